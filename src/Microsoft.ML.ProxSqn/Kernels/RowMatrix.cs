@@ -1,0 +1,35 @@
+namespace Microsoft.ML.Trainers.ProxSqn.Kernels;
+
+/// <summary>
+/// A few rows as the kernels see them: row-major floats, or compressed sparse rows with rising indices.
+/// One vector past the last value must be readable.
+/// </summary>
+internal unsafe struct RowMatrix
+{
+    public int Count;
+    public int Width;
+    public float* Values;
+
+    /// <summary>Each value's column. For dense rows, the numbers 0 to <see cref="Width"/> − 1, shared by all of them.</summary>
+    public int* Indices;
+
+    /// <summary>Where each sparse row starts in <see cref="Values"/>, and where the last one ends. Null for dense rows.</summary>
+    public int* Starts;
+
+    public readonly bool IsDense => Starts == null;
+
+    /// <summary>One row in either layout, and its number of values.</summary>
+    [MethodImpl(Jit.Inline)]
+    public readonly int Row(int row, out float* values, out int* indices)
+    {
+        if (IsDense)
+        {
+            values = Values + (nint)row * Width;
+            indices = Indices;
+            return Width;
+        }
+        values = Values + Starts[row];
+        indices = Indices + Starts[row];
+        return Starts[row + 1] - Starts[row];
+    }
+}
