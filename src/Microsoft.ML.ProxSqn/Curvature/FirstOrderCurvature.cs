@@ -1,0 +1,110 @@
+using Microsoft.ML.Trainers.ProxSqn.Hessians;
+using Microsoft.ML.Trainers.ProxSqn.Kernels;
+using Microsoft.ML.Trainers.ProxSqn.Objective;
+
+namespace Microsoft.ML.Trainers.ProxSqn.Curvature;
+
+/// <summary>
+/// H = I, which is Prox-SVRG. The step starts at 1/(L + L_Q/b), the smoothness that a batch's loss is expected to have,
+/// halves whenever a stage fails, and grows a little when one succeeds.
+/// </summary>
+internal class FirstOrderCurvature(Problem problem, StepSettings settings, Sampler sampler, ModelKeeper keeper, ulong seed) : ICurvature
+{
+    private const int PowerIterations = 6;
+
+    private double _smoothness, _mostBoldness = 16;
+    private int _stages, _successes;
+
+    public virtual CurvatureKind Kind => CurvatureKind.None;
+
+    protected StepSettings Settings => settings;
+
+    protected WorkingSet Set { get; private set; } = null!;
+
+    protected MiniBatches Batches { get; private set; } = null!;
+
+    /// <summary>b_H</summary>
+    protected int HessianBatchSize => settings.HessianBatchSize ?? (int)Math.Min(600, Math.Max(1, Batches.PoolRows - 1));
+
+    /// <summary>What the stages so far have made of the step size, as a multiple of the first.</summary>
+    protected double Boldness { get; private set; } = 1;
+
+    /// <summary>1/(L + L_Q/b)</summary>
+    protected double SafeStep { get; private set; }
+
+    /// <summary>Batches come from all rows if they are in memory, and otherwise from as many as fit.</summary>
+    private double PoolRows => problem.Source.Totals.Rows;
+
+    public void RequestFirstSamples(WorkingSet? set, double generosity) => sampler.Request(generosity * keeper.RowsFor(set), PoolRows, set);
+
+    public StagePlan BeginStage(Snapshot snapshot, bool aimsAtProof)
+    {
+        if (WorkingSetChoice.IsOutgrown(snapshot.Violations)) snapshot.MoveTo(WorkingSetChoice.After(snapshot));
+        var isNewSet = Set != snapshot.Set;
+        Set = snapshot.Set;
+        Batches = new MiniBatches(snapshot, sampler.BatchRowsAt(snapshot, PoolRows), SplitMix.At(seed, _stages++));
+        if (isNewSet) Restart();
+        if (isNewSet || (problem.Loss.LargestCurvature is null && _stages % 4 == 0)) _smoothness = LargestEigenvalue(snapshot);
+
+        // A step costs time in proportion to the set, so batches of short rows grow until they cost as much.
+        var rowCost = problem.Source.Totals.PassCost(problem.Stride) / problem.Source.Totals.Rows + 40;
+        var batchSize = settings.BatchSize ?? (int)Math.Min(Math.Max(128, 4 * Set.Count / rowCost), Math.Max(1, Batches.PoolRows - 1));
+        var bound = Math.Max(_smoothness + Batches.MeanLipschitzConstant / batchSize, 1e-300);
+        SafeStep = 1 / bound;
+        var steps = settings.StepsPerStage ?? (int)Math.Clamp(Batches.PoolRows / batchSize, 100, 1_000_000);
+        return new StagePlan(steps, batchSize, Batches, Averages: true, Backtracks: 0);
+    }
+
+    public virtual void Step(double[] x, double[] v) => PlainStep(x, v, Boldness * (settings.StepSize ?? SafeStep));
+
+    public void RequestSamples() => keeper.RequestSamples(Set, PoolRows);
+
+    public void EndStage(Snapshot before, Snapshot after, double length)
+    {
+        if (length == 0)
+        {
+            _mostBoldness = Boldness * 0.7;
+            Boldness /= 2;
+            _successes = 0;
+            Restart();
+            return;
+        }
+        keeper.Drift(before, Secant.Between(before, after).Curvature);
+        if (++_successes % 8 == 0) _mostBoldness = Math.Min(16, 1.5 * _mostBoldness);
+        Boldness = Math.Min(1.25 * Boldness, Math.Min(_mostBoldness, settings.StepSize is null ? 16 : 1));
+    }
+
+    public void Dispose()
+    {
+    }
+
+    /// <summary>Forgets whatever was learnt from earlier steps, as they were on another set or led astray.</summary>
+    protected virtual void Restart()
+    {
+    }
+
+    /// <summary>x ← prox_ηR(x − η v)</summary>
+    [MethodImpl(Jit.Hot)]
+    protected void PlainStep(double[] x, double[] v, double stepSize)
+    {
+        var (terms, curvature) = (Set.Terms, 1 / stepSize);
+        for (var i = 0; i < x.Length; i++) x[i] = terms[i].Minimize(curvature * x[i] - v[i], curvature);
+    }
+
+    /// <summary>L, by power iteration on sub-sampled Hessian-vector products.</summary>
+    private double LargestEigenvalue(Snapshot snapshot)
+    {
+        double[] direction = new double[Set.Count], product = new double[Set.Count];
+        var random = new SplitMix(seed);
+        for (var i = 0; i < product.Length; i++) product[i] = Set.Terms[i].Lower < Set.Terms[i].Upper ? random.NextUniform() - 0.25 : 0;
+        var norm = Math.Sqrt(Vectors.Dot(product, product, product.Length));
+        for (var iteration = 0; iteration < PowerIterations && norm > 0; iteration++)
+        {
+            Array.Clear(direction);
+            Vectors.AddScaled(1 / norm, product, direction, product.Length);
+            Batches.HessianProduct(snapshot.Point, direction, HessianBatchSize, product);
+            norm = Math.Sqrt(Vectors.Dot(product, product, product.Length));
+        }
+        return norm;
+    }
+}

@@ -1,0 +1,57 @@
+using Microsoft.ML.Trainers.ProxSqn.Hessians;
+using Microsoft.ML.Trainers.ProxSqn.Kernels;
+using Microsoft.ML.Trainers.ProxSqn.Objective;
+
+namespace Microsoft.ML.Trainers.ProxSqn.Curvature;
+
+/// <summary>
+/// The paper's curvature. Every Z steps, counted across stages, the last two averages of the iterates give s, a sub-sampled
+/// Hessian-vector product gives y, and the pair renews H. Steps before the first pair are plain ones.
+/// </summary>
+internal sealed class RankOneCurvature(Problem problem, StepSettings settings, Sampler sampler, ModelKeeper keeper, ulong seed)
+    : FirstOrderCurvature(problem, settings, sampler, keeper, seed)
+{
+    private RankOneMetric _metric = new(0);
+    private double[] _average = [], _lastAverage = [], _s = [], _y = [];
+    private long _steps;
+
+    public override CurvatureKind Kind => CurvatureKind.RankOne;
+
+    /// <summary>Z</summary>
+    private int Interval => Settings.CurvatureInterval ?? 10;
+
+    public override void Step(double[] x, double[] v)
+    {
+        Vectors.AddScaled(1.0 / Interval, x, _average, x.Length);
+        if (_metric.Diagonal == 0)
+        {
+            PlainStep(x, v, Boldness * SafeStep);
+        }
+        else
+        {
+            // τ may be as large as one over the smallest curvature, so η keeps the diagonal part's step where a plain one is stable.
+            var stepSize = Settings.StepSize * Boldness ?? Math.Min(Math.Min(1, Boldness), Boldness * SafeStep / _metric.Diagonal);
+            _metric.Step(Set.Terms, stepSize, x, v);
+        }
+        if (++_steps % Interval == 0) Renew();
+    }
+
+    protected override void Restart()
+    {
+        (_metric, _steps) = (new RankOneMetric(Set.Count), 0);
+        (_average, _lastAverage, _s, _y) = (new double[Set.Count], new double[Set.Count], new double[Set.Count], new double[Set.Count]);
+    }
+
+    private void Renew()
+    {
+        if (_steps > Interval)
+        {
+            _average.CopyTo(_s, 0);
+            Vectors.AddScaled(-1, _lastAverage, _s, _s.Length);
+            Batches.HessianProduct(_average, _s, HessianBatchSize, _y);
+            _metric.Update(_s, _y, Settings.DiagonalShrinkage ?? 0.5);
+        }
+        (_lastAverage, _average) = (_average, _lastAverage);
+        Array.Clear(_average);
+    }
+}

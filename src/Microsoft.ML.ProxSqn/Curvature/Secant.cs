@@ -1,0 +1,14 @@
+using Microsoft.ML.Trainers.ProxSqn.Kernels;
+using Microsoft.ML.Trainers.ProxSqn.Objective;
+
+namespace Microsoft.ML.Trainers.ProxSqn.Curvature;
+
+/// <summary>A step s between two snapshots of one working set, and the change y in the gradient along it.</summary>
+internal sealed record Secant(WorkingSet Set, double[] Step, double[] GradientChange)
+{
+    /// <summary>sᵀy</summary>
+    public double Curvature => Vectors.Dot(Step, GradientChange, Step.Length);
+
+    public static Secant Between(Snapshot before, Snapshot after) =>
+        new(before.Set, Vectors.Difference(after.Point, before.Point), Vectors.Difference(after.Gradient, before.Gradient));
+}

@@ -1,0 +1,38 @@
+namespace Microsoft.ML.Trainers.ProxSqn.Hessians;
+
+/// <summary>The loss's Hessian on a working set, estimated from a sample. It is used only through products with it.</summary>
+internal abstract class Hessian : IDisposable
+{
+    public abstract double[] Diagonal { get; }
+
+    /// <summary>About how wrong rounding can make its eigenvalues, relative to its diagonal.</summary>
+    public abstract double Rounding { get; }
+
+    /// <summary>How many products with it the solver has taken, counting a sweep over the coordinates as one.</summary>
+    public int Products { get; set; }
+
+    public abstract HessianProduct NewProduct();
+
+    public abstract void Dispose();
+}
+
+/// <summary>H·δ for a δ that starts at zero and changes one coordinate at a time.</summary>
+internal abstract class HessianProduct : IDisposable
+{
+    /// <summary>δ ← 0</summary>
+    public abstract void Clear();
+
+    /// <summary>δᵢ ← δᵢ + amount</summary>
+    public abstract void Move(int i, double amount);
+
+    /// <summary>Moves each of the first <paramref name="count"/> coordinates by its amount.</summary>
+    public virtual void Move(int[] coordinates, double[] amounts, int count)
+    {
+        for (var i = 0; i < count; i++) Move(coordinates[i], amounts[i]);
+    }
+
+    /// <summary>(H·δ)ᵢ</summary>
+    public abstract double Slope(int i);
+
+    public abstract void Dispose();
+}

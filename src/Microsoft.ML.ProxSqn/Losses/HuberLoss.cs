@@ -1,0 +1,42 @@
+using System.Runtime.Intrinsics;
+using Microsoft.ML.Trainers.ProxSqn.Kernels;
+
+namespace Microsoft.ML.Trainers.ProxSqn.Losses;
+
+/// <summary>½ r² for |r| ≤ δ, else δ (|r| − δ/2), with r = z − y.</summary>
+internal sealed unsafe class HuberLoss(double delta) : SquaredErrorLoss
+{
+    public override double Reach => delta;
+
+    public override bool HasKink => true;
+
+    public override (double First, double Most) Caution => (1, 1);
+
+    [MethodImpl(Jit.Hot)]
+    public override void Evaluate(in LossChunk chunk)
+    {
+        var limit = Vector512.Create(delta);
+        for (var i = 0; i < chunk.Count; i += Simd.Width)
+        {
+            var residual = Vector512.Load(chunk.Margins + i) - Vector512.Load(chunk.Labels + i);
+            var slope = Simd.Min(limit, Simd.Max(-limit, residual));
+            (slope * (residual - slope * 0.5)).Store(chunk.Values + i);
+            slope.Store(chunk.Slopes + i);
+            (Vector512.Equals(slope, residual) & Vector512<double>.One).Store(chunk.Curvatures + i);
+        }
+    }
+
+    /// <summary>The quadratic above the loss has curvature δ/|r|, as in iteratively reweighted least squares.</summary>
+    [MethodImpl(Jit.Hot)]
+    public override void Stiffen(in LossChunk chunk, double caution)
+    {
+        for (var i = 0; i < chunk.Count; i++)
+        {
+            if (chunk.Curvatures[i] == 0) chunk.Curvatures[i] = caution * delta / Math.Abs(chunk.Margins[i] - chunk.Labels[i]);
+        }
+    }
+
+    [MethodImpl(Jit.Hot)]
+    public override double FenchelGap(double label, double* slopes, double* curvatures, double* shifts) =>
+        shifts[0] == 0 ? 0 : curvatures[0] == 0 || Math.Abs(slopes[0] + shifts[0]) > delta ? double.PositiveInfinity : 0.5 * shifts[0] * shifts[0];
+}

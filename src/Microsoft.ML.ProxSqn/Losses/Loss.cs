@@ -1,0 +1,88 @@
+using Microsoft.ML.Trainers.ProxSqn.Data;
+using Microsoft.ML.Trainers.ProxSqn.Kernels;
+
+namespace Microsoft.ML.Trainers.ProxSqn.Losses;
+
+/// <summary>A chunk of rows for a loss to work on. Arrays hold <see cref="Loss.Stride"/> entries a row, and room up to a whole vector.</summary>
+internal unsafe struct LossChunk
+{
+    public int Count;
+
+    /// <summary>y, one a row.</summary>
+    public double* Labels;
+
+    /// <summary>z</summary>
+    public double* Margins;
+
+    /// <summary>loss(y, z), one a row.</summary>
+    public double* Values;
+
+    /// <summary>θ = loss′(z)</summary>
+    public double* Slopes;
+
+    /// <summary>h = loss″(z). With several classes it is p, and the row's Hessian is diag(p) − ppᵀ.</summary>
+    public double* Curvatures;
+}
+
+/// <summary>A convex loss of a row's margin, whose infimum is 0 for every label.</summary>
+internal abstract unsafe class Loss
+{
+    /// <summary>The share that stands in for a class, or a mean count, of zero, to keep the bias finite.</summary>
+    protected const double Vanishing = 1e-13;
+
+    public abstract LabelDomain Domain { get; }
+
+    /// <summary>Margins a row: 1, or the number of classes.</summary>
+    public virtual int Outputs => 1;
+
+    /// <summary>Entries a row in arrays: 1, or the number of classes rounded up to whole vectors.</summary>
+    public int Stride => Domain == LabelDomain.Classes ? Simd.RoundUp(Outputs) : 1;
+
+    /// <summary>How far a margin can move before the curvature is another. Infinite for a quadratic.</summary>
+    public virtual double Reach => 1;
+
+    /// <summary>A bound on the curvature, or null if there is none.</summary>
+    public abstract double? LargestCurvature { get; }
+
+    /// <summary>Whether the curvature drops to zero at some margin, so that rows enter and leave the Hessian abruptly.</summary>
+    public virtual bool HasKink => false;
+
+    /// <summary>The range of the caution that <see cref="Stiffen"/> is given, and so where it starts.</summary>
+    public virtual (double First, double Most) Caution => (0, 0);
+
+    /// <summary>Fills in values, slopes and curvatures.</summary>
+    public abstract void Evaluate(in LossChunk chunk);
+
+    /// <summary>Multiplies each row's change of margin by that row's Hessian, in place.</summary>
+    public virtual void MultiplyByCurvature(double* curvatures, double* changes, int count) => Vectors.Multiply(curvatures, changes, changes, count);
+
+    /// <summary>The trace of each row's Hessian: either the curvatures themselves, or <paramref name="scratch"/> filled in.</summary>
+    public virtual double* Traces(double* curvatures, int count, double* scratch) => curvatures;
+
+    /// <summary>
+    /// Raises the curvatures that <see cref="Evaluate"/> gave by the share <paramref name="caution"/> of the way to a quadratic
+    /// that lies above the loss, so that a step also heeds the rows for which the loss is flat at present.
+    /// </summary>
+    public virtual void Stiffen(in LossChunk chunk, double caution)
+    {
+    }
+
+    /// <summary>
+    /// The conjugate, as the certificate needs it: a bound, tight to second order, on loss(z) + loss*(θ + Δ) − (θ + Δ)·z for
+    /// one row with slope θ and curvature h at z. It is infinite if θ + Δ is outside the conjugate's domain.
+    /// </summary>
+    public abstract double FenchelGap(double label, double* slopes, double* curvatures, double* shifts);
+
+    /// <summary>The best constant margin of one output if there are no offsets, or a guess at it.</summary>
+    public abstract double BestBias(ColumnStatistics labels, int output);
+
+    /// <summary>The mean loss below which nothing is left to explain but rounding.</summary>
+    public virtual double Negligible(ColumnStatistics labels) => 100 * Vanishing * Outputs;
+
+    /// <summary>
+    /// The Fenchel gap of eᶻ where it equals <paramref name="mass"/>: (m + Δ) log(1 + Δ/m) − Δ, bounded without a logarithm.
+    /// </summary>
+    [MethodImpl(Jit.Inline)]
+    protected static double ExponentialGap(double mass, double shift) =>
+        shift == 0 ? 0 : mass + shift < 0 ? double.PositiveInfinity : shift * shift / (2 * mass + (shift < 0 ? shift : 0));
+}

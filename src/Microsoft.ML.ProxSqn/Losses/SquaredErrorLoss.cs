@@ -1,0 +1,34 @@
+using System.Runtime.Intrinsics;
+using Microsoft.ML.Trainers.ProxSqn.Data;
+using Microsoft.ML.Trainers.ProxSqn.Kernels;
+
+namespace Microsoft.ML.Trainers.ProxSqn.Losses;
+
+/// <summary>½ (z − y)²</summary>
+internal unsafe class SquaredErrorLoss : Loss
+{
+    public override LabelDomain Domain => LabelDomain.Real;
+
+    public override double Reach => double.PositiveInfinity;
+
+    public override double? LargestCurvature => 1;
+
+    [MethodImpl(Jit.Hot)]
+    public override void Evaluate(in LossChunk chunk)
+    {
+        for (var i = 0; i < chunk.Count; i += Simd.Width)
+        {
+            var residual = Vector512.Load(chunk.Margins + i) - Vector512.Load(chunk.Labels + i);
+            (residual * residual * 0.5).Store(chunk.Values + i);
+            residual.Store(chunk.Slopes + i);
+            Vector512<double>.One.Store(chunk.Curvatures + i);
+        }
+    }
+
+    [MethodImpl(Jit.Hot)]
+    public override double FenchelGap(double label, double* slopes, double* curvatures, double* shifts) => 0.5 * shifts[0] * shifts[0];
+
+    public override double BestBias(ColumnStatistics labels, int output) => labels.MeanLabel - labels.MeanOffset;
+
+    public override double Negligible(ColumnStatistics labels) => 1e-26 * labels.MeanSquaredLabel;
+}

@@ -1,0 +1,55 @@
+using Microsoft.ML.Trainers.ProxSqn.Kernels;
+
+namespace Microsoft.ML.Trainers.ProxSqn.Penalties;
+
+/// <summary>Each column's part in the penalty, apart from l1 and l2.</summary>
+internal sealed class PenaltyColumns
+{
+    private readonly FeatureLimits _usual;
+    private readonly FeatureLimits[]? _limits;
+    private readonly double[] _inverseScales;
+
+    /// <param name="scales">Each column's scale, which is 1 for a constant column.</param>
+    /// <param name="inverseScales">One over each, and 0 for a constant column.</param>
+    /// <param name="standardize">Whether the penalty is on the scaled weights rather than on the features' own.</param>
+    /// <param name="hasBias">Whether a bias is fitted.</param>
+    /// <param name="usual">The limits of every column, unless <paramref name="limits"/> is given.</param>
+    /// <param name="limits">Each column's limits.</param>
+    [MethodImpl(Jit.Hot)]
+    public PenaltyColumns(double[] scales, double[] inverseScales, bool standardize, bool hasBias, FeatureLimits usual, FeatureLimits[]? limits)
+    {
+        (Scales, _inverseScales, HasBias, _usual, _limits) = (scales, inverseScales, hasBias, usual, limits);
+        Units = new double[Count];
+        Thresholds = limits is null ? Units : new double[Count];
+        for (var j = 0; j < Units.Length; j++)
+        {
+            Units[j] = standardize ? (IsConstant(j) ? 0 : 1) : IsConstant(j) ? 1 : inverseScales[j];
+            if (limits is not null) Thresholds[j] = limits[j].Factor * Units[j];
+        }
+    }
+
+    public int Count => Scales.Length - 1;
+
+    public bool HasBias { get; }
+
+    public double[] Scales { get; }
+
+    /// <summary>sⱼ/scaleⱼ: what the penalty sees of a coordinate.</summary>
+    public double[] Units { get; }
+
+    /// <summary>fⱼsⱼ/scaleⱼ: times l1, the slope of the loss that a coordinate at zero withstands.</summary>
+    public double[] Thresholds { get; }
+
+    /// <summary>Whether some column has limits of its own.</summary>
+    public bool HasRules => _limits is not null;
+
+    /// <summary>The number of columns that are free to move and have a penalty factor of 0.</summary>
+    public int CountUnpenalized() => _limits?.Count(limits => limits.Factor == 0 && limits.Lower < limits.Upper) ?? 0;
+
+    [MethodImpl(Jit.Inline)]
+    public FeatureLimits LimitsOf(int column) => _limits is null ? _usual : _limits[column];
+
+    /// <summary>A constant column says nothing that the bias does not, so its weight stays at rest.</summary>
+    [MethodImpl(Jit.Inline)]
+    public bool IsConstant(int column) => _inverseScales[column] == 0;
+}

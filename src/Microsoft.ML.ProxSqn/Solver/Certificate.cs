@@ -1,0 +1,126 @@
+using Microsoft.ML.Trainers.ProxSqn.Hessians;
+using Microsoft.ML.Trainers.ProxSqn.Kernels;
+using Microsoft.ML.Trainers.ProxSqn.Objective;
+using Microsoft.ML.Trainers.ProxSqn.Penalties;
+
+namespace Microsoft.ML.Trainers.ProxSqn.Solver;
+
+/// <summary>
+/// Proves a snapshot close to optimal by a lower bound on P*. The snapshot's own slopes give a gap of about the root of the
+/// error; corrected by a Newton step (see <see cref="DualCorrection"/>), they give a small multiple of the error itself.
+/// </summary>
+/// <param name="penalty">The penalty.</param>
+/// <param name="keeper">Where the Hessian for that step comes from.</param>
+/// <param name="typicalSlope">The size of a row's slope under the null model.</param>
+internal sealed unsafe class Certificate(ElasticNet penalty, ModelKeeper keeper, double typicalSlope)
+{
+    /// <summary>An unpenalized coordinate's equation counts as met within this share of the typical slope.</summary>
+    private const double Rounding = 1e-11;
+
+    /// <summary>With more unpenalized columns than this, their equations cannot be expected to be met.</summary>
+    private const int MostUnpenalized = 1000;
+
+    private const int MostRounds = 6;
+
+    /// <summary>The share of the budget that the Newton decrement must fall to, where it stands in for a gap.</summary>
+    private const double DecrementShare = 0.01;
+
+    /// <summary>Whether there is a gap to report. If not, the solve stops on the Newton decrement.</summary>
+    public bool Exists { get; } = !penalty.IsZero && penalty.Columns.CountUnpenalized() <= MostUnpenalized;
+
+    /// <summary>The best bound so far. θ = 0 is always feasible, and gives 0.</summary>
+    public double LowerBound { get; private set; }
+
+    /// <summary>About how many times the error an attempt needs to find within its budget.</summary>
+    public double Looseness => Exists ? keeper.Inflation : 1 / DecrementShare;
+
+    /// <summary>Tries the snapshot's own slopes, which costs next to nothing.</summary>
+    public bool HoldsAsItIs(Snapshot snapshot, double budget)
+    {
+        if (Exists) Raise(DualBound.At(snapshot, snapshot.Gradient, snapshot.Violations.Candidates, 0, Rounding * typicalSlope));
+        return snapshot.Objective - LowerBound <= budget * (Exists ? 1 : DecrementShare);
+    }
+
+    /// <summary>
+    /// Tries the corrected slopes. It gives up early if the snapshot is not good enough, unless told to insist on the best bound.
+    /// It also tells the gap that it would have reached had the correction been exact.
+    /// </summary>
+    public (bool Holds, double ReachableGap) Attempt(Snapshot snapshot, double budget, bool insist)
+    {
+        var model = keeper.ForProof(snapshot);
+        var set = snapshot.Set;
+        using var metric = model.ForProof();
+        var (terms, target) = Exists ? AimInside(snapshot, metric, budget) : (set.Terms, 0);
+        var prox = new ScaledProx(metric, terms, snapshot.Point, snapshot.Gradient, 1, set.Problem.Machine);
+        try
+        {
+            prox.Refine(prox.FirstResidual * (Exists ? 1e-2 : 1e-10));
+            var reachable = prox.Decrease() * Looseness;
+            if (!Exists || (reachable > budget && !insist)) return (!Exists && reachable <= budget, reachable);
+
+            using var correction = new DualCorrection(snapshot, model.Sample);
+            for (var round = 0; round < MostRounds; round++)
+            {
+                // The next round mends what the matrix's rounding leaves, so there is no use in solving more closely than that.
+                prox.Refine(Math.Max(Math.Min(target, round == 0 ? 1e-4 * prox.FirstResidual : target), 100 * model.Rounding * model.Rounding * prox.FirstResidual));
+                prox.PolishUnpenalized();
+                correction.MoveTo(Vectors.Difference(prox.Point, snapshot.Point));
+                var slopes = set.Slopes(correction.Sums);
+                Raise(DualBound.At(snapshot, slopes, new Violations(set, snapshot.Point, correction.Sums).Candidates, correction.FenchelGap, Rounding * typicalSlope));
+                if (snapshot.Objective - LowerBound <= budget) return (true, 0);
+                reachable = correction.FenchelGap + PenaltyGap(snapshot, prox) + budget / 4;
+                if (reachable > budget && !(insist && round < 2)) break;
+
+                var residual = prox.FirstResidual;
+                prox.Dispose();
+                prox = new ScaledProx(metric, terms, prox.Point, slopes, 1, set.Problem.Machine);
+                if (prox.FirstResidual > Math.Max(target, 0.01 * residual) && !insist) break;
+            }
+            return (false, reachable);
+        }
+        finally
+        {
+            prox.Dispose();
+        }
+    }
+
+    /// <summary>
+    /// The penalty with its l1 a little lower, at the price of a quarter of the budget. A step that is optimal for it need not be
+    /// exact to leave θ feasible. Also the residual that the step must reach for that.
+    /// </summary>
+    [MethodImpl(Jit.Hot)]
+    private (PenaltyTerm[] Terms, double Target) AimInside(Snapshot snapshot, Metric metric, double budget)
+    {
+        var set = snapshot.Set;
+        double l1Part = 0, target = double.PositiveInfinity;
+        for (var i = 0; i < set.Count; i++) l1Part += set.Terms[i].L1 * Math.Abs(snapshot.Point[i]);
+        var margin = Math.Min(budget / (4 * l1Part), 0.01 / keeper.Inflation);
+
+        var terms = new PenaltyTerm[set.Count];
+        for (var i = 0; i < terms.Length; i++)
+        {
+            var term = set.Terms[i];
+            terms[i] = new PenaltyTerm(term.L1 * (1 - margin), term.L2, term.Lower, term.Upper);
+            if (term.IsUnpenalized || term.Lower == term.Upper) continue;
+            target = Math.Min(target, (margin * margin * term.L1 * term.L1 + term.L2 * budget / 4) / (metric.Diagonal[i] + term.L2));
+        }
+        return (terms, target);
+    }
+
+    /// <summary>The penalty's own Fenchel gap at x̃, for the slopes that the step expects: what it costs that some weights should be elsewhere.</summary>
+    private static double PenaltyGap(Snapshot snapshot, ScaledProx prox)
+    {
+        double gap = 0;
+        for (var i = 0; i < prox.Point.Length; i++)
+        {
+            double from = snapshot.Point[i], to = prox.Point[i];
+            gap += prox.Terms[i].Value(from) - prox.Terms[i].Value(to) + (from - to) * prox.Slope(i);
+        }
+        return gap;
+    }
+
+    private void Raise(double bound)
+    {
+        if (bound > LowerBound) LowerBound = bound;
+    }
+}

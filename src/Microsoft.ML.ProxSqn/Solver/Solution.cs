@@ -1,0 +1,42 @@
+using Microsoft.ML.Trainers.ProxSqn.Objective;
+using Microsoft.ML.Trainers.ProxSqn.Penalties;
+
+namespace Microsoft.ML.Trainers.ProxSqn.Solver;
+
+/// <summary>How closely to solve.</summary>
+/// <param name="Tolerance">The error to reach.</param>
+/// <param name="MostStages">The stages to give up after.</param>
+/// <param name="IsProved">
+/// Whether a certificate must show it, as a share of the null objective. If not, an estimate will do, as a share of the objective.
+/// </param>
+internal sealed record Goal(double Tolerance, int MostStages, bool IsProved);
+
+/// <summary>Why a solve ended.</summary>
+internal enum Ending
+{
+    Converged,
+    OutOfStages,
+
+    /// <summary>Rounding left no way to get further.</summary>
+    Stalled,
+}
+
+/// <summary>The state after one stage. Gaps and errors are shares of the null objective.</summary>
+internal sealed record StageRecord(int Stage, double L1, double Objective, double? Gap, double EstimatedError, long Rows, int NonZeros);
+
+/// <summary>What a solve ended with.</summary>
+internal sealed record Solution(LinearModel Model, ElasticNet Penalty, Ending Ending, List<StageRecord> History)
+{
+    public required double Objective { get; init; }
+
+    public required double Loss { get; init; }
+
+    public required double NullObjective { get; init; }
+
+    /// <summary>A proved bound on the error, or null if there is none.</summary>
+    public required double? Gap { get; init; }
+
+    public required double MeanCurvature { get; init; }
+
+    public required CurvatureKind Curvature { get; init; }
+}

@@ -1,0 +1,39 @@
+using Microsoft.ML.Trainers.ProxSqn.Curvature;
+using Microsoft.ML.Trainers.ProxSqn.Kernels;
+using Microsoft.ML.Trainers.ProxSqn.Objective;
+
+namespace Microsoft.ML.Trainers.ProxSqn.Solver;
+
+/// <summary>The paper's Algorithm 1. It is the one loop for every loss, penalty, curvature and source of rows.</summary>
+internal static class StageLoop
+{
+    /// <summary>Runs stages from the snapshot, which it takes over, until the judge is content. Gives the last snapshot.</summary>
+    public static Snapshot Run(Snapshot snapshot, ICurvature curvature, Sampler sampler, Judge judge)
+    {
+        while (!judge.IsDone(snapshot))
+        {
+            var proposal = RunStage(snapshot, curvature, judge.AimsAtProof, out var backtracks);
+            curvature.RequestSamples();
+            var (next, length) = StepControl.Advance(snapshot, proposal, backtracks, sampler.Plan, judge.Noise);
+            curvature.EndStage(snapshot, next, length);
+            if (next != snapshot) snapshot.Dispose();
+            sampler.Adopt(snapshot = next);
+        }
+        return snapshot;
+    }
+
+    /// <summary>m steps from x̃, and their average. At x̃ itself the variance-reduced gradient is the full one, so the first step needs no batch.</summary>
+    private static double[] RunStage(Snapshot snapshot, ICurvature curvature, bool aimsAtProof, out int backtracks)
+    {
+        using var stage = curvature.BeginStage(snapshot, aimsAtProof);
+        double[] x = [.. snapshot.Point], v = [.. snapshot.Gradient], sum = new double[x.Length];
+        for (var k = 1; k <= stage.Steps; k++)
+        {
+            if (k > 1) stage.Batches!.VarianceReducedGradient(x, stage.BatchSize, v);
+            curvature.Step(x, v);
+            Vectors.AddScaled(1.0 / stage.Steps, x, sum, x.Length);
+        }
+        backtracks = stage.Backtracks;
+        return stage.Averages ? sum : x;
+    }
+}
