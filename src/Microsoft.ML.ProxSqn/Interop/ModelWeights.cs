@@ -1,0 +1,70 @@
+using Microsoft.ML.Data;
+using Microsoft.ML.Trainers.ProxSqn.Data;
+using Microsoft.ML.Trainers.ProxSqn.Objective;
+using Microsoft.ML.Trainers.ProxSqn.Reporting;
+
+namespace Microsoft.ML.Trainers.ProxSqn.Interop;
+
+/// <summary>An ML.NET linear model's numbers, taken out of it to start a fit from.</summary>
+internal sealed record ModelWeights(VBuffer<float>[] Weights, float[] Biases, string[]? ClassNames)
+{
+    public static ModelWeights Of(LinearModelParameters modelParameters)
+    {
+        ArgumentNullException.ThrowIfNull(modelParameters);
+        float[] weights = [.. modelParameters.Weights];
+        return new ModelWeights([new VBuffer<float>(weights.Length, weights)], [modelParameters.Bias], null);
+    }
+
+    public static ModelWeights Of(LinearMulticlassModelParametersBase modelParameters)
+    {
+        ArgumentNullException.ThrowIfNull(modelParameters);
+        VBuffer<float>[] weights = [];
+        modelParameters.GetWeights(ref weights, out _);
+        return new ModelWeights(weights, [.. modelParameters.GetBiases()], NonPublic.ClassNames(modelParameters));
+    }
+
+    /// <summary>One output's weights as ML.NET wants them: sparse unless most are there, and never with an explicit zero, which would not load.</summary>
+    public static VBuffer<float> ToBuffer(StoredModel model, int output)
+    {
+        var own = model.Weights.FindAll(weight => weight.ClassIndex == output);
+        own.Sort(static (a, b) => a.Index - b.Index);
+        var isDense = model.Biases.Length == 1 && 2 * own.Count >= model.Features;
+        var (values, indices) = (new float[isDense ? model.Features : own.Count], new int[own.Count]);
+        for (var i = 0; i < own.Count; i++) values[isDense ? own[i].Index : i] = (float)own[i].Weight;
+        for (var i = 0; i < own.Count; i++) indices[i] = own[i].Index;
+        return new VBuffer<float>(model.Features, values.Length, values, indices.Length == values.Length ? indices : null);
+    }
+
+    /// <summary>Throws unless the model has the data's features and classes.</summary>
+    public void CheckAgainst(string featureColumn, int features, string[]? classes)
+    {
+        const string Cure = "Start from a model that was trained behind the same fitted transforms, or call Fit without one.";
+        if (Weights[0].Length != features)
+        {
+            throw new ArgumentException($"The starting model has {Weights[0].Length} features, but the column '{featureColumn}' has {features}. {Cure}");
+        }
+        if (classes is not null && classes.Length != Biases.Length)
+        {
+            throw new ArgumentException($"The starting model has {Biases.Length} classes, but the label has {classes.Length}. {Cure}");
+        }
+        for (var k = 0; k < ClassNames?.Length; k++)
+        {
+            if (ClassNames[k] == classes![k]) continue;
+            throw new ArgumentException(ReportText.Printable($"The classes differ: class {k} is '{ClassNames[k]}' in the starting model, but '{classes[k]}' in the data. {Cure}"));
+        }
+    }
+
+    /// <summary>The model on the solver's columns. A weight for a feature that no row has is dropped.</summary>
+    public LinearModel ToModel(ColumnMap columns)
+    {
+        var weights = new List<Weight>();
+        for (var output = 0; output < Weights.Length; output++)
+        {
+            foreach (var (feature, value) in Weights[output].Items())
+            {
+                if (value != 0 && float.IsFinite(value) && columns.ColumnOf(feature) is >= 0 and var column) weights.Add(new Weight(column, output, value));
+            }
+        }
+        return new LinearModel([.. weights], Array.ConvertAll(Biases, bias => (double)bias));
+    }
+}

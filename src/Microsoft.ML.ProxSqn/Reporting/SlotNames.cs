@@ -1,0 +1,22 @@
+using Microsoft.ML.Data;
+
+namespace Microsoft.ML.Trainers.ProxSqn;
+
+/// <summary>The names of the features and classes. Slot names can be slow to produce, so they are fetched when first needed.</summary>
+internal sealed class SlotNames(DataViewSchema.Column features, string[]? classes)
+{
+    private readonly Lazy<VBuffer<ReadOnlyMemory<char>>> _slots = new(() =>
+    {
+        VBuffer<ReadOnlyMemory<char>> names = default;
+        if (features.HasSlotNames()) features.GetSlotNames(ref names);
+        return names;
+    });
+
+    public string[]? Classes => classes;
+
+    /// <summary>The slots that have a name.</summary>
+    public IEnumerable<(int Index, string Name)> Named => _slots.Value.Items().Where(slot => !slot.Value.IsEmpty).Select(slot => (slot.Key, slot.Value.ToString()));
+
+    public string Feature(int index) =>
+        index < _slots.Value.Length && _slots.Value.GetItemOrDefault(index) is { IsEmpty: false } name ? name.ToString() : $"{features.Name}[{index}]";
+}

@@ -1,0 +1,93 @@
+namespace Microsoft.ML.Trainers.ProxSqn;
+
+/// <summary>
+/// What happened in a fit. The error that it speaks of is the objective's distance from its optimum, as a share of the
+/// objective of the model without features.
+/// </summary>
+public sealed class TrainingReport
+{
+    internal TrainingReport()
+    {
+    }
+
+    /// <summary>Whether the error was shown to be within the tolerance.</summary>
+    public bool Converged { get; internal init; }
+
+    /// <summary>The mean loss plus the penalty.</summary>
+    public double Objective { get; internal init; }
+
+    /// <summary>The objective of the model without features.</summary>
+    public double NullObjective { get; internal init; }
+
+    /// <summary>A proved bound on the error. Null where none exists: without any penalty, or with over 1,000 unpenalized features.</summary>
+    public double? DualityGap { get; internal init; }
+
+    /// <summary>The l1 that was given or chosen. After a refit, the one that selected the features.</summary>
+    public double L1Regularization { get; internal init; }
+
+    /// <summary>The l2 that was used.</summary>
+    public double L2Regularization { get; internal init; }
+
+    /// <summary>λmax: the smallest l1 that keeps every penalized feature out.</summary>
+    public double MaximumL1Regularization { get; internal init; }
+
+    /// <summary>In words, where the l1 came from.</summary>
+    public string PenaltyReason { get; internal init; } = "";
+
+    /// <summary>
+    /// The path that l1 was chosen from, or null if l1 was given. <c>Fit</c> solves only the chosen point on all rows, so
+    /// the sizes, training losses and coefficients here are the first fold's; <c>FitPath</c> solves every point on all rows.
+    /// </summary>
+    public RegularizationPath? Path { get; internal init; }
+
+    /// <summary>The kind of curvature that was used.</summary>
+    public CurvatureKind Curvature { get; internal init; }
+
+    /// <summary>The stages that the final solve took. It is 0 if its starting point was already the answer.</summary>
+    public int Stages => History.Count;
+
+    /// <summary>The state after each of those stages.</summary>
+    public IReadOnlyList<TrainingProgress> History { get; internal init; } = [];
+
+    /// <summary>The passes over all rows, with those for statistics and for choosing the penalty.</summary>
+    public long Passes { get; internal init; }
+
+    /// <summary>The rows that went into those passes.</summary>
+    public long FullPassRows { get; internal init; }
+
+    /// <summary>The rows that went into mini-batch gradients.</summary>
+    public long MiniBatchRows { get; internal init; }
+
+    /// <summary>The rows that went into Hessians and Hessian-vector products.</summary>
+    public long HessianRows { get; internal init; }
+
+    /// <summary>The rows that the model was trained on.</summary>
+    public long RowsUsed { get; internal init; }
+
+    /// <summary>The rows that were left out for a missing or infinite value, or for a weight that is not above 0.</summary>
+    public long RowsSkipped { get; internal init; }
+
+    /// <summary>Where this process kept its rows between passes.</summary>
+    public RowStorage RowStorage { get; internal init; }
+
+    /// <summary>The all-reduce calls that this process made. It is 0 without a cluster.</summary>
+    public int CommunicationRounds { get; internal init; }
+
+    /// <summary>The bytes that this process gave to those calls.</summary>
+    public long CommunicationBytes { get; internal init; }
+
+    /// <summary>The length of the feature vector.</summary>
+    public int FeatureCount { get; internal init; }
+
+    /// <summary>The non-zero weights, by falling standardized effect.</summary>
+    public IReadOnlyList<Coefficient> Coefficients { get; internal init; } = [];
+
+    /// <summary>The bias, or one for each class.</summary>
+    public IReadOnlyList<double> Biases { get; internal init; } = [];
+
+    /// <summary>The warnings that the fit logged.</summary>
+    public IReadOnlyList<string> Warnings { get; internal init; } = [];
+
+    /// <summary>A summary, and a table of the strongest features.</summary>
+    public override string ToString() => ReportText.Describe(this);
+}

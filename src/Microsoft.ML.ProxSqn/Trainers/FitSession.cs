@@ -1,0 +1,94 @@
+using Microsoft.ML.Data;
+using Microsoft.ML.Runtime;
+using Microsoft.ML.Trainers.ProxSqn.Data;
+using Microsoft.ML.Trainers.ProxSqn.Interop;
+using Microsoft.ML.Trainers.ProxSqn.Kernels;
+using Microsoft.ML.Trainers.ProxSqn.Losses;
+using Microsoft.ML.Trainers.ProxSqn.Objective;
+using Microsoft.ML.Trainers.ProxSqn.Reporting;
+using Microsoft.ML.Trainers.ProxSqn.Selection;
+
+namespace Microsoft.ML.Trainers.ProxSqn.Trainers;
+
+/// <summary>What a fit hands back to its trainer.</summary>
+/// <param name="Schema">The schema that the model was trained on.</param>
+/// <param name="Classes">The names of the classes, for a multiclass model.</param>
+/// <param name="Models">One model, or one for each point of a path.</param>
+internal sealed record FitResult(DataViewSchema Schema, string[]? Classes, List<(StoredModel Model, TrainingReport Report)> Models);
+
+/// <summary>One call of <c>Fit</c> or <c>FitPath</c>, from the user's view to rounded models. It holds all of a fit's state, so a trainer holds none.</summary>
+/// <param name="environment">The trainer's ML.NET environment.</param>
+/// <param name="options">The checked options.</param>
+/// <param name="scalarLoss">The loss, or null for softmax, whose classes come from the data.</param>
+internal sealed class FitSession(IHostEnvironment environment, ProxSqnOptionsBase options, Loss? scalarLoss)
+{
+    private const int DefaultSeed = 20160201;
+
+    private readonly Cluster? _cluster = options.Cluster is { Size: > 1 } ranks ? new Cluster(ranks) : null;
+
+    public FitResult Run(IDataView data, ModelWeights? start, bool isPath)
+    {
+        try
+        {
+            using var machine = new Machine(options.NumberOfThreads ?? Environment.ProcessorCount, NonPublic.IsCanceled(environment), options.CancellationToken);
+            using var log = new FitLog(environment.Start("ProxSqn"), options.Logger);
+            var result = Fit(data, start, isPath, machine, log);
+            _cluster?.Finish();
+            return result;
+        }
+        catch (Exception error) when (_cluster is not null)
+        {
+            _cluster.Fail(error);
+            throw;
+        }
+    }
+
+    private FitResult Fit(IDataView data, ModelWeights? start, bool isPath, Machine machine, FitLog log)
+    {
+        machine.ThrowIfCancelled();
+        new SchemaChecks(data.Schema).Check(options, scalarLoss?.Domain ?? LabelDomain.Classes);
+        if (scalarLoss is null) data = ClassLabels.WithKeys(data, options.LabelColumnName);
+        var columns = new InputColumns(data.Schema[options.FeatureColumnName], data.Schema[options.LabelColumnName], Optional(options.ExampleWeightColumnName), Optional(options.OffsetColumnName));
+        var names = new SlotNames(columns.Features, scalarLoss is null ? ClassLabels.Names(columns.Label) : null);
+        var loss = scalarLoss ?? new SoftmaxLoss(names.Classes!.Length);
+        var width = ((VectorDataViewType)columns.Features.Type).Size;
+
+        var seed = options.Seed ?? NonPublic.SeedOf(environment) ?? DefaultSeed;
+        if (_cluster is not null) seed = RankAgreement.Check(_cluster, options, isPath, seed, names, width, start);
+        var settings = OptionChecks.ToSettings(options, seed);
+        var rules = new ResolvedRules(options, names, width);
+        start?.CheckAgainst(options.FeatureColumnName, width, names.Classes);
+
+        var foldSeed = SplitMix.At(settings.Seed, -2 - (_cluster?.Rank ?? 0));
+        IBlockReader reader = new DataViewReader(machine, data, columns, loss.Domain)
+        {
+            PositiveWeight = options.PositiveWeight,
+            Dealer = isPath || settings.ChoosesL1 ? () => new FoldDealer(settings.Folds, loss.Domain, loss.Outputs, foldSeed) : null,
+        };
+        if (machine.Threads > 1) reader = new Rehearsal(reader, loss, settings);
+        var budget = new MemoryBudget(options.MaximumMemoryInBytes ?? MemoryBudget.DefaultBytes(machine.Arena), Problem.BytesPerColumn(loss));
+        using var loader = new RowLoader(machine, reader, budget, options.SpillToDisk ? options.SpillFolder ?? NonPublic.TemporaryFolderOf(environment) : null);
+        var source = loader.Load(_cluster, rules.NeverZero);
+        if (loader.SpillFailure is { } failure) log.Warn(failure);
+        if (source.Totals.Rows == 0) throw NoUsableRow(loader.RowsSkipped);
+
+        var problem = new Problem(source, new ProblemKind(loss, options.FitBias, options.Standardize, rules.Usual, rules.ByColumn(source.Columns)), new Effort());
+        var reporter = new Reporter(problem, settings, names, log, options.Progress) { RowsSkipped = loader.RowsSkipped, Storage = loader.Storage };
+        reporter.WarnOfData(options.LabelColumnName);
+        using var fitter = new Fitter(problem, settings, reporter.OnStage, reporter.OnPathStep);
+        var fits = isPath ? fitter.FitPath() : [fitter.Fit(start?.ToModel(source.Columns))];
+        return new FitResult(data.Schema, names.Classes, reporter.Conclude(fits, isPath));
+
+        DataViewSchema.Column? Optional(string? name) => name is null ? null : data.Schema[name];
+    }
+
+    private InvalidOperationException NoUsableRow(long skipped)
+    {
+        var others = (options.OffsetColumnName is { } offset ? $" or '{offset}'" : "")
+            + (options.ExampleWeightColumnName is { } weight ? $", or a weight in '{weight}' that is not above 0" : "");
+        return new InvalidOperationException(ReportText.Printable(skipped == 0
+            ? $"The data has no rows to read '{options.FeatureColumnName}' and '{options.LabelColumnName}' from. Check the source and any filters."
+            : $"None of the {skipped:N0} rows is usable: each has a missing or infinite value in '{options.FeatureColumnName}' or '{options.LabelColumnName}'{others}. " +
+                $"Check the loader's separator and column types, or add mlContext.Transforms.ReplaceMissingValues(\"{options.FeatureColumnName}\") before the trainer."));
+    }
+}

@@ -1,0 +1,155 @@
+using System.Text.Json.Serialization;
+using Microsoft.Extensions.Logging;
+using Microsoft.ML.SearchSpace;
+
+namespace Microsoft.ML.Trainers.ProxSqn;
+
+/// <summary>
+/// The options that all ProxSqn trainers share. A trainer copies and checks them when it is made. It minimizes the weighted mean
+/// loss plus Σⱼ l1·|sⱼwⱼ| + (l2/2)·(sⱼwⱼ)², where sⱼ is feature j's standard deviation, or 1 without <see cref="Standardize"/>.
+/// </summary>
+public abstract class ProxSqnOptionsBase
+{
+    private protected ProxSqnOptionsBase()
+    {
+    }
+
+    /// <summary>The label column. The default is <c>Label</c>.</summary>
+    public string LabelColumnName { get; set; } = "Label";
+
+    /// <summary>The feature column, a vector of <see cref="float"/> of known size. The default is <c>Features</c>.</summary>
+    public string FeatureColumnName { get; set; } = "Features";
+
+    /// <summary>A numeric column of row weights. A weight of 2 counts as the row twice.</summary>
+    public string? ExampleWeightColumnName { get; set; }
+
+    /// <summary>
+    /// A numeric column that is added to the margin in training, such as the logarithm of an exposure. The model's score leaves
+    /// it out, and so is the rate per unit. Multiclass models have no offset.
+    /// </summary>
+    public string? OffsetColumnName { get; set; }
+
+    /// <summary>l1, on the scale of the mean loss, as in glmnet. By default it is chosen by validation.</summary>
+    public double? L1Regularization { get; set; }
+
+    /// <summary>
+    /// l1 as a share of λmax, the smallest l1 that keeps every feature out, in place of <see cref="L1Regularization"/>.
+    /// The same range suits labels in any unit, so this is the one that AutoML sweeps.
+    /// </summary>
+    [Range(1e-4, 0.5, init: 1e-2, logBase: true)]
+    public double? RelativeL1Regularization { get; set; }
+
+    /// <summary>l2. The default is 0.</summary>
+    public double L2Regularization { get; set; }
+
+    /// <summary>glmnet's alpha, above 0 and up to 1, in place of <see cref="L2Regularization"/>: l2 = l1·(1 − ratio)/ratio.</summary>
+    [Range(0.05, 1.0, init: 1.0)]
+    public double? L1Ratio { get; set; }
+
+    /// <summary>Whether the penalty treats features as if they had unit variance. Weights are in the features' own units either way. The default is true.</summary>
+    [BooleanChoice(true)]
+    public bool Standardize { get; set; } = true;
+
+    /// <summary>Whether the model has a bias, which is never penalized. The default is true.</summary>
+    public bool FitBias { get; set; } = true;
+
+    /// <summary>Penalty factors, bounds and exclusions for single features or groups of them.</summary>
+    public IList<FeatureRule> FeatureRules { get; set; } = [];
+
+    /// <summary>Whether all weights must be 0 or more. The bias stays free.</summary>
+    public bool EnforceNonNegativity { get; set; }
+
+    /// <summary>Into how many folds the rows are dealt to choose l1. Where rows are plentiful, only one is held out. The default is 5.</summary>
+    public int NumberOfFolds { get; set; } = 5;
+
+    /// <summary>The rule that chooses l1. The default is <see cref="PenaltySelection.MinimumLoss"/>.</summary>
+    public PenaltySelection PenaltySelection { get; set; }
+
+    /// <summary>The choice of l1 considers only models with at most this many features.</summary>
+    public int? MaximumNumberOfFeatures { get; set; }
+
+    /// <summary>Whether the selected features are fitted again without l1, which undoes its shrinkage.</summary>
+    public bool Refit { get; set; }
+
+    /// <summary>How far the objective may be from its optimum, as a share of the objective of the model without features. The default is 1e-6.</summary>
+    public double Tolerance { get; set; } = 1e-6;
+
+    /// <summary>The most stages. Running out of them is a warning, never an exception. The default is 2,000.</summary>
+    public int? MaximumNumberOfIterations { get; set; }
+
+    /// <summary>The matrix that scales the solver's steps. The default is <see cref="CurvatureKind.Auto"/>.</summary>
+    public CurvatureKind Curvature { get; set; }
+
+    /// <summary>The rows in a mini-batch, the paper's b. By default it follows from the data.</summary>
+    public int? BatchSize { get; set; }
+
+    /// <summary>The rows in a Hessian sample, the paper's b_H. By default it follows from the data. It grows if it proves too small.</summary>
+    public int? HessianBatchSize { get; set; }
+
+    /// <summary>The steps between two full gradients, the paper's m. By default it follows from the data.</summary>
+    public int? StepsPerStage { get; set; }
+
+    /// <summary>The steps between two renewals of <see cref="CurvatureKind.RankOne"/>, the paper's Z. The default is 10.</summary>
+    public int? CurvatureInterval { get; set; }
+
+    /// <summary>The step size to start with, the paper's η. By default it sets itself. It shrinks whenever a stage fails.</summary>
+    public double? StepSize { get; set; }
+
+    /// <summary>The share of <see cref="CurvatureKind.RankOne"/> that is diagonal, the paper's α, between 0 and 1. The default is 0.5.</summary>
+    public double? DiagonalShrinkage { get; set; }
+
+    /// <summary>The most threads. It never changes the model. The default is all cores.</summary>
+    public int? NumberOfThreads { get; set; }
+
+    /// <summary>The seed of the folds and samples. The default is the <see cref="MLContext"/>'s, or else a fixed one.</summary>
+    public int? Seed { get; set; }
+
+    /// <summary>The memory for the fit. Rows that do not fit in it are streamed. The default is half of what the process may use.</summary>
+    public long? MaximumMemoryInBytes { get; set; }
+
+    /// <summary>Whether streamed rows go to a temporary file. If not, the data is read again for every pass. The default is true.</summary>
+    public bool SpillToDisk { get; set; } = true;
+
+    /// <summary>The folder for that file. The default is <see cref="MLContext.TempFilePath"/>, which is the system's temporary folder.</summary>
+    public string? SpillFolder { get; set; }
+
+    /// <summary>The processes that hold the other shards of the rows. Each calls <c>Fit</c> on its own shard, and all get the model of the whole.</summary>
+    [JsonIgnore]
+    public IAllReduce? Cluster { get; set; }
+
+    /// <summary>Receives the messages that also go to <see cref="MLContext.Log"/>.</summary>
+    [JsonIgnore]
+    public ILogger? Logger { get; set; }
+
+    /// <summary>Hears of every stage, and of every penalty that is tried, on the thread that called <c>Fit</c>.</summary>
+    [JsonIgnore]
+    public IProgress<TrainingProgress>? Progress { get; set; }
+
+    /// <summary>Stops a fit with an <see cref="OperationCanceledException"/>.</summary>
+    [JsonIgnore]
+    public CancellationToken CancellationToken { get; set; }
+
+    /// <summary>What multiplies the weight of positive rows.</summary>
+    internal virtual double PositiveWeight => 1;
+
+    internal ProxSqnOptionsBase Copy()
+    {
+        var copy = (ProxSqnOptionsBase)MemberwiseClone();
+        copy.FeatureRules = [];
+        for (var i = 0; i < FeatureRules?.Count; i++) copy.FeatureRules.Add(FeatureRules[i]?.Copy()!);
+        return copy;
+    }
+}
+
+/// <summary>The options that the binary trainers share.</summary>
+public abstract class ProxSqnBinaryOptionsBase : ProxSqnOptionsBase
+{
+    private protected ProxSqnBinaryOptionsBase()
+    {
+    }
+
+    /// <summary>Multiplies the weight of positive rows. The default is 1.</summary>
+    public double PositiveInstanceWeight { get; set; } = 1;
+
+    internal override double PositiveWeight => PositiveInstanceWeight;
+}

@@ -1,0 +1,42 @@
+using Microsoft.ML.Data;
+using Microsoft.ML.Trainers.ProxSqn.Interop;
+using Microsoft.ML.Trainers.ProxSqn.Losses;
+using Microsoft.ML.Trainers.ProxSqn.Reporting;
+using Microsoft.ML.Trainers.ProxSqn.Trainers;
+
+namespace Microsoft.ML.Trainers.ProxSqn;
+
+/// <summary>Lasso and elastic-net Poisson regression, for counts and rates.</summary>
+/// <remarks>
+/// <list type="table">
+/// <listheader><term>Column</term><description>Type</description></listheader>
+/// <item><term>Label (input)</term><description>Any number that is 0 or more.</description></item>
+/// <item><term>Features (input)</term><description>A vector of Single of known size.</description></item>
+/// <item><term>Score</term><description>Single: the expected count per unit of exposure.</description></item>
+/// </list>
+/// </remarks>
+public sealed class ProxSqnPoissonRegressionTrainer : ProxSqnTrainerBase<RegressionPredictionTransformer<PoissonRegressionModelParameters>, PoissonRegressionModelParameters>
+{
+    internal ProxSqnPoissonRegressionTrainer(RegressionCatalog.RegressionTrainers catalog, Options options)
+        : base(catalog, options, new TweedieDevianceLoss(power: 1))
+    {
+    }
+
+    /// <summary>Trains a model, starting from an earlier one. The start changes how long that takes, not the answer.</summary>
+    /// <param name="input">The training data.</param>
+    /// <param name="modelParameters">A linear model of the same features, from this trainer or one of ML.NET's.</param>
+    public RegressionPredictionTransformer<PoissonRegressionModelParameters> Fit(IDataView input, LinearModelParameters modelParameters) =>
+        Fit(input, ModelWeights.Of(modelParameters));
+
+    private protected override IEstimator<ITransformer> StockTrainer(MLContext context, string label, string features) =>
+        context.Regression.Trainers.OnlineGradientDescent(label, features);
+
+    private protected override RegressionPredictionTransformer<PoissonRegressionModelParameters> CreateTransformer(FitResult result, StoredModel model)
+    {
+        var parameters = NonPublic.RegressionModel<PoissonRegressionModelParameters>(Environment, ModelWeights.ToBuffer(model, 0), model.Biases[0]);
+        return NonPublic.RegressionTransformer(Environment, parameters, result.Schema, Settings.FeatureColumnName);
+    }
+
+    /// <summary>The options of <see cref="ProxSqnPoissonRegressionTrainer"/>.</summary>
+    public sealed class Options : ProxSqnOptionsBase;
+}

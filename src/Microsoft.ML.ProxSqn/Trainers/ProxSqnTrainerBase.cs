@@ -1,0 +1,94 @@
+using Microsoft.ML.Data;
+using Microsoft.ML.Runtime;
+using Microsoft.ML.Trainers.ProxSqn.Data;
+using Microsoft.ML.Trainers.ProxSqn.Interop;
+using Microsoft.ML.Trainers.ProxSqn.Losses;
+using Microsoft.ML.Trainers.ProxSqn.Reporting;
+using Microsoft.ML.Trainers.ProxSqn.Trainers;
+
+namespace Microsoft.ML.Trainers.ProxSqn;
+
+/// <summary>What all ProxSqn trainers share. A trainer holds no state, so many threads may fit with it at once.</summary>
+/// <typeparam name="TTransformer">ML.NET's transformer for the task.</typeparam>
+/// <typeparam name="TModel">ML.NET's model parameters for the loss.</typeparam>
+public abstract class ProxSqnTrainerBase<TTransformer, TModel> : ITrainerEstimator<TTransformer, TModel>
+    where TTransformer : class, ISingleFeaturePredictionTransformer<TModel>
+    where TModel : class
+{
+    private readonly Loss? _loss;
+
+    /// <summary><paramref name="loss"/> is null for softmax, whose classes come from the data.</summary>
+    private protected ProxSqnTrainerBase(TrainCatalogBase.CatalogInstantiatorBase catalog, ProxSqnOptionsBase options, Loss? loss)
+    {
+        ArgumentNullException.ThrowIfNull(catalog);
+        (Environment, Settings, _loss) = (NonPublic.EnvironmentOf(catalog), options.Copy(), loss);
+        OptionChecks.Check(Settings);
+    }
+
+    /// <summary>Tells ML.NET that the trainer needs neither normalized nor cached data.</summary>
+    public TrainerInfo Info => NonPublic.TrainerInfo(needsCalibration: _loss is SquaredHingeLoss);
+
+    private protected IHostEnvironment Environment { get; }
+
+    private protected ProxSqnOptionsBase Settings { get; }
+
+    /// <summary>Trains a model. Its report is at <see cref="ProxSqnReportExtensions.GetTrainingReport"/>.</summary>
+    /// <param name="input">The training data.</param>
+    public TTransformer Fit(IDataView input) => Fit(input, null);
+
+    /// <summary>
+    /// Trains and validates models along a falling l1, from λmax down to where the data supports no more. Any l1 in the options is
+    /// ignored; every model meets the tolerance.
+    /// </summary>
+    /// <param name="input">The training data.</param>
+    public RegularizationPath<TTransformer> FitPath(IDataView input)
+    {
+        ArgumentNullException.ThrowIfNull(input);
+        var result = new FitSession(Environment, Settings, _loss).Run(input, null, isPath: true);
+        return new RegularizationPath<TTransformer>(result.Models[0].Report.Path!, result.Models.ConvertAll(fit => Finish(result, fit.Model, fit.Report)));
+    }
+
+    /// <summary>The columns after scoring. It throws if a column that the trainer needs is missing or of a wrong type.</summary>
+    /// <param name="inputSchema">The columns before it.</param>
+    public SchemaShape GetOutputSchema(SchemaShape inputSchema)
+    {
+        ArgumentNullException.ThrowIfNull(inputSchema);
+        new SchemaChecks(inputSchema).Check(Settings, _loss?.Domain ?? LabelDomain.Classes);
+
+        // A stock trainer that is never fitted knows the annotations of the score columns. It is shown a label of the one type that it takes.
+        var (label, features) = (Settings.LabelColumnName, Settings.FeatureColumnName);
+        var stock = new MLContext(0);
+        var shown = new SchemaShape(inputSchema.Where(column => column.Name == label || column.Name == features));
+        if (_loss is not null)
+        {
+            var type = _loss.Domain == LabelDomain.Binary ? BooleanDataViewType.Instance : (DataViewType)NumberDataViewType.Single;
+            shown = new SchemaShape(shown.Select(column => column.Name == label ? NonPublic.ScalarColumn(label, type) : column));
+        }
+        else if (!shown.First(column => column.Name == label).IsKey)
+        {
+            shown = ClassLabels.ToKeys(label).GetOutputSchema(shown);
+        }
+
+        var scores = StockTrainer(stock, label, features).GetOutputSchema(shown).Where(column => !shown.Contains(column)).ToList();
+        return new SchemaShape(inputSchema.Where(column => !scores.Exists(score => score.Name == column.Name)).Concat(scores));
+    }
+
+    private protected TTransformer Fit(IDataView input, ModelWeights? start)
+    {
+        ArgumentNullException.ThrowIfNull(input);
+        var result = new FitSession(Environment, Settings, _loss).Run(input, start, isPath: false);
+        return Finish(result, result.Models[0].Model, result.Models[0].Report);
+    }
+
+    /// <summary>A trainer of ML.NET's own with the same output columns.</summary>
+    private protected abstract IEstimator<ITransformer> StockTrainer(MLContext context, string label, string features);
+
+    private protected abstract TTransformer CreateTransformer(FitResult result, StoredModel model);
+
+    private TTransformer Finish(FitResult result, StoredModel model, TrainingReport report)
+    {
+        var transformer = CreateTransformer(result, model);
+        ProxSqnReportExtensions.Attach(transformer.Model, report);
+        return transformer;
+    }
+}

@@ -1,0 +1,54 @@
+using Microsoft.ML.Data;
+using Microsoft.ML.SearchSpace;
+using Microsoft.ML.Trainers.ProxSqn.Interop;
+using Microsoft.ML.Trainers.ProxSqn.Losses;
+using Microsoft.ML.Trainers.ProxSqn.Reporting;
+using Microsoft.ML.Trainers.ProxSqn.Trainers;
+
+namespace Microsoft.ML.Trainers.ProxSqn;
+
+/// <summary>Lasso and elastic-net Tweedie and Gamma regression with a log link, for amounts such as insurance claims.</summary>
+/// <remarks>
+/// <list type="table">
+/// <listheader><term>Column</term><description>Type</description></listheader>
+/// <item><term>Label (input)</term><description>Any number that is 0 or more; above 0 for Gamma.</description></item>
+/// <item><term>Features (input)</term><description>A vector of Single of known size.</description></item>
+/// <item><term>Score</term><description>Single: the expected amount per unit of exposure.</description></item>
+/// </list>
+/// </remarks>
+public sealed class ProxSqnTweedieRegressionTrainer : ProxSqnTrainerBase<RegressionPredictionTransformer<PoissonRegressionModelParameters>, PoissonRegressionModelParameters>
+{
+    internal ProxSqnTweedieRegressionTrainer(RegressionCatalog.RegressionTrainers catalog, Options options)
+        : base(catalog, options, LossOf(options))
+    {
+    }
+
+    /// <summary>Trains a model, starting from an earlier one. The start changes how long that takes, not the answer.</summary>
+    /// <param name="input">The training data.</param>
+    /// <param name="modelParameters">A linear model of the same features, from this trainer or one of ML.NET's.</param>
+    public RegressionPredictionTransformer<PoissonRegressionModelParameters> Fit(IDataView input, LinearModelParameters modelParameters) =>
+        Fit(input, ModelWeights.Of(modelParameters));
+
+    private protected override IEstimator<ITransformer> StockTrainer(MLContext context, string label, string features) =>
+        context.Regression.Trainers.OnlineGradientDescent(label, features);
+
+    private protected override RegressionPredictionTransformer<PoissonRegressionModelParameters> CreateTransformer(FitResult result, StoredModel model)
+    {
+        var parameters = NonPublic.RegressionModel<PoissonRegressionModelParameters>(Environment, ModelWeights.ToBuffer(model, 0), model.Biases[0]);
+        return NonPublic.RegressionTransformer(Environment, parameters, result.Schema, Settings.FeatureColumnName);
+    }
+
+    private static TweedieDevianceLoss LossOf(Options options)
+    {
+        OptionChecks.Require(nameof(options.Power), options.Power, options.Power is >= 1 and <= 2, "from 1 (Poisson) to 2 (Gamma)");
+        return new TweedieDevianceLoss(options.Power);
+    }
+
+    /// <summary>The options of <see cref="ProxSqnTweedieRegressionTrainer"/>.</summary>
+    public sealed class Options : ProxSqnOptionsBase
+    {
+        /// <summary>The variance grows with the mean to this power, from 1 (Poisson) to 2 (Gamma). The default is 1.5.</summary>
+        [Range(1.05, 1.95, init: 1.5)]
+        public double Power { get; set; } = 1.5;
+    }
+}
