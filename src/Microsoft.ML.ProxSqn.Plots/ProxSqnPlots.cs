@@ -1,0 +1,118 @@
+using Microsoft.ML.Trainers.ProxSqn;
+using OxyPlot;
+using OxyPlot.Axes;
+using OxyPlot.Series;
+using static System.FormattableString;
+
+namespace Microsoft.ML;
+
+/// <summary>Pictures of paths and fits, as OxyPlot models that can be restyled, shown in any of its views, or saved.</summary>
+public static class ProxSqnPlots
+{
+    private const int MostUnnamedLines = 100;
+
+    /// <summary>Each weight's standardized value along the path. The ten strongest are named, and the next hundred are gray.</summary>
+    /// <param name="path">From <c>FitPath</c>, or a report's <see cref="TrainingReport.Path"/>.</param>
+    public static PlotModel PlotCoefficients(this RegularizationPath path)
+    {
+        ArgumentNullException.ThrowIfNull(path);
+        var points = path.Points.Where(point => point.L1Regularization > 0).ToList();
+
+        // The selected model's weights come first, and then those of the ever larger models.
+        var ranked = path.Points[path.SelectedIndex].Coefficients.Concat(points.SelectMany(point => point.Coefficients)).DistinctBy(Key).ToList();
+        var shown = ranked.Take(PlotStyle.Colors.Length + MostUnnamedLines).ToList();
+        var plot = PlotStyle.OverPenalty("Coefficient path", shown.Count < ranked.Count ? Invariant($"the strongest {shown.Count} of {ranked.Count:N0} weights") : null, "standardized weight");
+        var effects = points.ConvertAll(point => point.Coefficients.ToDictionary(Key, coefficient => coefficient.StandardizedWeight));
+        var lines = shown.Select((coefficient, rank) =>
+        {
+            var line = rank < PlotStyle.Colors.Length
+                ? new LineSeries { Title = PlotStyle.Plain(ReportText.Label(coefficient)), Color = PlotStyle.Colors[rank] }
+                : new LineSeries { Color = OxyColors.LightGray, StrokeThickness = 1 };
+            line.Points.AddRange(points.Select((point, i) => new DataPoint(point.L1Regularization, effects[i].GetValueOrDefault(Key(coefficient)))));
+            return line;
+        }).ToList();
+
+        foreach (var line in lines.OrderBy(line => line.Title is not null)) plot.Series.Add(line);
+        var heights = lines.SelectMany(line => line.Points).Select(point => point.Y).Append(0).ToList();
+        if (points.Count > 0) plot.Series.Add(PlotStyle.Choice("selected", path.Points[path.SelectedIndex], LineStyle.Dash, heights.Min(), heights.Max()));
+        return plot;
+
+        static (int, int) Key(Coefficient coefficient) => (coefficient.Index, coefficient.ClassIndex);
+    }
+
+    /// <summary>The validated loss with its standard errors, the training loss, and the choices of both rules.</summary>
+    /// <param name="path">From <c>FitPath</c>, or a report's <see cref="TrainingReport.Path"/>.</param>
+    /// <exception cref="ArgumentException">The data allowed no validation.</exception>
+    public static PlotModel PlotValidation(this RegularizationPath path)
+    {
+        ArgumentNullException.ThrowIfNull(path);
+        if (path.NumberOfFolds == 0) throw new ArgumentException("This path was not validated. The report's PenaltyReason says why.", nameof(path));
+        var plot = PlotStyle.OverPenalty("Validation curve", path.NumberOfFolds == 1 ? "one held-out split" : Invariant($"{path.NumberOfFolds} folds"), "mean loss");
+        var training = new LineSeries { Title = "training", Color = PlotStyle.Colors[0] };
+        var validated = new ScatterErrorSeries
+        {
+            Title = "held out ± 1 standard error",
+            MarkerType = MarkerType.Circle,
+            MarkerSize = 3.5,
+            MarkerFill = PlotStyle.Colors[1],
+            ErrorBarColor = PlotStyle.Colors[1],
+            ErrorBarStopWidth = 3,
+        };
+
+        // A loss that explodes far down the path would flatten the rest.
+        var ceiling = 2 * path.Points[0].ValidationLoss;
+        foreach (var point in path.Points)
+        {
+            training.Points.Add(new DataPoint(point.L1Regularization, point.TrainingLoss));
+            if (point.ValidationLoss <= ceiling) validated.Points.Add(new ScatterErrorPoint(point.L1Regularization, point.ValidationLoss.Value, 0, point.ValidationStandardError!.Value));
+        }
+        var heights = validated.Points.SelectMany(point => new[] { point.Y - point.ErrorY, point.Y + point.ErrorY }).Concat(training.Points.Select(point => point.Y)).ToList();
+        plot.Series.Add(validated);
+        plot.Series.Add(training);
+        plot.Series.Add(PlotStyle.Choice("lowest loss", path.Points[path.MinimumLossIndex], LineStyle.Dash, heights.Min(), heights.Max()));
+        plot.Series.Add(PlotStyle.Choice("one standard error", path.Points[path.OneStandardErrorIndex], LineStyle.Dot, heights.Min(), heights.Max()));
+        return plot;
+    }
+
+    /// <summary>The error by pass over the data, measured against the best lower bound that any of the fits proved.</summary>
+    /// <param name="report">A fit's report.</param>
+    /// <param name="others">Reports of other fits of the same objective, such as with another curvature.</param>
+    public static PlotModel PlotConvergence(this TrainingReport report, params TrainingReport[] others)
+    {
+        ArgumentNullException.ThrowIfNull(report);
+        TrainingReport[] reports = [report, .. others];
+        var bound = reports.Max(fit => fit.Objective - fit.DualityGap * fit.NullObjective);
+        var floor = bound ?? reports.Min(fit => fit.Objective);
+        var plot = PlotStyle.NewPlot("Convergence", bound is null ? "relative to the lowest objective" : null);
+        plot.Axes.Add(PlotStyle.Linear(AxisPosition.Bottom, "passes over the data"));
+        plot.Axes.Add(PlotStyle.Logarithmic(AxisPosition.Left, "error"));
+        foreach (var fit in reports)
+        {
+            var color = PlotStyle.Colors[plot.Series.Count % PlotStyle.Colors.Length];
+            var line = new LineSeries
+            {
+                Title = fit.Curvature == CurvatureKind.None ? "None (Prox-SVRG)" : fit.Curvature.ToString(),
+                Color = color,
+                MarkerFill = color,
+                MarkerType = fit.Stages <= 60 ? MarkerType.Circle : MarkerType.None,
+            };
+            line.Points.AddRange(fit.History.Select(stage => new DataPoint(stage.Passes, Math.Max((stage.Objective - floor) / fit.NullObjective, 1e-16))));
+            plot.Series.Add(line);
+        }
+        return plot;
+    }
+
+    /// <summary>Saves a plot as an SVG file.</summary>
+    /// <param name="plot">The plot.</param>
+    /// <param name="path">The file, which is overwritten.</param>
+    /// <param name="width">The width in pixels.</param>
+    /// <param name="height">The height in pixels.</param>
+    public static void SaveSvg(this PlotModel plot, string path, int width = 860, int height = 440)
+    {
+        ArgumentOutOfRangeException.ThrowIfNegativeOrZero(width);
+        ArgumentOutOfRangeException.ThrowIfNegativeOrZero(height);
+        using var svg = new MemoryStream();
+        new SvgExporter { Width = width, Height = height, UseVerticalTextAlignmentWorkaround = true }.Export(plot, svg);
+        File.WriteAllBytes(path, svg.ToArray());
+    }
+}
