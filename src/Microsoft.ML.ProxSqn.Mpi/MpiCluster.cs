@@ -30,14 +30,18 @@ public sealed class MpiCluster : IAllReduce, IDisposable
         var library = new MpiLibrary(libraryPath);
         if (Interlocked.Exchange(ref _wasInitialized, 1) != 0)
         {
-            throw new InvalidOperationException("MPI can be started only once in a process. Keep the first MpiCluster and use it for every fit.");
+            throw new InvalidOperationException(
+                "MPI can be started only once in a process. Keep the first MpiCluster and use it for every fit."
+            );
         }
 
         // Another launcher's library finds no peers, and every rank would quietly fit its own shard alone.
         var cluster = new MpiCluster(library);
-        if (MpiLibrary.LaunchedSize is not { } launched || launched == cluster.Size) return cluster;
+        if (MpiLibrary.LaunchedSize is not { } launched || launched == cluster.Size)
+            return cluster;
         throw new InvalidOperationException(
-            $"mpiexec started {launched} processes, but the MPI library sees {cluster.Size}. Use the library that belongs to that mpiexec.");
+            $"mpiexec started {launched} processes, but the MPI library sees {cluster.Size}. Use the library that belongs to that mpiexec."
+        );
     }
 
     /// <inheritdoc/>
@@ -49,7 +53,8 @@ public sealed class MpiCluster : IAllReduce, IDisposable
     /// <summary>Waits for the other ranks and ends MPI. A rank that starts a fit meanwhile gets an error rather than waiting for this one.</summary>
     public void Dispose()
     {
-        if (_isDisposed) return;
+        if (_isDisposed)
+            return;
         Cluster.Leave(this);
         _isDisposed = true;
         _library.Shutdown();
@@ -59,7 +64,8 @@ public sealed class MpiCluster : IAllReduce, IDisposable
         where T : unmanaged
     {
         ObjectDisposedException.ThrowIf(_isDisposed, this);
-        if (Interlocked.Exchange(ref _isBusy, 1) != 0) throw new InvalidOperationException("Two threads are using the cluster at once. Run its fits one after another.");
+        if (Interlocked.Exchange(ref _isBusy, 1) != 0)
+            throw new InvalidOperationException("Two threads are using the cluster at once. Run its fits one after another.");
         try
         {
             _library.Sum(values);

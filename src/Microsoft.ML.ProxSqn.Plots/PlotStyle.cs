@@ -14,7 +14,9 @@ internal static class PlotStyle
 
     /// <summary>Ten colors that are easy to tell apart, the first seven also with color blindness.</summary>
     public static readonly OxyColor[] Colors =
-        [.. "#0072B2 #D55E00 #009E73 #CC79A7 #E69F00 #56B4E9 #000000 #7B3294 #8C510A #999933".Split(' ').Select(OxyColor.Parse)];
+    [
+        .. "#0072B2 #D55E00 #009E73 #CC79A7 #E69F00 #56B4E9 #000000 #7B3294 #8C510A #999933".Split(' ').Select(OxyColor.Parse),
+    ];
 
     private static readonly OxyColor Grid = OxyColor.FromRgb(232, 232, 232);
 
@@ -32,18 +34,37 @@ internal static class PlotStyle
             Culture = CultureInfo.InvariantCulture,
             Padding = new OxyThickness(12, 8, 24, 12),
         };
-        plot.Legends.Add(new Legend { LegendPlacement = LegendPlacement.Outside, LegendPosition = LegendPosition.RightTop, LegendSymbolLength = 24, LegendLineSpacing = 4 });
+        plot.Legends.Add(
+            new Legend
+            {
+                LegendPlacement = LegendPlacement.Outside,
+                LegendPosition = LegendPosition.RightTop,
+                LegendSymbolLength = 24,
+                LegendLineSpacing = 4,
+            }
+        );
         return plot;
     }
 
-    public static LinearAxis Linear(AxisPosition position, string title) => Styled(new LinearAxis { Position = position, Title = title, StringFormat = "G5" });
+    public static LinearAxis Linear(AxisPosition position, string title) =>
+        Styled(
+            new LinearAxis
+            {
+                Position = position,
+                Title = title,
+                StringFormat = "G5",
+            }
+        );
 
-    public static LogarithmicAxis Logarithmic(AxisPosition position, string title) => Styled(new LogarithmicAxis
-    {
-        Position = position,
-        Title = title,
-        LabelFormatter = value => value.ToString(value is >= 1e-3 and < 1e5 ? "G3" : "0.#e0", CultureInfo.InvariantCulture),
-    });
+    public static LogarithmicAxis Logarithmic(AxisPosition position, string title) =>
+        Styled(
+            new LogarithmicAxis
+            {
+                Position = position,
+                Title = title,
+                LabelFormatter = value => value.ToString(value is >= 1e-3 and < 1e5 ? "G3" : "0.#e0", CultureInfo.InvariantCulture),
+            }
+        );
 
     /// <summary>A plot over a falling l1, so that models grow from left to right.</summary>
     public static PlotModel OverPenalty(string title, string? subtitle, string quantity)
@@ -57,20 +78,25 @@ internal static class PlotStyle
     }
 
     /// <summary>A vertical line at a point of the path, with its entry in the legend.</summary>
-    public static LineSeries Choice(string rule, PathPoint point, LineStyle style, double bottom, double top) => new()
-    {
-        Title = string.Create(CultureInfo.InvariantCulture, $"{rule}: {point.NumberOfFeatures:N0} feature{(point.NumberOfFeatures == 1 ? "" : "s")}"),
-        Color = OxyColors.DimGray,
-        LineStyle = style,
-        StrokeThickness = 1.5,
-        Points = { new DataPoint(point.L1Regularization, bottom), new DataPoint(point.L1Regularization, top) },
-    };
+    public static LineSeries Choice(string rule, PathPoint point, LineStyle style, double bottom, double top) =>
+        new()
+        {
+            Title = string.Create(
+                CultureInfo.InvariantCulture,
+                $"{rule}: {point.NumberOfFeatures:N0} feature{(point.NumberOfFeatures == 1 ? "" : "s")}"
+            ),
+            Color = OxyColors.DimGray,
+            LineStyle = style,
+            StrokeThickness = 1.5,
+            Points = { new DataPoint(point.L1Regularization, bottom), new DataPoint(point.L1Regularization, top) },
+        };
 
     /// <summary>A user's name, short enough for a legend, valid in XML, and safe from OxyPlot's markup for subscripts and superscripts.</summary>
     public static string Plain(string name)
     {
         var text = ReportText.Printable(name);
-        if (text.Length > LongestName) text = $"{text[..(LongestName / 2 - 1)]}…{text[^(LongestName / 2)..]}";
+        if (text.Length > LongestName)
+            text = $"{text[..(LongestName / 2 - 1)]}…{text[^(LongestName / 2)..]}";
         text = Encoding.UTF8.GetString(Encoding.UTF8.GetBytes(text)).Replace('\uFFFE', '\uFFFD').Replace('\uFFFF', '\uFFFD');
         return text.Replace("_{", "_\u200B{", StringComparison.Ordinal).Replace("^{", "^\u200B{", StringComparison.Ordinal);
     }

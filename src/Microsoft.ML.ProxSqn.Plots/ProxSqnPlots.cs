@@ -19,22 +19,38 @@ public static class ProxSqnPlots
         var points = path.Points.Where(point => point.L1Regularization > 0).ToList();
 
         // The selected model's weights come first, and then those of the ever larger models.
-        var ranked = path.Points[path.SelectedIndex].Coefficients.Concat(points.SelectMany(point => point.Coefficients)).DistinctBy(Key).ToList();
+        var ranked = path.Points[path.SelectedIndex]
+            .Coefficients.Concat(points.SelectMany(point => point.Coefficients))
+            .DistinctBy(Key)
+            .ToList();
         var shown = ranked.Take(PlotStyle.Colors.Length + MostUnnamedLines).ToList();
-        var plot = PlotStyle.OverPenalty("Coefficient path", shown.Count < ranked.Count ? Invariant($"the strongest {shown.Count} of {ranked.Count:N0} weights") : null, "standardized weight");
+        var plot = PlotStyle.OverPenalty(
+            "Coefficient path",
+            shown.Count < ranked.Count ? Invariant($"the strongest {shown.Count} of {ranked.Count:N0} weights") : null,
+            "standardized weight"
+        );
         var effects = points.ConvertAll(point => point.Coefficients.ToDictionary(Key, coefficient => coefficient.StandardizedWeight));
-        var lines = shown.Select((coefficient, rank) =>
-        {
-            var line = rank < PlotStyle.Colors.Length
-                ? new LineSeries { Title = PlotStyle.Plain(ReportText.Label(coefficient)), Color = PlotStyle.Colors[rank] }
-                : new LineSeries { Color = OxyColors.LightGray, StrokeThickness = 1 };
-            line.Points.AddRange(points.Select((point, i) => new DataPoint(point.L1Regularization, effects[i].GetValueOrDefault(Key(coefficient)))));
-            return line;
-        }).ToList();
+        var lines = shown
+            .Select(
+                (coefficient, rank) =>
+                {
+                    var line =
+                        rank < PlotStyle.Colors.Length
+                            ? new LineSeries { Title = PlotStyle.Plain(ReportText.Label(coefficient)), Color = PlotStyle.Colors[rank] }
+                            : new LineSeries { Color = OxyColors.LightGray, StrokeThickness = 1 };
+                    line.Points.AddRange(
+                        points.Select((point, i) => new DataPoint(point.L1Regularization, effects[i].GetValueOrDefault(Key(coefficient))))
+                    );
+                    return line;
+                }
+            )
+            .ToList();
 
-        foreach (var line in lines.OrderBy(line => line.Title is not null)) plot.Series.Add(line);
+        foreach (var line in lines.OrderBy(line => line.Title is not null))
+            plot.Series.Add(line);
         var heights = lines.SelectMany(line => line.Points).Select(point => point.Y).Append(0).ToList();
-        if (points.Count > 0) plot.Series.Add(PlotStyle.Choice("selected", path.Points[path.SelectedIndex], LineStyle.Dash, heights.Min(), heights.Max()));
+        if (points.Count > 0)
+            plot.Series.Add(PlotStyle.Choice("selected", path.Points[path.SelectedIndex], LineStyle.Dash, heights.Min(), heights.Max()));
         return plot;
 
         static (int, int) Key(Coefficient coefficient) => (coefficient.Index, coefficient.ClassIndex);
@@ -46,8 +62,13 @@ public static class ProxSqnPlots
     public static PlotModel PlotValidation(this RegularizationPath path)
     {
         ArgumentNullException.ThrowIfNull(path);
-        if (path.NumberOfFolds == 0) throw new ArgumentException("This path was not validated. The report's PenaltyReason says why.", nameof(path));
-        var plot = PlotStyle.OverPenalty("Validation curve", path.NumberOfFolds == 1 ? "one held-out split" : Invariant($"{path.NumberOfFolds} folds"), "mean loss");
+        if (path.NumberOfFolds == 0)
+            throw new ArgumentException("This path was not validated. The report's PenaltyReason says why.", nameof(path));
+        var plot = PlotStyle.OverPenalty(
+            "Validation curve",
+            path.NumberOfFolds == 1 ? "one held-out split" : Invariant($"{path.NumberOfFolds} folds"),
+            "mean loss"
+        );
         var training = new LineSeries { Title = "training", Color = PlotStyle.Colors[0] };
         var validated = new ScatterErrorSeries
         {
@@ -64,13 +85,21 @@ public static class ProxSqnPlots
         foreach (var point in path.Points)
         {
             training.Points.Add(new DataPoint(point.L1Regularization, point.TrainingLoss));
-            if (point.ValidationLoss <= ceiling) validated.Points.Add(new ScatterErrorPoint(point.L1Regularization, point.ValidationLoss.Value, 0, point.ValidationStandardError!.Value));
+            if (point.ValidationLoss <= ceiling)
+                validated.Points.Add(
+                    new ScatterErrorPoint(point.L1Regularization, point.ValidationLoss.Value, 0, point.ValidationStandardError!.Value)
+                );
         }
-        var heights = validated.Points.SelectMany(point => new[] { point.Y - point.ErrorY, point.Y + point.ErrorY }).Concat(training.Points.Select(point => point.Y)).ToList();
+        var heights = validated
+            .Points.SelectMany(point => new[] { point.Y - point.ErrorY, point.Y + point.ErrorY })
+            .Concat(training.Points.Select(point => point.Y))
+            .ToList();
         plot.Series.Add(validated);
         plot.Series.Add(training);
         plot.Series.Add(PlotStyle.Choice("lowest loss", path.Points[path.MinimumLossIndex], LineStyle.Dash, heights.Min(), heights.Max()));
-        plot.Series.Add(PlotStyle.Choice("one standard error", path.Points[path.OneStandardErrorIndex], LineStyle.Dot, heights.Min(), heights.Max()));
+        plot.Series.Add(
+            PlotStyle.Choice("one standard error", path.Points[path.OneStandardErrorIndex], LineStyle.Dot, heights.Min(), heights.Max())
+        );
         return plot;
     }
 
@@ -96,7 +125,9 @@ public static class ProxSqnPlots
                 MarkerFill = color,
                 MarkerType = fit.Stages <= 60 ? MarkerType.Circle : MarkerType.None,
             };
-            line.Points.AddRange(fit.History.Select(stage => new DataPoint(stage.Passes, Math.Max((stage.Objective - floor) / fit.NullObjective, 1e-16))));
+            line.Points.AddRange(
+                fit.History.Select(stage => new DataPoint(stage.Passes, Math.Max((stage.Objective - floor) / fit.NullObjective, 1e-16)))
+            );
             plot.Series.Add(line);
         }
         return plot;
@@ -107,12 +138,18 @@ public static class ProxSqnPlots
     /// <param name="path">The file, which is overwritten.</param>
     /// <param name="width">The width in pixels.</param>
     /// <param name="height">The height in pixels.</param>
-    public static void SaveSvg(this PlotModel plot, string path, int width = 860, int height = 440)
+    public static void SaveSvg(this PlotModel plot, string path, int width = 900, int height = 440)
     {
         ArgumentOutOfRangeException.ThrowIfNegativeOrZero(width);
         ArgumentOutOfRangeException.ThrowIfNegativeOrZero(height);
         using var svg = new MemoryStream();
-        new SvgExporter { Width = width, Height = height, UseVerticalTextAlignmentWorkaround = true }.Export(plot, svg);
+        new SvgExporter
+        {
+            Width = width,
+            Height = height,
+            UseVerticalTextAlignmentWorkaround = true,
+            TextMeasurer = new RoomyMeasurer(),
+        }.Export(plot, svg);
         File.WriteAllBytes(path, svg.ToArray());
     }
 }

@@ -6,10 +6,20 @@ namespace Microsoft.ML.Trainers.ProxSqn.Curvature;
 /// <summary>Turns the user's choice of curvature into one.</summary>
 internal static class CurvatureChoice
 {
-    public static ICurvature Create(Problem problem, StepSettings settings, Sampler sampler, ModelKeeper keeper, ulong seed) => settings.Kind switch
-    {
-        CurvatureKind.None => new FirstOrderCurvature(problem, settings, sampler, keeper, seed),
-        CurvatureKind.RankOne => new RankOneCurvature(problem, settings, sampler, keeper, seed),
-        _ => new SampledHessianCurvature(problem, settings, sampler, keeper, seed),
-    };
+    /// <summary>
+    /// The sampled Hessian is the cheapest kind on every shape, even under a strong ridge, as <see cref="HessianCosts"/> suits its
+    /// form and its sample to the problem. So Auto takes it, unless an option was set that only the rank-one kind has.
+    /// </summary>
+    public static CurvatureKind Resolve(StepSettings settings) =>
+        settings.Kind != CurvatureKind.Auto ? settings.Kind
+        : settings.CurvatureInterval is null && settings.DiagonalShrinkage is null ? CurvatureKind.SampledHessian
+        : CurvatureKind.RankOne;
+
+    public static ICurvature Create(Problem problem, StepSettings settings, Sampler sampler, ModelKeeper keeper, ulong seed) =>
+        Resolve(settings) switch
+        {
+            CurvatureKind.None => new FirstOrderCurvature(problem, settings, sampler, keeper, seed),
+            CurvatureKind.RankOne => new RankOneCurvature(problem, settings, sampler, keeper, seed),
+            _ => new SampledHessianCurvature(problem, settings, sampler, keeper, seed),
+        };
 }

@@ -6,14 +6,17 @@ namespace Microsoft.ML.Trainers.ProxSqn.Curvature;
 
 /// <summary>
 /// H = I, which is Prox-SVRG. The step starts at 1/(L + L_Q/b), the smoothness that a batch's loss is expected to have,
-/// halves whenever a stage fails, and grows a little when one succeeds.
+/// shrinks ever faster while stages fail, and grows a little when one succeeds.
 /// </summary>
 internal class FirstOrderCurvature(Problem problem, StepSettings settings, Sampler sampler, ModelKeeper keeper, ulong seed) : ICurvature
 {
     private const int PowerIterations = 6;
 
-    private double _smoothness, _mostBoldness = 16;
-    private int _stages, _successes;
+    private double _smoothness,
+        _mostBoldness = 16;
+    private int _stages,
+        _successes,
+        _failures;
 
     public virtual CurvatureKind Kind => CurvatureKind.None;
 
@@ -39,12 +42,15 @@ internal class FirstOrderCurvature(Problem problem, StepSettings settings, Sampl
 
     public StagePlan BeginStage(Snapshot snapshot, bool aimsAtProof)
     {
-        if (WorkingSetChoice.IsOutgrown(snapshot.Violations)) snapshot.MoveTo(WorkingSetChoice.After(snapshot));
+        if (WorkingSetChoice.IsOutgrown(snapshot.Violations))
+            snapshot.MoveTo(WorkingSetChoice.After(snapshot));
         var isNewSet = Set != snapshot.Set;
         Set = snapshot.Set;
         Batches = new MiniBatches(snapshot, sampler.BatchRowsAt(snapshot, PoolRows), SplitMix.At(seed, _stages++));
-        if (isNewSet) Restart();
-        if (isNewSet || (problem.Loss.LargestCurvature is null && _stages % 4 == 0)) _smoothness = LargestEigenvalue(snapshot);
+        if (isNewSet)
+            Restart();
+        if (isNewSet || (problem.Loss.LargestCurvature is null && _stages % 4 == 0))
+            _smoothness = LargestEigenvalue(snapshot);
 
         // A step costs time in proportion to the set, so batches of short rows grow until they cost as much.
         var rowCost = problem.Source.Totals.PassCost(problem.Stride) / problem.Source.Totals.Rows + 40;
@@ -64,39 +70,40 @@ internal class FirstOrderCurvature(Problem problem, StepSettings settings, Sampl
         if (length == 0)
         {
             _mostBoldness = Boldness * 0.7;
-            Boldness /= 2;
+            Boldness = Math.ScaleB(Boldness, -++_failures);
             _successes = 0;
             Restart();
             return;
         }
+        _failures = 0;
         keeper.Drift(before, Secant.Between(before, after).Curvature);
-        if (++_successes % 8 == 0) _mostBoldness = Math.Min(16, 1.5 * _mostBoldness);
+        if (++_successes % 8 == 0)
+            _mostBoldness = Math.Min(16, 1.5 * _mostBoldness);
         Boldness = Math.Min(1.25 * Boldness, Math.Min(_mostBoldness, settings.StepSize is null ? 16 : 1));
     }
 
-    public void Dispose()
-    {
-    }
+    public void Dispose() { }
 
     /// <summary>Forgets whatever was learnt from earlier steps, as they were on another set or led astray.</summary>
-    protected virtual void Restart()
-    {
-    }
+    protected virtual void Restart() { }
 
     /// <summary>x ← prox_ηR(x − η v)</summary>
     [MethodImpl(Jit.Hot)]
     protected void PlainStep(double[] x, double[] v, double stepSize)
     {
         var (terms, curvature) = (Set.Terms, 1 / stepSize);
-        for (var i = 0; i < x.Length; i++) x[i] = terms[i].Minimize(curvature * x[i] - v[i], curvature);
+        for (var i = 0; i < x.Length; i++)
+            x[i] = terms[i].Minimize(curvature * x[i] - v[i], curvature);
     }
 
     /// <summary>L, by power iteration on sub-sampled Hessian-vector products.</summary>
     private double LargestEigenvalue(Snapshot snapshot)
     {
-        double[] direction = new double[Set.Count], product = new double[Set.Count];
+        double[] direction = new double[Set.Count],
+            product = new double[Set.Count];
         var random = new SplitMix(seed);
-        for (var i = 0; i < product.Length; i++) product[i] = Set.Terms[i].Lower < Set.Terms[i].Upper ? random.NextUniform() - 0.25 : 0;
+        for (var i = 0; i < product.Length; i++)
+            product[i] = Set.Terms[i].Lower < Set.Terms[i].Upper ? random.NextUniform() - 0.25 : 0;
         var norm = Math.Sqrt(Vectors.Dot(product, product, product.Length));
         for (var iteration = 0; iteration < PowerIterations && norm > 0; iteration++)
         {

@@ -4,8 +4,14 @@ namespace Microsoft.ML.Trainers.ProxSqn.Curvature;
 
 /// <summary>The paper's b, b_H, m, Z, η and α, each null if it is to follow from the data.</summary>
 internal sealed record StepSettings(
-    CurvatureKind Kind = CurvatureKind.Auto, int? BatchSize = null, int? HessianBatchSize = null, int? StepsPerStage = null,
-    int? CurvatureInterval = null, double? StepSize = null, double? DiagonalShrinkage = null);
+    CurvatureKind Kind = CurvatureKind.Auto,
+    int? BatchSize = null,
+    int? HessianBatchSize = null,
+    int? StepsPerStage = null,
+    int? CurvatureInterval = null,
+    double? StepSize = null,
+    double? DiagonalShrinkage = null
+);
 
 /// <summary>The shape of one stage.</summary>
 /// <param name="Steps">m</param>

@@ -12,7 +12,10 @@ internal sealed class RankOneCurvature(Problem problem, StepSettings settings, S
     : FirstOrderCurvature(problem, settings, sampler, keeper, seed)
 {
     private RankOneMetric _metric = new(0);
-    private double[] _average = [], _lastAverage = [], _s = [], _y = [];
+    private double[] _average = [],
+        _lastAverage = [],
+        _s = [],
+        _y = [];
     private long _steps;
 
     public override CurvatureKind Kind => CurvatureKind.RankOne;
@@ -33,7 +36,8 @@ internal sealed class RankOneCurvature(Problem problem, StepSettings settings, S
             var stepSize = Settings.StepSize * Boldness ?? Math.Min(Math.Min(1, Boldness), Boldness * SafeStep / _metric.Diagonal);
             _metric.Step(Set.Terms, stepSize, x, v);
         }
-        if (++_steps % Interval == 0) Renew();
+        if (++_steps % Interval == 0)
+            Renew();
     }
 
     protected override void Restart()

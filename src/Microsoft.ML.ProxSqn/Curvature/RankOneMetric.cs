@@ -11,7 +11,8 @@ internal sealed class RankOneMetric(int size)
     /// <summary>The paper's ε.</summary>
     private const double LeastCosine = 1e-8;
 
-    private readonly double[] _p = new double[size], _center = new double[size];
+    private readonly double[] _p = new double[size],
+        _center = new double[size];
 
     /// <summary>a, or 0 until a pair has been accepted.</summary>
     public double Diagonal { get; private set; }
@@ -23,13 +24,17 @@ internal sealed class RankOneMetric(int size)
     [MethodImpl(Jit.Hot)]
     public bool Update(double[] s, double[] y, double shrinkage)
     {
-        double sy = Vectors.Dot(s, y, size), yy = Vectors.Dot(y, y, size), ss = Vectors.Dot(s, s, size);
-        if (!(sy > LeastCosine * Math.Sqrt(ss) * Math.Sqrt(yy) && double.IsFinite(sy / yy))) return false;
+        double sy = Vectors.Dot(s, y, size),
+            yy = Vectors.Dot(y, y, size),
+            ss = Vectors.Dot(s, s, size);
+        if (!(sy > LeastCosine * Math.Sqrt(ss) * Math.Sqrt(yy) && double.IsFinite(sy / yy)))
+            return false;
 
         // (s − ατy)ᵀy = (1 − α) sᵀy, so the test above is also the paper's test of this denominator.
         var a = Diagonal = shrinkage * sy / yy;
         var scale = 1 / Math.Sqrt((1 - shrinkage) * sy);
-        for (var i = 0; i < size; i++) Direction[i] = (s[i] - a * y[i]) * scale;
+        for (var i = 0; i < size; i++)
+            Direction[i] = (s[i] - a * y[i]) * scale;
         Array.Clear(_p);
         Vectors.AddScaled(1 / Math.Sqrt(a * (a + Vectors.Dot(Direction, Direction, size))), Direction, _p, size);
         return true;
@@ -52,22 +57,30 @@ internal sealed class RankOneMetric(int size)
     public void Prox(PenaltyTerm[] terms, double stepSize, double[] z, double[] y)
     {
         var (a, p, curvature) = (Diagonal, _p, 1 / (Diagonal * stepSize));
-        double beta = 0, low = double.NegativeInfinity, high = double.PositiveInfinity;
+        double beta = 0,
+            low = double.NegativeInfinity,
+            high = double.PositiveInfinity;
         for (var iteration = 0; iteration < 100; iteration++)
         {
-            double value = beta, slope = 1, magnitude = Math.Abs(beta);
+            double value = beta,
+                slope = 1,
+                magnitude = Math.Abs(beta);
             for (var i = 0; i < size; i++)
             {
                 y[i] = terms[i].Minimize(curvature * (z[i] + a * beta * p[i]), curvature);
                 value -= p[i] * (y[i] - z[i]);
                 magnitude += Math.Abs(p[i] * z[i]);
-                if (terms[i].IsSmoothAt(y[i])) slope -= a * p[i] * p[i] * curvature / (curvature + terms[i].L2);
+                if (terms[i].IsSmoothAt(y[i]))
+                    slope -= a * p[i] * p[i] * curvature / (curvature + terms[i].L2);
             }
-            if (!(Math.Abs(value) > 1e-15 * magnitude)) return;
+            if (!(Math.Abs(value) > 1e-15 * magnitude))
+                return;
             (low, high) = value < 0 ? (beta, high) : (low, beta);
             var next = beta - value / Math.Max(slope, 1e-16);
-            if (!(next > low && next < high)) next = (low + high) / 2;
-            if (next == low || next == high) return;
+            if (!(next > low && next < high))
+                next = (low + high) / 2;
+            if (next == low || next == high)
+                return;
             beta = next;
         }
     }

@@ -17,9 +17,13 @@ internal sealed unsafe class SampleLineSearch : IDisposable
     private readonly Snapshot _snapshot;
     private readonly Problem _problem;
     private readonly double[] _step;
-    private readonly Slab _margins, _changes, _labels, _weights;
+    private readonly Slab _margins,
+        _changes,
+        _labels,
+        _weights;
     private readonly long _rows;
-    private readonly double _sampleLoss, _sampleSlope;
+    private readonly double _sampleLoss,
+        _sampleSlope;
 
     public SampleLineSearch(Snapshot snapshot, RowSource sample, double[] step)
     {
@@ -27,7 +31,8 @@ internal sealed unsafe class SampleLineSearch : IDisposable
         var arena = _problem.Machine.Arena;
         (_margins, _changes) = (arena.Rent(8 * _rows * _problem.Stride), arena.Rent(8 * _rows * _problem.Stride));
         (_labels, _weights) = (arena.Rent(8 * _rows), arena.Rent(8 * _rows));
-        using Predictor point = new(snapshot.Set, snapshot.Point), direction = new(snapshot.Set, step);
+        using Predictor point = new(snapshot.Set, snapshot.Point),
+            direction = new(snapshot.Set, step);
         using var total = sample.Sum(2, _problem.Stride, (chunks, sums) => Remember(chunks, point, direction, sums));
         (_sampleLoss, _sampleSlope) = (total.Doubles[0], total.Doubles[1]);
         _problem.Effort.AddCheck(_rows);
@@ -38,16 +43,22 @@ internal sealed unsafe class SampleLineSearch : IDisposable
     {
         var start = Vectors.Dot(_snapshot.Gradient, _step, _step.Length) + _snapshot.Set.PenaltyAlong(_snapshot.Point, _step, 0).Slope;
         var (change, slope) = At(1 - 1e-9);
-        if (!(start < 0) || (change < 0 && slope <= -0.3 * start && (slope > 0.1 * start || !mayLengthen))) return 1;
-        if (slope < 0 && (slope = At(1 + 1e-9).Slope) > 0.1 * start) return 1;
+        if (!(start < 0) || (change < 0 && slope <= -0.3 * start && (slope > 0.1 * start || !mayLengthen)))
+            return 1;
+        if (slope < 0 && (slope = At(1 + 1e-9).Slope) > 0.1 * start)
+            return 1;
 
         // P is convex along the step, so bisection on its slope finds the bottom.
         var (low, high) = slope < 0 ? (1, double.PositiveInfinity) : (0.0, 1.0);
         for (var tries = 0; tries < 50 && low < Longest && high - low > 1e-6 * low; tries++)
         {
-            var length = double.IsInfinity(high) ? Math.Min(1.6 * low, Longest) : low == 0 ? high / (tries < 2 ? 2 : 8) : Math.Sqrt(low * high);
+            var length =
+                double.IsInfinity(high) ? Math.Min(1.6 * low, Longest)
+                : low == 0 ? high / (tries < 2 ? 2 : 8)
+                : Math.Sqrt(low * high);
             (change, slope) = At(length);
-            if (change < 0 && Math.Abs(slope) <= -0.1 * start) return length;
+            if (change < 0 && Math.Abs(slope) <= -0.1 * start)
+                return length;
             (low, high) = slope < 0 ? (length, high) : (low, length);
         }
         return low > 0 ? low : high;
@@ -67,12 +78,17 @@ internal sealed unsafe class SampleLineSearch : IDisposable
         var lanes = _problem.Machine.Lanes(_rows * (2.0 + 2 * _problem.Stride), 0);
         var sums = new (double Loss, double Slope)[lanes];
         _problem.Machine.For(lanes, lane => sums[lane] = Evaluate(_rows * lane / lanes, _rows * (lane + 1) / lanes, length));
-        double loss = -_sampleLoss - length * _sampleSlope, slope = -_sampleSlope;
-        foreach (var lane in sums) (loss, slope) = (loss + lane.Loss, slope + lane.Slope);
+        double loss = -_sampleLoss - length * _sampleSlope,
+            slope = -_sampleSlope;
+        foreach (var lane in sums)
+            (loss, slope) = (loss + lane.Loss, slope + lane.Slope);
 
         var (set, weight) = (_snapshot.Set, _problem.Statistics.TotalWeight);
         var (penalty, tangent) = (set.PenaltyAlong(_snapshot.Point, _step, length), Vectors.Dot(_snapshot.Gradient, _step, _step.Length));
-        return (loss / weight + length * tangent + penalty.Value - set.PenaltyAt(_snapshot.Point), slope / weight + tangent + penalty.Slope);
+        return (
+            loss / weight + length * tangent + penalty.Value - set.PenaltyAt(_snapshot.Point),
+            slope / weight + tangent + penalty.Slope
+        );
     }
 
     [MethodImpl(Jit.Hot)]
@@ -116,8 +132,11 @@ internal sealed unsafe class SampleLineSearch : IDisposable
     private double Slope(in LossChunk rows, double* weights, double* changes, double* scratch)
     {
         var stride = _problem.Stride;
-        if (stride == 1) Vectors.Multiply(rows.Slopes, changes, scratch, rows.Count);
-        else for (var i = 0; i < rows.Count; i++) scratch[i] = Vectors.Dot(rows.Slopes + i * stride, changes + i * stride, stride);
+        if (stride == 1)
+            Vectors.Multiply(rows.Slopes, changes, scratch, rows.Count);
+        else
+            for (var i = 0; i < rows.Count; i++)
+                scratch[i] = Vectors.Dot(rows.Slopes + i * stride, changes + i * stride, stride);
         return Vectors.Dot(weights, scratch, rows.Count);
     }
 }

@@ -33,9 +33,11 @@ internal sealed unsafe class Cluster(IAllReduce ranks)
     /// <summary>Waits until every rank is leaving, and fails any fit that the others start meanwhile.</summary>
     public static void Leave(IAllReduce ranks)
     {
-        while (new Cluster(ranks).Announce(Intent.Leave, "it is shutting down, so it will not take part in this fit.").Any(entry => entry.Intent != Intent.Leave))
-        {
-        }
+        while (
+            new Cluster(ranks)
+                .Announce(Intent.Leave, "it is shutting down, so it will not take part in this fit.")
+                .Any(entry => entry.Intent != Intent.Leave)
+        ) { }
     }
 
     public void Sum(Span<double> values)
@@ -53,7 +55,8 @@ internal sealed unsafe class Cluster(IAllReduce ranks)
     {
         var roll = Proceed(Intent.Share, complete ? blocks.Blocks.Sum(block => (long)block.Size) : mostBytes + 1);
         var total = roll.Sum(entry => entry.Length);
-        if (total > mostBytes) return false;
+        if (total > mostBytes)
+            return false;
 
         using var all = machine.Arena.RentZeroed(total);
         var at = all.Bytes + roll.Take(Rank).Sum(entry => entry.Length);
@@ -83,7 +86,8 @@ internal sealed unsafe class Cluster(IAllReduce ranks)
     /// <summary>Tells the other ranks why this one stops, unless it stops because of them.</summary>
     public void Fail(Exception error)
     {
-        if (!_over) Announce(error is OperationCanceledException ? Intent.Cancel : Intent.Fail, error.Message);
+        if (!_over)
+            Announce(error is OperationCanceledException ? Intent.Cancel : Intent.Fail, error.Message);
         _over = true;
     }
 
@@ -91,10 +95,14 @@ internal sealed unsafe class Cluster(IAllReduce ranks)
     {
         var roll = CallRoll(intent, length);
         var stopped = Array.FindIndex(roll, entry => entry.Intent >= Intent.Fail);
-        if (stopped < 0 && roll.All(entry => entry.Intent == intent && (intent != Intent.Sum || entry.Length == length))) return roll;
+        if (stopped < 0 && roll.All(entry => entry.Intent == intent && (intent != Intent.Sum || entry.Length == length)))
+            return roll;
 
         _over = true;
-        if (stopped < 0) throw new InvalidOperationException("The ranks are out of step. Every rank must call Fit with the same trainers in the same order, one fit at a time.");
+        if (stopped < 0)
+            throw new InvalidOperationException(
+                "The ranks are out of step. Every rank must call Fit with the same trainers in the same order, one fit at a time."
+            );
         var reason = Encoding.UTF8.GetString(CollectReasons(roll, [])[stopped]);
         throw roll[stopped].Intent == Intent.Cancel
             ? new OperationCanceledException($"The fit was cancelled on rank {stopped}.")
@@ -124,7 +132,8 @@ internal sealed unsafe class Cluster(IAllReduce ranks)
     private byte[][] Collect((Intent Intent, long Length)[] roll, ReadOnlySpan<byte> mine)
     {
         var starts = new int[Size + 1];
-        for (var rank = 0; rank < Size; rank++) starts[rank + 1] = checked(starts[rank] + Simd.RoundUp((int)roll[rank].Length));
+        for (var rank = 0; rank < Size; rank++)
+            starts[rank + 1] = checked(starts[rank] + Simd.RoundUp((int)roll[rank].Length));
         var all = new byte[starts[Size]];
         mine.CopyTo(all.AsSpan(starts[Rank]));
         Sum(MemoryMarshal.Cast<byte, long>(all.AsSpan()));
@@ -133,7 +142,8 @@ internal sealed unsafe class Cluster(IAllReduce ranks)
 
     private void Sum(Span<long> words)
     {
-        if (words.IsEmpty) return;
+        if (words.IsEmpty)
+            return;
         Count(words.Length);
         ranks.Sum(words);
     }

@@ -13,7 +13,8 @@ internal sealed unsafe class ColumnMap
     public const double BytesPerFeature = 0.25;
 
     private readonly ulong[]? _used;
-    private readonly int[]? _usedBefore, _features;
+    private readonly int[]? _usedBefore,
+        _features;
 
     /// <summary>One column for each feature.</summary>
     public ColumnMap(int features) => Count = Features = features;
@@ -30,7 +31,8 @@ internal sealed unsafe class ColumnMap
         _features = new int[Count];
         for (int word = 0, column = 0; word < used.Length; word++)
         {
-            for (var bits = used[word]; bits != 0; bits &= bits - 1) _features[column++] = 64 * word + BitOperations.TrailingZeroCount(bits);
+            for (var bits = used[word]; bits != 0; bits &= bits - 1)
+                _features[column++] = 64 * word + BitOperations.TrailingZeroCount(bits);
         }
     }
 
@@ -43,13 +45,17 @@ internal sealed unsafe class ColumnMap
     public int FeatureOf(int column) => _features?[column] ?? column;
 
     /// <summary>The feature's column, or −1 if it has none.</summary>
-    public int ColumnOf(int feature) => _used is null ? feature : (_used[feature >> 6] >> feature & 1) == 0 ? -1 : Rank(feature);
+    public int ColumnOf(int feature) =>
+        _used is null ? feature
+        : (_used[feature >> 6] >> feature & 1) == 0 ? -1
+        : Rank(feature);
 
     [MethodImpl(Jit.Hot)]
     public void Renumber(int* features, int* columns, int count)
     {
         // A view that changes between reads may bring a new feature. It gets a valid column, and the pass's checksum reports it.
-        for (var i = 0; i < count; i++) columns[i] = Math.Min(Rank(features[i]), Count - 1);
+        for (var i = 0; i < count; i++)
+            columns[i] = Math.Min(Rank(features[i]), Count - 1);
     }
 
     [MethodImpl(Jit.Inline)]

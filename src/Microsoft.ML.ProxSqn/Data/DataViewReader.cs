@@ -5,7 +5,12 @@ using Microsoft.ML.Trainers.ProxSqn.Kernels;
 namespace Microsoft.ML.Trainers.ProxSqn.Data;
 
 /// <summary>The columns that a fit reads, already checked for their types.</summary>
-internal sealed record InputColumns(DataViewSchema.Column Features, DataViewSchema.Column Label, DataViewSchema.Column? Weight, DataViewSchema.Column? Offset);
+internal sealed record InputColumns(
+    DataViewSchema.Column Features,
+    DataViewSchema.Column Label,
+    DataViewSchema.Column? Weight,
+    DataViewSchema.Column? Offset
+);
 
 /// <summary>
 /// Reads an <see cref="IDataView"/> through one cursor on the calling thread, as a set of cursors would split the rows
@@ -23,15 +28,18 @@ internal sealed class DataViewReader(Machine machine, IDataView view, InputColum
 
     public unsafe long Read(Action<RowBlock> sink)
     {
-        var parts = (columns.Weight is null && PositiveWeight == 1 ? 0 : BlockParts.Weights)
-            | (columns.Offset is null ? 0 : BlockParts.Offsets) | (Dealer is null ? 0 : BlockParts.Folds);
+        var parts =
+            (columns.Weight is null && PositiveWeight == 1 ? 0 : BlockParts.Weights)
+            | (columns.Offset is null ? 0 : BlockParts.Offsets)
+            | (Dealer is null ? 0 : BlockParts.Folds);
         using var buffer = new RowBuffer(machine.Arena, Width, parts);
         using var cursor = new Cursor(machine, view, columns, domain, PositiveWeight);
         var dealer = Dealer?.Invoke();
         for (var more = true; more;)
         {
             more = cursor.Fill(buffer);
-            if (buffer.Pack() is not { } block) continue;
+            if (buffer.Pack() is not { } block)
+                continue;
             dealer?.Deal(block.Labels, block.Folds, block.Count);
             sink(block);
         }
@@ -40,23 +48,37 @@ internal sealed class DataViewReader(Machine machine, IDataView view, InputColum
 
     private sealed class Cursor : IDisposable
     {
+        /// <summary>An offset beyond this is no logarithm of an exposure, and would take eᶻ out of range.</summary>
+        private const double LargestLogarithm = 100;
+
         private readonly Machine _machine;
         private readonly DataViewRowCursor _cursor;
         private readonly InputColumns _columns;
         private readonly LabelDomain _domain;
-        private readonly double _positiveWeight, _lowestLabel;
+        private readonly double _positiveWeight,
+            _lowestLabel,
+            _largestOffset;
         private readonly ValueGetter<VBuffer<float>> _features;
         private readonly NumberReader _label;
-        private readonly NumberReader? _weight, _offset;
+        private readonly NumberReader? _weight,
+            _offset;
         private readonly int _width;
         private VBuffer<float> _row;
 
         public Cursor(Machine machine, IDataView view, InputColumns columns, LabelDomain domain, double positiveWeight)
         {
             (_machine, _columns, _domain, _positiveWeight) = (machine, columns, domain, positiveWeight);
-            _lowestLabel = domain switch { LabelDomain.Real => -float.MaxValue, LabelDomain.Positive => double.Epsilon, _ => 0 };
+            _lowestLabel = domain switch
+            {
+                LabelDomain.Real => -float.MaxValue,
+                LabelDomain.Positive => double.Epsilon,
+                _ => 0,
+            };
+            _largestOffset = domain is LabelDomain.NonNegative or LabelDomain.Positive ? LargestLogarithm : float.MaxValue;
             _width = ((VectorDataViewType)columns.Features.Type).Size;
-            _cursor = view.GetRowCursor([columns.Features, columns.Label, columns.Weight ?? columns.Label, columns.Offset ?? columns.Label]);
+            _cursor = view.GetRowCursor(
+                [columns.Features, columns.Label, columns.Weight ?? columns.Label, columns.Offset ?? columns.Label]
+            );
             _features = _cursor.GetGetter<VBuffer<float>>(columns.Features);
             _label = NumberReader.For(_cursor, columns.Label);
             _weight = columns.Weight is { } weight ? NumberReader.For(_cursor, weight) : null;
@@ -71,16 +93,26 @@ internal sealed class DataViewReader(Machine machine, IDataView view, InputColum
         {
             while (!buffer.IsFull)
             {
-                if ((RowsMet & 7) == 0 || _machine.IsTokenCancelled) _machine.ThrowIfCancelled();
-                if (!_cursor.MoveNext()) return false;
+                if ((RowsMet & 7) == 0 || _machine.IsTokenCancelled)
+                    _machine.ThrowIfCancelled();
+                if (!_cursor.MoveNext())
+                    return false;
                 RowsMet++;
-                double label = _label.Read(), weight = _weight?.Read() ?? 1, offset = _offset?.Read() ?? 0;
-                if (!(double.IsFinite(label + weight + offset) && weight > 0)) continue;
-                if (label < _lowestLabel || label > float.MaxValue || (_domain == LabelDomain.Binary && label * label != label)) throw OutsideDomain(label);
-                if (_positiveWeight != 1 && label > 0) weight *= _positiveWeight;
+                double label = _label.Read(),
+                    weight = _weight?.Read() ?? 1,
+                    offset = _offset?.Read() ?? 0;
+                if (!(double.IsFinite(label + weight + offset) && weight > 0))
+                    continue;
+                if (label < _lowestLabel || label > float.MaxValue || (_domain == LabelDomain.Binary && label * label != label))
+                    throw OutsideDomain(label);
+                if (Math.Abs(offset) > _largestOffset)
+                    throw OffsetTooLarge(offset);
+                if (_positiveWeight != 1 && label > 0)
+                    weight *= _positiveWeight;
 
                 _features(ref _row);
-                if (_row.Length != _width) throw WrongLength();
+                if (_row.Length != _width)
+                    throw WrongLength();
                 var values = _row.GetValues();
                 fixed (float* first = values)
                 fixed (int* indices = _row.GetIndices())
@@ -93,23 +125,36 @@ internal sealed class DataViewReader(Machine machine, IDataView view, InputColum
 
         public void Dispose() => _cursor.Dispose();
 
-        private InvalidOperationException WrongLength() => new(
-            $"Row {RowsMet:N0} of the feature column '{_columns.Features.Name}' has {_row.Length} values, but the column's type says {_width}. " +
-            "Give every row that many, or correct the size in [VectorType].");
+        private InvalidOperationException WrongLength() =>
+            new(
+                $"Row {RowsMet:N0} of the feature column '{_columns.Features.Name}' has {_row.Length} values, but the column's type says {_width}. "
+                    + "Give every row that many, or correct the size in [VectorType]."
+            );
+
+        private ArgumentException OffsetTooLarge(double offset) =>
+            new(
+                FormattableString.Invariant(
+                    $"The offset column '{_columns.Offset?.Name}' holds {offset:G7} in row {RowsMet:N0}, but must be within ±{_largestOffset:G3}. "
+                ) + "An offset is added to the margin: for an exposure, give its logarithm."
+            );
 
         private ArgumentException OutsideDomain(double label)
         {
             var name = _columns.Label.Name;
             var cure = _domain switch
             {
-                LabelDomain.Binary => "binary labels must be 0 or 1. Map the two classes first, for example with " +
-                    $"mlContext.Transforms.Conversion.MapValue(\"{name}\", new Dictionary<float, bool> {{ [-1] = false, [1] = true }}).",
+                LabelDomain.Binary => "binary labels must be 0 or 1. Map the two classes first, for example with "
+                    + $"mlContext.Transforms.Conversion.MapValue(\"{name}\", new Dictionary<float, bool> {{ [-1] = false, [1] = true }}).",
                 _ when Math.Abs(label) > float.MaxValue => "ML.NET's scores are Singles, which cannot hold it. Rescale the label.",
-                LabelDomain.Positive => "Gamma regression needs labels above 0. Use a Power below 2, which allows zeros, or drop such rows with " +
-                    $"mlContext.Data.FilterRowsByColumn(data, \"{name}\", lowerBound: float.Epsilon).",
-                _ => $"this loss needs labels of 0 or more. Use ProxSqn, or drop such rows with mlContext.Data.FilterRowsByColumn(data, \"{name}\", lowerBound: 0).",
+                LabelDomain.Positive =>
+                    "Gamma regression needs labels above 0. Use a Power below 2, which allows zeros, or drop such rows with "
+                        + $"mlContext.Data.FilterRowsByColumn(data, \"{name}\", lowerBound: float.Epsilon).",
+                _ =>
+                    $"this loss needs labels of 0 or more. Use ProxSqn, or drop such rows with mlContext.Data.FilterRowsByColumn(data, \"{name}\", lowerBound: 0).",
             };
-            return new ArgumentException(string.Create(CultureInfo.InvariantCulture, $"The label column '{name}' holds {label:G7} in row {RowsMet:N0}, but {cure}"));
+            return new ArgumentException(
+                string.Create(CultureInfo.InvariantCulture, $"The label column '{name}' holds {label:G7} in row {RowsMet:N0}, but {cure}")
+            );
         }
     }
 }

@@ -20,7 +20,8 @@ internal sealed class FoldDealer
         (_domain, _random) = (domain, new SplitMix(seed));
         _dealt = new int[Math.Max(classes, 2)];
         _packs = new int[_dealt.Length][];
-        for (var stratum = 0; stratum < _packs.Length; stratum++) _packs[stratum] = [.. Enumerable.Range(0, folds)];
+        for (var stratum = 0; stratum < _packs.Length; stratum++)
+            _packs[stratum] = [.. Enumerable.Range(0, folds)];
     }
 
     [MethodImpl(Jit.Hot)]
@@ -28,12 +29,17 @@ internal sealed class FoldDealer
     {
         for (var i = 0; i < count; i++)
         {
-            var stratum = _domain == LabelDomain.Classes ? (int)labels[i] : _domain != LabelDomain.Real && labels[i] > 0 ? 1 : 0;
+            var stratum =
+                _domain == LabelDomain.Classes ? (int)labels[i]
+                : _domain != LabelDomain.Real && labels[i] > 0 ? 1
+                : 0;
             var pack = _packs[stratum];
             ref var dealt = ref _dealt[stratum];
-            if (dealt == 0) _random.Shuffle(pack, pack.Length);
+            if (dealt == 0)
+                _random.Shuffle(pack, pack.Length);
             folds[i] = (byte)pack[dealt];
-            if (++dealt == pack.Length) dealt = 0;
+            if (++dealt == pack.Length)
+                dealt = 0;
         }
     }
 }

@@ -24,12 +24,14 @@ internal sealed class MemoryBlocks(Machine machine) : IBlockStore
 
     public void Dispose()
     {
-        foreach (var block in _blocks) block.Dispose();
+        foreach (var block in _blocks)
+            block.Dispose();
         _blocks.Clear();
     }
 
     private IEnumerable<RowBlock> Lane(int lane, int lanes)
     {
-        for (var b = lane; b < _blocks.Count; b += lanes) yield return _blocks[b];
+        for (var b = lane; b < _blocks.Count; b += lanes)
+            yield return _blocks[b];
     }
 }

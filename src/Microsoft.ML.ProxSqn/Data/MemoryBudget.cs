@@ -15,18 +15,27 @@ internal sealed record MemoryBudget(long Bytes, long BytesPerColumn)
     {
         var allowed = GC.GetGCMemoryInfo().TotalAvailableMemoryBytes;
         var free = allowed - (GC.GetTotalMemory(forceFullCollection: false) - arena.FreeBytes);
-        return Math.Clamp(free / 4 * 3, allowed / 8, allowed / 2);
+
+        // Coarse steps keep the budget, and so the model's last bits, from following every change in the heap.
+        return free > allowed / 3 * 2 ? allowed / 2
+            : free > allowed / 3 ? allowed / 4
+            : allowed / 8;
     }
 
     /// <summary>What is left once the features are provided for. Throws if they alone do not fit.</summary>
     public long AfterFeatures(int features, int columns)
     {
         var needed = (long)(features * ColumnMap.BytesPerFeature) + columns * BytesPerColumn;
-        if (needed <= Bytes) return Bytes - needed;
-        var amount = columns == 0 ? $"at least {Size(needed)}, and up to {Size(needed + features * BytesPerColumn)} if all of them occur" : Size(needed);
+        if (needed <= Bytes)
+            return Bytes - needed;
+        var amount =
+            columns == 0
+                ? $"at least {Size(needed)}, and up to {Size(needed + features * BytesPerColumn)} if all of them occur"
+                : Size(needed);
         throw new InsufficientMemoryException(
-            $"The {features:N0} features alone need {amount}, but the fit may use {Size(Bytes)}. Raise MaximumMemoryInBytes, " +
-            "give the process more memory, or use fewer features (for example fewer bits when hashing).");
+            $"The {features:N0} features alone need {amount}, but the fit may use {Size(Bytes)}. Raise MaximumMemoryInBytes, "
+                + "give the process more memory, or use fewer features (for example fewer bits when hashing)."
+        );
     }
 
     /// <summary>Rows stay in memory while they leave the solver two fifths of it.</summary>

@@ -9,26 +9,29 @@ internal abstract class NumberReader
 {
     public static NumberReader For(DataViewRow row, DataViewSchema.Column column)
     {
-        if (column.Type is BooleanDataViewType) return new Boolean(row.GetGetter<bool>(column));
-        if (column.Type.RawType == typeof(float)) return new Number<float>(row, column);
+        if (column.Type is BooleanDataViewType)
+            return new Boolean(row.GetGetter<bool>(column));
+        if (column.Type.RawType == typeof(float))
+            return new Number<float>(row, column);
         return ForRarerType(row, column);
     }
 
     public abstract double Read();
 
     /// <summary>Apart, so that the common types do not pay for compiling it.</summary>
-    private static NumberReader ForRarerType(DataViewRow row, DataViewSchema.Column column) => Type.GetTypeCode(column.Type.RawType) switch
-    {
-        TypeCode.SByte => new Number<sbyte>(row, column),
-        TypeCode.Byte => new Number<byte>(row, column),
-        TypeCode.Int16 => new Number<short>(row, column),
-        TypeCode.UInt16 => new Number<ushort>(row, column),
-        TypeCode.Int32 => new Number<int>(row, column),
-        TypeCode.UInt32 => new Number<uint>(row, column),
-        TypeCode.Int64 => new Number<long>(row, column),
-        TypeCode.UInt64 => new Number<ulong>(row, column),
-        _ => new Number<double>(row, column),
-    };
+    private static NumberReader ForRarerType(DataViewRow row, DataViewSchema.Column column) =>
+        Type.GetTypeCode(column.Type.RawType) switch
+        {
+            TypeCode.SByte => new Number<sbyte>(row, column),
+            TypeCode.Byte => new Number<byte>(row, column),
+            TypeCode.Int16 => new Number<short>(row, column),
+            TypeCode.UInt16 => new Number<ushort>(row, column),
+            TypeCode.Int32 => new Number<int>(row, column),
+            TypeCode.UInt32 => new Number<uint>(row, column),
+            TypeCode.Int64 => new Number<long>(row, column),
+            TypeCode.UInt64 => new Number<ulong>(row, column),
+            _ => new Number<double>(row, column),
+        };
 
     private sealed class Boolean(ValueGetter<bool> getter) : NumberReader
     {
@@ -54,7 +57,9 @@ internal abstract class NumberReader
         {
             _getter(ref _value);
             var value = double.CreateTruncating(_value);
-            return _keys == 0 ? value : value >= 1 && value <= _keys ? value - 1 : double.NaN;
+            return _keys == 0 ? value
+                : value >= 1 && value <= _keys ? value - 1
+                : double.NaN;
         }
     }
 }

@@ -7,7 +7,8 @@ internal sealed unsafe class PickedRows : IDisposable
 {
     private readonly RowSource _source;
     private readonly Slab _rowSlab;
-    private Slab _values, _indices;
+    private Slab _values,
+        _indices;
     private RowMatrix _rows;
     private int _used;
 
@@ -44,13 +45,18 @@ internal sealed unsafe class PickedRows : IDisposable
 
         var values = _rows.Values = _values.Floats;
         var indices = _rows.Indices = _rows.IsDense ? _source.AllColumns : _indices.Ints;
-        if (block.Has(BlockParts.ByteValues)) Packing.FromBytes(block.Values + start, values + _used, length);
-        else Packing.Copy((int*)block.Values + start, (int*)values + _used, length);
+        if (block.Has(BlockParts.ByteValues))
+            Packing.FromBytes(block.Values + start, values + _used, length);
+        else
+            Packing.Copy((int*)block.Values + start, (int*)values + _used, length);
         if (!_rows.IsDense)
         {
-            if (block.Has(BlockParts.ShortIndices)) Packing.FromShorts((ushort*)block.Indices + start, indices + _used, length);
-            else Packing.Copy(starts == null ? _source.AllColumns : (int*)block.Indices + start, indices + _used, length);
-            if (_source.Columns.IsCompact) _source.Columns.Renumber(indices + _used, indices + _used, length);
+            if (block.Has(BlockParts.ShortIndices))
+                Packing.FromShorts((ushort*)block.Indices + start, indices + _used, length);
+            else
+                Packing.Copy(starts == null ? _source.AllColumns : (int*)block.Indices + start, indices + _used, length);
+            if (_source.Columns.IsCompact)
+                _source.Columns.Renumber(indices + _used, indices + _used, length);
             _rows.Starts[_rows.Count] = _used;
             _rows.Starts[_rows.Count + 1] = _used + length;
         }

@@ -14,20 +14,23 @@ internal sealed class RereadBlocks(IBlockReader reader, int blockCount, long row
             {
                 block.FirstRow = seen;
                 seen += block.Count;
-                if (seen > rows) throw Changed($"more than the {rows:N0} usable rows of the first");
+                if (seen > rows)
+                    throw Changed($"more than the {rows:N0} usable rows of the first");
                 sum = block.Checksum(sum);
                 visit(index++ % lanes, [block]);
             }
         });
-        if (seen != rows) throw Changed($"{seen:N0} usable rows after {rows:N0}");
-        if (sum != checksum) throw Changed("other values, or another order");
+        if (seen != rows)
+            throw Changed($"{seen:N0} usable rows after {rows:N0}");
+        if (sum != checksum)
+            throw Changed("other values, or another order");
     }
 
-    public void Dispose()
-    {
-    }
+    public void Dispose() { }
 
-    private static InvalidOperationException Changed(string how) => new(
-        $"The data gave different rows on a second read: {how}. Make the source repeatable (give shuffles and samples a seed), " +
-        "or have it read only once: leave SpillToDisk on with a writable SpillFolder, or raise MaximumMemoryInBytes.");
+    private static InvalidOperationException Changed(string how) =>
+        new(
+            $"The data gave different rows on a second read: {how}. Make the source repeatable (give shuffles and samples a seed), "
+                + "or have it read only once: leave SpillToDisk on with a writable SpillFolder, or raise MaximumMemoryInBytes."
+        );
 }

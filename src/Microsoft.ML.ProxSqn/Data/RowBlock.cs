@@ -29,7 +29,13 @@ internal sealed unsafe class RowBlock : IDisposable
     private const int HeaderBytes = 16;
 
     private readonly Slab _slab;
-    private readonly int _weights, _offsets, _inflation, _folds, _starts, _indices, _values;
+    private readonly int _weights,
+        _offsets,
+        _inflation,
+        _folds,
+        _starts,
+        _indices,
+        _values;
 
     /// <summary>An empty block for the caller to fill.</summary>
     public RowBlock(Arena arena, int count, int valueCount, BlockParts parts)
@@ -40,9 +46,7 @@ internal sealed unsafe class RowBlock : IDisposable
 
     /// <summary>The block whose bytes <paramref name="slab"/> holds. It takes the slab over.</summary>
     public RowBlock(Slab slab)
-        : this(slab.Owner!, slab, slab.Ints[0], slab.Ints[1], (BlockParts)slab.Ints[2])
-    {
-    }
+        : this(slab.Owner!, slab, slab.Ints[0], slab.Ints[1], (BlockParts)slab.Ints[2]) { }
 
     private RowBlock(Arena arena, Slab? slab, int count, int valueCount, BlockParts parts)
     {
@@ -69,8 +73,8 @@ internal sealed unsafe class RowBlock : IDisposable
     /// <summary>The number of its first row within its store.</summary>
     public long FirstRow { get; set; }
 
-    /// <summary>The memory that it holds on to, bookkeeping included.</summary>
-    public long Footprint => _slab.Capacity + 2 * Slab.Slack;
+    /// <summary>About the memory that it holds on to. The size of its actual slab depends on the pool, and must not steer a fit.</summary>
+    public long Footprint => Size + Size / 8 + 2 * Slab.Slack;
 
     public ReadOnlySpan<byte> Bytes => new(_slab.Bytes, Size);
 
@@ -111,7 +115,8 @@ internal sealed unsafe class RowBlock : IDisposable
     public uint Checksum(uint sum)
     {
         sum = Checksum(sum, _slab.Bytes, _folds);
-        if (Has(BlockParts.Sparse)) sum = Checksum(Checksum(sum, (byte*)Starts, 4L * (Count + 1)), Indices, IndexBytes);
+        if (Has(BlockParts.Sparse))
+            sum = Checksum(Checksum(sum, (byte*)Starts, 4L * (Count + 1)), Indices, IndexBytes);
         return Checksum(sum, Values, ValueBytes);
     }
 
@@ -121,8 +126,10 @@ internal sealed unsafe class RowBlock : IDisposable
     private static uint Checksum(uint sum, byte* bytes, long count)
     {
         long at = 0;
-        for (; at + 8 <= count; at += 8) sum = BitOperations.Crc32C(sum, *(ulong*)(bytes + at));
-        for (; at < count; at++) sum = BitOperations.Crc32C(sum, bytes[at]);
+        for (; at + 8 <= count; at += 8)
+            sum = BitOperations.Crc32C(sum, *(ulong*)(bytes + at));
+        for (; at < count; at++)
+            sum = BitOperations.Crc32C(sum, bytes[at]);
         return sum;
     }
 

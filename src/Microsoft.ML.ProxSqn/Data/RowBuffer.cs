@@ -12,14 +12,19 @@ internal sealed unsafe class RowBuffer : IDisposable
     private readonly int _width;
     private readonly BlockParts _parts;
     private readonly Slab _rowSlab;
-    private readonly double* _labels, _weights, _offsets, _inflation;
+    private readonly double* _labels,
+        _weights,
+        _offsets,
+        _inflation;
     private readonly int* _starts;
-    private Slab _valueSlab, _indexSlab;
+    private Slab _valueSlab,
+        _indexSlab;
 
     // A row that fills the width is dense and has no indices. The others' indices lie at the same places as their values.
     private float* _values;
     private int* _indices;
-    private int _capacity, _used;
+    private int _capacity,
+        _used;
 
     /// <param name="arena">Where the buffer and its blocks come from.</param>
     /// <param name="width">The number of columns.</param>
@@ -53,9 +58,11 @@ internal sealed unsafe class RowBuffer : IDisposable
     [MethodImpl(Jit.Inline)]
     public void Add(float* values, int* indices, int length, double label, double weight, double offset, double inflation = 1)
     {
-        if (length > _capacity - _used) Grow(length);
+        if (length > _capacity - _used)
+            Grow(length);
         Packing.Copy((int*)values, (int*)_values + _used, length);
-        if (length < _width) Packing.Copy(indices, _indices + _used, length);
+        if (length < _width)
+            Packing.Copy(indices, _indices + _used, length);
         var row = Count;
         _labels[row] = label;
         _weights[row] = weight;
@@ -73,13 +80,16 @@ internal sealed unsafe class RowBuffer : IDisposable
             DropRowsThatAreNotFinite();
             return Pack();
         }
-        if (Count == 0) return null;
+        if (Count == 0)
+            return null;
 
         // Dense kernels are the quicker ones, so dense rows stay dense until that takes twice the memory.
         var shorts = _width <= ushort.MaxValue;
-        long valueBytes = bytes ? 1 : 4, sparseBytes = nonZeros * (valueBytes + (shorts ? 2 : 4)) + 4L * Count;
+        long valueBytes = bytes ? 1 : 4,
+            sparseBytes = nonZeros * (valueBytes + (shorts ? 2 : 4)) + 4L * Count;
         var dense = _used == (long)Count * _width && _used * valueBytes <= 2 * sparseBytes;
-        if (!dense) Compress(hasZeros: nonZeros < _used);
+        if (!dense)
+            Compress(hasZeros: nonZeros < _used);
 
         var layout = (bytes ? BlockParts.ByteValues : 0) | (dense ? 0 : BlockParts.Sparse | (shorts ? BlockParts.ShortIndices : 0));
         var block = new RowBlock(_arena, Count, _used, _parts | layout);
@@ -88,10 +98,14 @@ internal sealed unsafe class RowBuffer : IDisposable
         CopyPart(_offsets, block.Offsets, 8L * Count);
         CopyPart(_inflation, block.Inflation, 8L * Count);
         CopyPart(_starts, block.Starts, 4L * (Count + 1));
-        if (block.Has(BlockParts.ShortIndices)) Packing.ToShorts(_indices, (ushort*)block.Indices, _used);
-        else CopyPart(_indices, block.Indices, 4L * _used);
-        if (bytes) Packing.ToBytes(_values, block.Values, _used);
-        else CopyPart(_values, block.Values, 4L * _used);
+        if (block.Has(BlockParts.ShortIndices))
+            Packing.ToShorts(_indices, (ushort*)block.Indices, _used);
+        else
+            CopyPart(_indices, block.Indices, 4L * _used);
+        if (bytes)
+            Packing.ToBytes(_values, block.Values, _used);
+        else
+            CopyPart(_values, block.Values, 4L * _used);
         Count = _used = 0;
         return block;
     }
@@ -105,19 +119,24 @@ internal sealed unsafe class RowBuffer : IDisposable
 
     private static void CopyPart(void* source, void* target, long bytes)
     {
-        if (target != null) Buffer.MemoryCopy(source, target, bytes, bytes);
+        if (target != null)
+            Buffer.MemoryCopy(source, target, bytes, bytes);
     }
 
     /// <summary>Drops the zeros, and gives every value its index.</summary>
     [MethodImpl(Jit.Hot)]
     private void Compress(bool hasZeros)
     {
-        int start = 0, kept = 0;
+        int start = 0,
+            kept = 0;
         for (var row = 0; row < Count; row++)
         {
             var length = _starts[row + 1] - start;
             var dense = length == _width;
-            kept += hasZeros || dense ? Packing.Compress(_values + start, dense ? null : _indices + start, length, _values + kept, _indices + kept) : length;
+            kept +=
+                hasZeros || dense
+                    ? Packing.Compress(_values + start, dense ? null : _indices + start, length, _values + kept, _indices + kept)
+                    : length;
             start += length;
             _starts[row + 1] = kept;
         }
@@ -126,7 +145,8 @@ internal sealed unsafe class RowBuffer : IDisposable
 
     private void DropRowsThatAreNotFinite()
     {
-        int start = 0, kept = 0;
+        int start = 0,
+            kept = 0;
         _used = 0;
         for (var row = 0; row < Count; row++)
         {
@@ -135,8 +155,14 @@ internal sealed unsafe class RowBuffer : IDisposable
             if (finite)
             {
                 CopyPart(_values + start, _values + _used, 4L * length);
-                if (length < _width) CopyPart(_indices + start, _indices + _used, 4L * length);
-                (_labels[kept], _weights[kept], _offsets[kept], _inflation[kept]) = (_labels[row], _weights[row], _offsets[row], _inflation[row]);
+                if (length < _width)
+                    CopyPart(_indices + start, _indices + _used, 4L * length);
+                (_labels[kept], _weights[kept], _offsets[kept], _inflation[kept]) = (
+                    _labels[row],
+                    _weights[row],
+                    _offsets[row],
+                    _inflation[row]
+                );
                 _starts[++kept] = _used += length;
             }
             start += length;

@@ -59,7 +59,8 @@ internal sealed unsafe class RowChunks : IDisposable
         if (_block is null || _next == _block.Count)
         {
             _source.Machine.ThrowIfCancelled();
-            if (!_blocks.MoveNext()) return false;
+            if (!_blocks.MoveNext())
+                return false;
             (_block, _next) = (_blocks.Current, 0);
         }
 
@@ -72,7 +73,8 @@ internal sealed unsafe class RowChunks : IDisposable
         Offsets = block.Offsets == null ? null : block.Offsets + first;
         Inflation = block.Inflation == null ? Ones : block.Inflation + first;
         Weights = block.Weights == null ? Ones : block.Weights + first;
-        if (_source.HeldOutFold >= 0) HoldOut(block.Folds + first);
+        if (_source.HeldOutFold >= 0)
+            HoldOut(block.Folds + first);
         Unpack(block, first, count);
         return true;
     }
@@ -87,7 +89,9 @@ internal sealed unsafe class RowChunks : IDisposable
     [MethodImpl(Jit.Hot)]
     private void HoldOut(byte* folds)
     {
-        double* weights = Weights, training = Ones + MostRows, heldOut = training + MostRows;
+        double* weights = Weights,
+            training = Ones + MostRows,
+            heldOut = training + MostRows;
         for (int i = 0, fold = _source.HeldOutFold; i < Count; i++)
         {
             heldOut[i] = weights[i] * (folds[i] == fold ? 1 : 0);
@@ -111,7 +115,8 @@ internal sealed unsafe class RowChunks : IDisposable
         }
 
         var values = (float*)block.Values + start;
-        if (block.Has(BlockParts.ByteValues)) Packing.FromBytes(block.Values + start, values = _unpacked.Floats, length);
+        if (block.Has(BlockParts.ByteValues))
+            Packing.FromBytes(block.Values + start, values = _unpacked.Floats, length);
         if (starts == null)
         {
             _rows.Values = values;
@@ -120,9 +125,12 @@ internal sealed unsafe class RowChunks : IDisposable
             return;
         }
 
-        int* indices = (int*)block.Indices + start, scratch = _unpacked.Ints + room;
-        if (block.Has(BlockParts.ShortIndices)) Packing.FromShorts((ushort*)block.Indices + start, indices = scratch, length);
-        if (_source.Columns.IsCompact) _source.Columns.Renumber(indices, indices = scratch, length);
+        int* indices = (int*)block.Indices + start,
+            scratch = _unpacked.Ints + room;
+        if (block.Has(BlockParts.ShortIndices))
+            Packing.FromShorts((ushort*)block.Indices + start, indices = scratch, length);
+        if (_source.Columns.IsCompact)
+            _source.Columns.Renumber(indices, indices = scratch, length);
 
         // The block's own row starts serve unchanged if the pointers are set back by the first of them.
         _rows.Values = values - start;

@@ -16,7 +16,11 @@ internal sealed unsafe class RowDraw(RowSource source, ulong seed, long mostByte
     [MethodImpl(Jit.Hot)]
     public void Offer(RowChunks chunk, double* shares, double rows, ref RowBuffer? buffer)
     {
-        buffer ??= new RowBuffer(source.Machine.Arena, source.Width, BlockParts.Weights | BlockParts.Inflation | (chunk.Offsets == null ? 0 : BlockParts.Offsets));
+        buffer ??= new RowBuffer(
+            source.Machine.Arena,
+            source.Width,
+            BlockParts.Weights | BlockParts.Inflation | (chunk.Offsets == null ? 0 : BlockParts.Offsets)
+        );
         var taken = stackalloc int[RowChunks.MostRows];
         var count = 0;
         for (var i = 0; i < chunk.Count; i++)
@@ -29,15 +33,25 @@ internal sealed unsafe class RowDraw(RowSource source, ulong seed, long mostByte
             var i = taken[next];
             var inflation = Math.Max(1, 1 / (rows * shares[i]));
             var length = chunk.Rows.Row(i, out var values, out var indices);
-            buffer.Add(values, indices, length, chunk.Labels[i], chunk.Weights[i] * inflation, chunk.Offsets == null ? 0 : chunk.Offsets[i], inflation);
-            if (buffer.IsFull) Keep(chunk.Lane, buffer.Pack());
+            buffer.Add(
+                values,
+                indices,
+                length,
+                chunk.Labels[i],
+                chunk.Weights[i] * inflation,
+                chunk.Offsets == null ? 0 : chunk.Offsets[i],
+                inflation
+            );
+            if (buffer.IsFull)
+                Keep(chunk.Lane, buffer.Pack());
         }
     }
 
     /// <summary>Ends a lane's run of chunks.</summary>
     public void Flush(int lane, RowBuffer? buffer)
     {
-        using (buffer) Keep(lane, buffer?.Pack());
+        using (buffer)
+            Keep(lane, buffer?.Pack());
     }
 
     /// <summary>The rows that all processes took, the same on each of them. Null if they came to more than the memory allowed.</summary>
@@ -46,20 +60,26 @@ internal sealed unsafe class RowDraw(RowSource source, ulong seed, long mostByte
         var blocks = new MemoryBlocks(source.Machine);
         foreach (var lane in _lanes)
         {
-            foreach (var block in lane ?? []) blocks.Add(block);
+            foreach (var block in lane ?? [])
+                blocks.Add(block);
         }
 
         var fits = _bytes <= mostBytes;
-        if (source.Cluster is { } cluster) fits = cluster.ShareBlocks(source.Machine, ref blocks, fits, mostBytes);
-        if (fits) return new RowSource(source.Machine, blocks, blocks.Totals, new ColumnMap(source.Width));
+        if (source.Cluster is { } cluster)
+            fits = cluster.ShareBlocks(source.Machine, ref blocks, fits, mostBytes);
+        if (fits)
+            return new RowSource(source.Machine, blocks, blocks.Totals, new ColumnMap(source.Width));
         blocks.Dispose();
         return null;
     }
 
     private void Keep(int lane, RowBlock? block)
     {
-        if (block is null) return;
-        if (Interlocked.Add(ref _bytes, block.Size + 2 * Slab.Slack) <= mostBytes) (_lanes[lane] ??= []).Add(block);
-        else block.Dispose();
+        if (block is null)
+            return;
+        if (Interlocked.Add(ref _bytes, block.Footprint) <= mostBytes)
+            (_lanes[lane] ??= []).Add(block);
+        else
+            block.Dispose();
     }
 }

@@ -24,15 +24,20 @@ internal sealed class RowLoader(Machine machine, IBlockReader reader, MemoryBudg
     /// <summary>Why the temporary file was given up, if it was.</summary>
     public string? SpillFailure { get; private set; }
 
-    public RowStorage Storage => _memory is not null ? RowStorage.Memory : _spilled is not null ? RowStorage.TemporaryFile : RowStorage.Source;
+    public RowStorage Storage =>
+        _memory is not null ? RowStorage.Memory
+        : _spilled is not null ? RowStorage.TemporaryFile
+        : RowStorage.Source;
 
     /// <param name="cluster">The other ranks, if any.</param>
     /// <param name="neededFeatures">Features that get a column even if no row has them.</param>
     public RowSource Load(Cluster? cluster, IEnumerable<int> neededFeatures)
     {
         budget.AfterFeatures(reader.Width, 0);
-        if (reader.Width * budget.BytesPerColumn > WorthCompacting) _used = new UsedFeatures(reader.Width, neededFeatures);
-        else budget.AfterFeatures(reader.Width, reader.Width);
+        if (reader.Width * budget.BytesPerColumn > WorthCompacting)
+            _used = new UsedFeatures(reader.Width, neededFeatures);
+        else
+            budget.AfterFeatures(reader.Width, reader.Width);
         machine.Arena.Limit = budget.Bytes;
         RowsSkipped = reader.Read(Add) - _totals.Rows;
 
@@ -40,7 +45,8 @@ internal sealed class RowLoader(Machine machine, IBlockReader reader, MemoryBudg
         var totals = cluster is null ? _totals : Combine(cluster);
         var columns = _used is not null && totals.DenseValues == 0 ? _used.ToColumns(cluster) : new ColumnMap(reader.Width);
         machine.WorkingMemory = MemoryBudget.ForSolver(budget.AfterFeatures(reader.Width, columns.Count), _memory?.Totals.Bytes ?? 0);
-        if (cluster is not null) machine.WorkingMemory = cluster.Share(BitConverter.GetBytes(machine.WorkingMemory)).Min(bytes => BitConverter.ToInt64(bytes));
+        if (cluster is not null)
+            machine.WorkingMemory = cluster.Share(BitConverter.GetBytes(machine.WorkingMemory)).Min(bytes => BitConverter.ToInt64(bytes));
         return new RowSource(machine, store, totals, columns, cluster);
     }
 
@@ -51,7 +57,9 @@ internal sealed class RowLoader(Machine machine, IBlockReader reader, MemoryBudg
         _totals.Add(block);
         _blockCount++;
         _used?.Add(block);
-        var room = MemoryBudget.ForRows(budget.AfterFeatures(reader.Width, _used is null || _totals.DenseValues > 0 ? reader.Width : _used.Count));
+        var room = MemoryBudget.ForRows(
+            budget.AfterFeatures(reader.Width, _used is null || _totals.DenseValues > 0 ? reader.Width : _used.Count)
+        );
         if (_memory is null)
         {
             Spill(block);
@@ -59,11 +67,14 @@ internal sealed class RowLoader(Machine machine, IBlockReader reader, MemoryBudg
         }
 
         _memory.Add(block);
-        if (_totals.Bytes <= room) return;
+        if (_totals.Bytes <= room)
+            return;
         var held = _memory.Blocks;
         _memory = null;
-        if (spillFolder is not null) OnDisk(() => _spilled = new SpilledBlocks(machine, spillFolder));
-        foreach (var earlier in held) Spill(earlier);
+        if (spillFolder is not null)
+            OnDisk(() => _spilled = new SpilledBlocks(machine, spillFolder));
+        foreach (var earlier in held)
+            Spill(earlier);
     }
 
     private void Spill(RowBlock block)
@@ -71,7 +82,8 @@ internal sealed class RowLoader(Machine machine, IBlockReader reader, MemoryBudg
         using (block)
         {
             _checksum = block.Checksum(_checksum);
-            if (_spilled is not null) OnDisk(() => _spilled.Add(block));
+            if (_spilled is not null)
+                OnDisk(() => _spilled.Add(block));
         }
     }
 
@@ -86,8 +98,9 @@ internal sealed class RowLoader(Machine machine, IBlockReader reader, MemoryBudg
             // A file that grows past the process's size limit shows as an argument out of range.
             _spilled?.Dispose();
             _spilled = null;
-            SpillFailure = $"The rows could not be written to a temporary file in '{spillFolder}' ({error.Message}), so the data is read again " +
-                "for every pass, which is slower. Set SpillFolder to a writable folder with enough room.";
+            SpillFailure =
+                $"The rows could not be written to a temporary file in '{spillFolder}' ({error.Message}), so the data is read again "
+                + "for every pass, which is slower. Set SpillFolder to a writable folder with enough room.";
         }
     }
 
@@ -96,7 +109,13 @@ internal sealed class RowLoader(Machine machine, IBlockReader reader, MemoryBudg
         double[] sums = [_totals.Rows, _totals.DenseValues, _totals.SparseValues, _totals.Bytes, RowsSkipped];
         cluster.Sum(sums);
         RowsSkipped = (long)sums[4];
-        return new RowTotals { Rows = (long)sums[0], DenseValues = (long)sums[1], SparseValues = (long)sums[2], Bytes = (long)sums[3] };
+        return new RowTotals
+        {
+            Rows = (long)sums[0],
+            DenseValues = (long)sums[1],
+            SparseValues = (long)sums[2],
+            Bytes = (long)sums[3],
+        };
     }
 
     /// <summary>A bit for each feature that a sparse row has used.</summary>
@@ -108,7 +127,8 @@ internal sealed class RowLoader(Machine machine, IBlockReader reader, MemoryBudg
         public UsedFeatures(int features, IEnumerable<int> needed)
         {
             (_features, _bits) = (features, new ulong[(features + 63L) / 64]);
-            foreach (var feature in needed.Append(0)) Mark(feature);
+            foreach (var feature in needed.Append(0))
+                Mark(feature);
         }
 
         public int Count { get; private set; }
@@ -117,16 +137,19 @@ internal sealed class RowLoader(Machine machine, IBlockReader reader, MemoryBudg
         public unsafe void Add(RowBlock block)
         {
             var indices = block.Indices;
-            if (indices == null) return;
+            if (indices == null)
+                return;
             var shorts = block.Has(BlockParts.ShortIndices);
-            for (var at = 0; at < block.ValueCount; at++) Mark(shorts ? ((ushort*)indices)[at] : ((int*)indices)[at]);
+            for (var at = 0; at < block.ValueCount; at++)
+                Mark(shorts ? ((ushort*)indices)[at] : ((int*)indices)[at]);
         }
 
         public ColumnMap ToColumns(Cluster? cluster)
         {
             foreach (var theirs in cluster?.Share(MemoryMarshal.AsBytes(_bits.AsSpan())) ?? [])
             {
-                for (var word = 0; word < _bits.Length; word++) _bits[word] |= BitConverter.ToUInt64(theirs, 8 * word);
+                for (var word = 0; word < _bits.Length; word++)
+                    _bits[word] |= BitConverter.ToUInt64(theirs, 8 * word);
             }
             var compact = new ColumnMap(_features, _bits);
             return compact.Count < 0.9 * _features ? compact : new ColumnMap(_features);

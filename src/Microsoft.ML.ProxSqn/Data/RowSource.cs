@@ -22,10 +22,12 @@ internal sealed unsafe class RowSource : IDisposable
     public RowSource(Machine machine, IBlockStore store, RowTotals totals, ColumnMap columns, Cluster? cluster = null)
     {
         (Machine, _store, Totals, Columns, Cluster) = (machine, store, totals, columns, cluster);
-        if (totals.DenseValues == 0) return;
+        if (totals.DenseValues == 0)
+            return;
         _allColumns = machine.Arena.Rent(4L * Width);
         var all = _allColumns.Ints;
-        for (var j = 0; j < columns.Count; j++) all[j] = j;
+        for (var j = 0; j < columns.Count; j++)
+            all[j] = j;
     }
 
     public Machine Machine { get; }
@@ -56,14 +58,19 @@ internal sealed unsafe class RowSource : IDisposable
     }
 
     /// <summary>How many lanes suit <paramref name="work"/> nanoseconds over these rows, each with <paramref name="bytes"/> of its own.</summary>
-    public int Lanes(double work, long bytes) => Math.Max(1, Math.Min(Machine.Lanes(work / (Cluster?.Size ?? 1), bytes), _store.BlockCount));
+    public int Lanes(double work, long bytes) =>
+        Math.Max(1, Math.Min(Machine.Lanes(work / (Cluster?.Size ?? 1), bytes), _store.BlockCount));
 
     /// <summary>Visits this process's rows. Chunks are shortened to suit <paramref name="stride"/> outputs a row.</summary>
-    public void Sweep(int lanes, int stride, Action<RowChunks> visit) => _store.Visit(lanes, (lane, blocks) =>
-    {
-        using var chunks = new RowChunks(this, lane, blocks, ChunkRows(stride));
-        visit(chunks);
-    });
+    public void Sweep(int lanes, int stride, Action<RowChunks> visit) =>
+        _store.Visit(
+            lanes,
+            (lane, blocks) =>
+            {
+                using var chunks = new RowChunks(this, lane, blocks, ChunkRows(stride));
+                visit(chunks);
+            }
+        );
 
     /// <summary>The most rows in a chunk with <paramref name="stride"/> outputs a row.</summary>
     public static int ChunkRows(int stride) => Math.Clamp(1024 / stride, 8, RowChunks.MostRows) & ~7;
@@ -77,7 +84,8 @@ internal sealed unsafe class RowSource : IDisposable
         for (var lane = 1; lane < sums.Length; lane++)
         {
             using var part = sums[lane];
-            if (part is not null) Vectors.Add(part.Doubles, total.Doubles, length);
+            if (part is not null)
+                Vectors.Add(part.Doubles, total.Doubles, length);
         }
         Cluster?.Sum(new Span<double>(total.Doubles, length));
         return total;

@@ -15,12 +15,15 @@ internal sealed class RowTotals
     {
         Rows += block.Count;
         Bytes += block.Footprint;
-        if (block.Has(BlockParts.Sparse)) SparseValues += block.ValueCount;
-        else DenseValues += block.ValueCount;
+        if (block.Has(BlockParts.Sparse))
+            SparseValues += block.ValueCount;
+        else
+            DenseValues += block.ValueCount;
     }
 
     /// <summary>Roughly the nanoseconds that one thread takes for a gradient over these rows, with <paramref name="stride"/> outputs a row.</summary>
-    public double PassCost(int stride) => stride == 1
-        ? 5.0 * Rows + 0.1 * DenseValues + 0.8 * SparseValues
-        : Rows * (10 + 1.5 * stride) + (DenseValues + SparseValues) * (1 + 0.08 * stride);
+    public double PassCost(int stride) =>
+        stride == 1
+            ? 5.0 * Rows + 0.1 * DenseValues + 0.8 * SparseValues
+            : Rows * (10 + 1.5 * stride) + (DenseValues + SparseValues) * (1 + 0.08 * stride);
 }

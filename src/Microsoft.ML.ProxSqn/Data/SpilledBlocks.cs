@@ -11,17 +11,27 @@ internal sealed class SpilledBlocks : IBlockStore
     private readonly Machine _machine;
     private readonly FileStream _file;
     private readonly List<(long Position, int Size, long FirstRow)> _directory = [];
-    private long _length, _rows;
+    private long _length,
+        _rows;
 
     public SpilledBlocks(Machine machine, string folder)
     {
         _machine = machine;
         var path = Path.Combine(folder, $"proxsqn-{Guid.NewGuid():N}.rows");
-        var options = new FileStreamOptions { Mode = FileMode.CreateNew, Access = FileAccess.ReadWrite, Share = FileShare.None, BufferSize = 0 };
-        if (OperatingSystem.IsWindows()) options.Options = FileOptions.DeleteOnClose;
-        else options.UnixCreateMode = UnixFileMode.UserRead | UnixFileMode.UserWrite;
+        var options = new FileStreamOptions
+        {
+            Mode = FileMode.CreateNew,
+            Access = FileAccess.ReadWrite,
+            Share = FileShare.None,
+            BufferSize = 0,
+        };
+        if (OperatingSystem.IsWindows())
+            options.Options = FileOptions.DeleteOnClose;
+        else
+            options.UnixCreateMode = UnixFileMode.UserRead | UnixFileMode.UserWrite;
         _file = new FileStream(path, options);
-        if (!OperatingSystem.IsWindows()) File.Delete(path);
+        if (!OperatingSystem.IsWindows())
+            File.Delete(path);
     }
 
     public int BlockCount => _directory.Count;
@@ -54,7 +64,8 @@ internal sealed class SpilledBlocks : IBlockStore
         for (var done = 0; done < size;)
         {
             var read = RandomAccess.Read(_file.SafeFileHandle, new Span<byte>(slab.Bytes + done, size - done), position + done);
-            done += read > 0 ? read : throw new EndOfStreamException("The temporary file of rows was cut short. Choose another SpillFolder.");
+            done +=
+                read > 0 ? read : throw new EndOfStreamException("The temporary file of rows was cut short. Choose another SpillFolder.");
         }
         return new RowBlock(slab) { FirstRow = firstRow };
     }

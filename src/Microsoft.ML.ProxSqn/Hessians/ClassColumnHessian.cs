@@ -12,7 +12,8 @@ internal sealed unsafe class ClassColumnHessian : Hessian
     private readonly SampleColumns _columns;
     private readonly Arena _arena;
     private readonly Slab _probabilities;
-    private readonly int[] _slots, _classes;
+    private readonly int[] _slots,
+        _classes;
     private readonly int _classCount;
 
     [MethodImpl(Jit.Hot)]
@@ -24,10 +25,12 @@ internal sealed unsafe class ClassColumnHessian : Hessian
         (_slots, _classes, _classCount) = (projection.SlotOf, set.Outputs, set.Problem.Loss.Outputs);
 
         _probabilities = _arena.RentZeroed(8L * _classCount * _columns.Length);
-        double* byClass = _probabilities.Doubles, byRow = sample.Curvatures;
+        double* byClass = _probabilities.Doubles,
+            byRow = sample.Curvatures;
         for (nint row = 0, length = _columns.Length; row < sample.Rows.Totals.Rows; row++, byRow += set.Problem.Stride)
         {
-            for (var k = 0; k < _classCount; k++) byClass[k * length + row] = byRow[k];
+            for (var k = 0; k < _classCount; k++)
+                byClass[k * length + row] = byRow[k];
         }
 
         Diagonal = new double[set.Count];
@@ -58,20 +61,36 @@ internal sealed unsafe class ClassColumnHessian : Hessian
         // The mean changes, and then each class's.
         private readonly Slab _changes = hessian._arena.RentZeroed(8L * (hessian._classCount + 1) * hessian._columns.Length);
 
-        public override void Clear() => NativeMemory.Clear(_changes.Bytes, (nuint)(8L * (hessian._classCount + 1) * hessian._columns.Length));
+        public override void Clear() =>
+            NativeMemory.Clear(_changes.Bytes, (nuint)(8L * (hessian._classCount + 1) * hessian._columns.Length));
 
         [MethodImpl(Jit.Hot)]
         public override void Move(int i, double amount)
         {
             var count = hessian._columns.Column(hessian._slots[i], out var values, out var rows);
-            ColumnProducts.Add(values, rows, count, amount, hessian._probabilities.Doubles + hessian.ClassStart(i), Own(i), _changes.Doubles);
+            ColumnProducts.Add(
+                values,
+                rows,
+                count,
+                amount,
+                hessian._probabilities.Doubles + hessian.ClassStart(i),
+                Own(i),
+                _changes.Doubles
+            );
         }
 
         [MethodImpl(Jit.Hot)]
         public override double Slope(int i)
         {
             var count = hessian._columns.Column(hessian._slots[i], out var values, out var rows);
-            return ColumnProducts.Dot(values, rows, count, hessian._probabilities.Doubles + hessian.ClassStart(i), Own(i), _changes.Doubles);
+            return ColumnProducts.Dot(
+                values,
+                rows,
+                count,
+                hessian._probabilities.Doubles + hessian.ClassStart(i),
+                Own(i),
+                _changes.Doubles
+            );
         }
 
         public override void Dispose() => _changes.Dispose();

@@ -11,7 +11,8 @@ internal sealed unsafe class ColumnHessian : Hessian
 {
     private readonly SampleColumns _columns;
     private readonly Arena _arena;
-    private readonly double[] _shifts, _withBias;
+    private readonly double[] _shifts,
+        _withBias;
     private readonly double _biasSquare;
 
     public ColumnHessian(HessianSample sample, double work)
@@ -28,7 +29,10 @@ internal sealed unsafe class ColumnHessian : Hessian
         {
             count = _columns.Column(i, out values, out rows);
             _withBias[i] = ColumnProducts.Dot(values, rows, count, bias.Doubles);
-            Diagonal[i] = Math.Max(0, ColumnProducts.Square(values, rows, count, null) - _shifts[i] * (2 * _withBias[i] - _shifts[i] * _biasSquare));
+            Diagonal[i] = Math.Max(
+                0,
+                ColumnProducts.Square(values, rows, count, null) - _shifts[i] * (2 * _withBias[i] - _shifts[i] * _biasSquare)
+            );
         }
     }
 
@@ -45,7 +49,8 @@ internal sealed unsafe class ColumnHessian : Hessian
         private readonly Slab _changes = hessian._arena.RentZeroed(8L * hessian._columns.Length);
 
         // V·δ is the stored changes plus _shift·v₀, and _alongBias is v₀ times all of that.
-        private double _shift, _alongBias;
+        private double _shift,
+            _alongBias;
 
         public override void Clear()
         {
@@ -66,7 +71,9 @@ internal sealed unsafe class ColumnHessian : Hessian
         public override double Slope(int i)
         {
             var count = hessian._columns.Column(i, out var values, out var rows);
-            return ColumnProducts.Dot(values, rows, count, _changes.Doubles) + _shift * hessian._withBias[i] - hessian._shifts[i] * _alongBias;
+            return ColumnProducts.Dot(values, rows, count, _changes.Doubles)
+                + _shift * hessian._withBias[i]
+                - hessian._shifts[i] * _alongBias;
         }
 
         public override void Dispose() => _changes.Dispose();

@@ -3,50 +3,109 @@ using Microsoft.ML.Trainers.ProxSqn.Kernels;
 namespace Microsoft.ML.Trainers.ProxSqn.Hessians;
 
 /// <summary>
-/// Preconditioned conjugate gradients on the coordinates where the penalty is smooth, on which a proximal step's problem is a
-/// plain quadratic. Coordinates that would cross zero or a bound stop there.
+/// Moves the coordinates where the penalty is smooth, on which a proximal step's problem is a plain quadratic. Those that would
+/// cross zero or a bound stop there. It uses conjugate gradients until they have cost as much as a factorization, and that from then on.
 /// </summary>
 internal sealed class FaceSolver(ScaledProx prox, Metric metric, Machine machine) : IDisposable
 {
+    /// <summary>A larger factorization would hold up a cancellation.</summary>
+    private const int LargestFactored = 1500;
+
     private readonly Metric.Product _product = metric.NewProduct();
     private readonly int[] _face = new int[prox.Point.Length];
-    private readonly double[] _slopes = new double[prox.Point.Length], _residual = new double[prox.Point.Length], _scales = new double[prox.Point.Length];
-    private readonly double[] _step = new double[prox.Point.Length], _direction = new double[prox.Point.Length], _curved = new double[prox.Point.Length];
-    private int _count, _products;
+    private readonly double[] _slopes = new double[prox.Point.Length],
+        _scales = new double[prox.Point.Length],
+        _step = new double[prox.Point.Length];
+    private readonly double[] _residual = new double[prox.Point.Length],
+        _direction = new double[prox.Point.Length],
+        _curved = new double[prox.Point.Length];
+    private int _count;
 
-    /// <summary>Moves the step's point downhill, aiming for this residual on the face. Gives the number of products that it took.</summary>
+    /// <summary>The work so far, in products with the metric.</summary>
+    public int Products { get; private set; }
+
+    /// <summary>Moves the step's point downhill, aiming for this residual on the face.</summary>
     [MethodImpl(Jit.Hot)]
-    public int Descend(bool onlyUnpenalized, double target)
+    public void Descend(bool onlyUnpenalized, double target)
     {
         var (y, terms) = (prox.Point, prox.Terms);
-        _count = _products = 0;
+        _count = 0;
         for (var i = 0; i < y.Length; i++)
         {
-            if (!terms[i].IsSmoothAt(y[i]) || (onlyUnpenalized && !terms[i].IsUnpenalized)) continue;
+            if (!terms[i].IsSmoothAt(y[i]) || (onlyUnpenalized && !terms[i].IsUnpenalized))
+                continue;
             _slopes[_count] = prox.Slope(i) + terms[i].Slope(y[i]);
             _scales[_count] = 1 / (prox.Stiffen(metric.Diagonal[i]) + terms[i].L2);
             _face[_count++] = i;
         }
 
-        var crosses = SolveQuadratic(target);
-        if (!crosses)
+        var fits = _count <= LargestFactored && 32L * _count * _count <= machine.WorkingMemory;
+        var factoring = 8 + (int)(_count * (0.15 + metric.ColumnCost));
+        if (fits && Products >= factoring)
         {
+            Products += factoring;
+            SolveDirectly();
+            return;
+        }
+
+        if (!Iterate(target, fits ? factoring - Products : Math.Min(50 + 2 * _count, 1000)))
             Clip(1);
-        }
         else if (!TryClipped(1) && !TryClipped(0.25))
-        {
-            // The quadratic falls all along the step, so its first kink is sure to be lower than its start.
             Clip(FirstKink());
-        }
         prox.Move(_face, _residual, _direction, _count);
-        return _products + 1;
+        Products++;
     }
 
     public void Dispose() => _product.Dispose();
 
-    /// <summary>Finds the step, and tells whether it crosses a kink. Once it does, the face is wrong and precision is wasted on it.</summary>
+    /// <summary>An active-set method: it goes to the face's minimum or to the first kink on the way, leaves that coordinate there, and goes on.</summary>
     [MethodImpl(Jit.Hot)]
-    private bool SolveQuadratic(double target)
+    private unsafe void SolveDirectly()
+    {
+        var stride = Simd.RoundUp(_count) | Simd.Width;
+        using var slab = machine.Arena.RentZeroed(8L * _count * stride);
+        var factor = slab.Doubles;
+        for (var i = 0; i < _count; i++)
+        {
+            machine.ThrowIfCancelled();
+            _product.Clear();
+            _product.Move(_face[i], 1);
+            for (var j = i; j < _count; j++)
+                factor[i * stride + j] = prox.Stiffen(_product.Slope(_face[j]));
+            factor[i * stride + i] += prox.Terms[_face[i]].L2;
+        }
+        Cholesky.Factor(factor, _count, stride, new int[_count], _curved);
+
+        for (double length = 0; length < 1 && _count > 0;)
+        {
+            machine.ThrowIfCancelled();
+            for (var i = 0; i < _count; i++)
+                _step[i] = -_slopes[i];
+            fixed (double* step = _step)
+                Cholesky.Solve(factor, _count, stride, step);
+            if (!(Vectors.Dot(_slopes, _step, _count) is < 0 and > double.NegativeInfinity))
+                return;
+            Clip(length = FirstKink());
+            prox.Move(_face, _residual, _direction, _count);
+
+            var before = _count;
+            for (var i = _count - 1; i >= 0; i--)
+            {
+                _slopes[i] *= 1 - length;
+                if (prox.Terms[_face[i]].IsSmoothAt(prox.Point[_face[i]]))
+                    continue;
+                Cholesky.Remove(factor, _count--, stride, i);
+                Array.Copy(_face, i + 1, _face, i, _count - i);
+                Array.Copy(_slopes, i + 1, _slopes, i, _count - i);
+            }
+            if (_count == before)
+                return;
+        }
+    }
+
+    /// <summary>Finds the step by conjugate gradients, and tells whether it crosses a kink. Once it does, precision is wasted on it.</summary>
+    [MethodImpl(Jit.Hot)]
+    private bool Iterate(double target, int limit)
     {
         var (y, terms, face, count) = (prox.Point, prox.Terms, _face, _count);
         var (step, residual, direction, curved, scales) = (_step, _residual, _direction, _curved, _scales);
@@ -58,24 +117,30 @@ internal sealed class FaceSolver(ScaledProx prox, Metric metric, Machine machine
         }
 
         var crosses = false;
-        for (int done = 0, limit = 50 + 2 * count; size > target && done < Math.Min(limit, 1000); done++)
+        for (var done = 0; size > target && done < limit; done++)
         {
             var curvature = Multiply();
-            if (!(curvature > 0)) break;
-            double length = size / curvature, next = 0;
+            if (!(curvature > 0))
+                break;
+            double length = size / curvature,
+                next = 0;
             for (var i = 0; i < count; i++)
             {
                 step[i] += length * direction[i];
                 residual[i] -= length * curved[i];
                 next += residual[i] * residual[i] * scales[i];
             }
-            for (var i = 0; i < count; i++) direction[i] = residual[i] * scales[i] + next / size * direction[i];
+            var momentum = next / size;
+            for (var i = 0; i < count; i++)
+                direction[i] = residual[i] * scales[i] + momentum * direction[i];
             size = next;
 
             for (var i = 0; i < count && !crosses; i++)
             {
                 var moved = y[face[i]] + step[i];
-                if (crosses = terms[face[i]].StopAtKink(y[face[i]], moved) != moved) limit = done + done / 2 + 4;
+                crosses = terms[face[i]].StopAtKink(y[face[i]], moved) != moved;
+                if (crosses)
+                    limit = Math.Min(limit, done + done / 2 + 4);
             }
         }
         return crosses;
@@ -86,7 +151,7 @@ internal sealed class FaceSolver(ScaledProx prox, Metric metric, Machine machine
     private double Multiply()
     {
         machine.ThrowIfCancelled();
-        _products++;
+        Products++;
         _product.Clear();
         _product.Move(_face, _direction, _count);
         double curvature = 0;
@@ -110,7 +175,7 @@ internal sealed class FaceSolver(ScaledProx prox, Metric metric, Machine machine
         }
     }
 
-    /// <summary>Whether the clipped step of this length lowers the model by more than the unclipped part of the step surely does.</summary>
+    /// <summary>Whether the clipped step of this length lowers the model by more than the step up to its first kink surely does.</summary>
     private bool TryClipped(double length)
     {
         var first = FirstKink();
@@ -128,7 +193,8 @@ internal sealed class FaceSolver(ScaledProx prox, Metric metric, Machine machine
         {
             var from = prox.Point[_face[i]];
             var stop = prox.Terms[_face[i]].StopAtKink(from, from + _step[i]);
-            if (stop != from + _step[i]) first = Math.Min(first, (stop - from) / _step[i] * (1 + 1e-12));
+            if (stop != from + _step[i])
+                first = Math.Min(first, (stop - from) / _step[i] * (1 + 1e-12));
         }
         return first;
     }

@@ -23,7 +23,8 @@ internal abstract unsafe class GramLane<T> : HessianLane
         _matrix = (T*)Matrix.Bytes;
 
         // Only the lower triangle and what the kernels spill over it are touched, which spares the memory of the rest.
-        for (var i = 0; i < size + RankUpdate.TileRows; i++) NativeMemory.Clear(Row(i), (nuint)(Math.Min(i + 32, Stride) * sizeof(T)));
+        for (var i = 0; i < size + RankUpdate.TileRows; i++)
+            NativeMemory.Clear(Row(i), (nuint)(Math.Min(i + 32, Stride) * sizeof(T)));
     }
 
     public Slab Matrix { get; }
@@ -39,7 +40,5 @@ internal abstract unsafe class GramLane<T> : HessianLane
     public T* Row(int i) => _matrix + (nint)i * Stride;
 
     /// <summary>Turns this lane's matrix, which by now holds the sum of all lanes, into the Hessian's lower triangle.</summary>
-    public virtual void Complete(Machine machine, int parts)
-    {
-    }
+    public virtual void Complete(Machine machine, int parts) { }
 }

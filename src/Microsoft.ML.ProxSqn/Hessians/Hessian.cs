@@ -8,6 +8,9 @@ internal abstract class Hessian : IDisposable
     /// <summary>About how wrong rounding can make its eigenvalues, relative to its diagonal.</summary>
     public abstract double Rounding { get; }
 
+    /// <summary>What reading one of its columns costs, as a share of a product.</summary>
+    public virtual double ColumnCost => 0.3;
+
     /// <summary>How many products with it the solver has taken, counting a sweep over the coordinates as one.</summary>
     public int Products { get; set; }
 
@@ -28,7 +31,8 @@ internal abstract class HessianProduct : IDisposable
     /// <summary>Moves each of the first <paramref name="count"/> coordinates by its amount.</summary>
     public virtual void Move(int[] coordinates, double[] amounts, int count)
     {
-        for (var i = 0; i < count; i++) Move(coordinates[i], amounts[i]);
+        for (var i = 0; i < count; i++)
+            Move(coordinates[i], amounts[i]);
     }
 
     /// <summary>(H·δ)ᵢ</summary>

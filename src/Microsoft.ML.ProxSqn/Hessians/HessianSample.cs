@@ -36,11 +36,16 @@ internal sealed unsafe class HessianSample(Snapshot snapshot, RowSource rows, do
     {
         using var predictor = new Predictor(Set, _point);
         var hits = new int[lanes][];
-        rows.Sweep(lanes, Set.Problem.Stride, chunks => FeedLane(chunks, predictor, projection, laneOf(chunks.Lane), hits[chunks.Lane] = new int[projection.Count]));
+        rows.Sweep(
+            lanes,
+            Set.Problem.Stride,
+            chunks => FeedLane(chunks, predictor, projection, laneOf(chunks.Lane), hits[chunks.Lane] = new int[projection.Count])
+        );
         Hits = new int[Set.Count];
         foreach (var lane in hits)
         {
-            for (var i = 0; i < Hits.Length; i++) Hits[i] += lane[projection.SlotOf[i]];
+            for (var i = 0; i < Hits.Length; i++)
+                Hits[i] += lane[projection.SlotOf[i]];
         }
         Set.Problem.Effort.AddHessian(rows.Totals.Rows);
     }
@@ -58,14 +63,17 @@ internal sealed unsafe class HessianSample(Snapshot snapshot, RowSource rows, do
         {
             problem.Machine.ThrowIfCancelled();
             evaluator.Evaluate(chunks, predictor);
-            if (caution > 0) problem.Loss.Stiffen(evaluator.Chunk, caution);
+            if (caution > 0)
+                problem.Loss.Stiffen(evaluator.Chunk, caution);
             var curvatures = Curvatures + chunks.FirstRow * stride;
             Vectors.Copy(evaluator.Chunk.Curvatures, curvatures, chunks.Count * stride);
             for (var i = 0; i < chunks.Count; i++, curvatures += stride)
             {
-                if (chunks.Weights[i] == 0 || *curvatures == 0) continue;
+                if (chunks.Weights[i] == 0 || *curvatures == 0)
+                    continue;
                 projection.Project(chunks.Rows, i, row);
-                for (var at = 0; at < row.RareCount; at++) hits[row.RareSlots[at]]++;
+                for (var at = 0; at < row.RareCount; at++)
+                    hits[row.RareSlots[at]]++;
                 lane.Add(chunks.FirstRow + i, row, chunks.Weights[i] * perWeight, curvatures);
             }
         }

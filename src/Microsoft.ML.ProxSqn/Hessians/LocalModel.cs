@@ -39,7 +39,8 @@ internal sealed class LocalModel : IDisposable
     public bool IsExact => Sample.Rows == Set.Problem.Source;
 
     /// <summary>Each coordinate's curvature, kept from falling far below the typical, as importance sampling divides by it.</summary>
-    public double[] Diagonal => Array.ConvertAll(_hessian.Diagonal, own => Set.Problem.Stride == 1 ? Math.Max(own, 1e-3 * _meanCurvature) : MeanCurvature);
+    public double[] Diagonal =>
+        Array.ConvertAll(_hessian.Diagonal, own => Set.Problem.Stride == 1 ? Math.Max(own, 1e-3 * _meanCurvature) : MeanCurvature);
 
     /// <summary>The typical trace of a row's Hessian in its margins.</summary>
     public double MeanCurvature => _meanCurvature * Set.Problem.Loss.Outputs;
@@ -67,10 +68,14 @@ internal sealed class LocalModel : IDisposable
         for (var i = 0; i < damping.Length; i++)
         {
             var (own, column, hits) = (_hessian.Diagonal[i], Set.Columns[i], Sample.Hits[i]);
-            damping[i] = (Rounding + share) * own + (problem.Loss.HasKink ? share + 1e-12 : own == 0 ? 1 : 1e-12) * _meanCurvature;
-            if (!allowForMissedRows || problem.IsCommon(column)) continue;
+            damping[i] = (Rounding + share) * own + (own == 0 ? 1 : 1e-20) * _meanCurvature;
+            if (!allowForMissedRows || problem.IsCommon(column))
+                continue;
             var doubt = 1.0 / (1 + hits);
-            damping[i] += Math.Max(0, 1 - hits / Math.Max(1.0, problem.Statistics.NonZeros[column])) * doubt * (own + Math.Pow(doubt, 4) * _meanCurvature);
+            damping[i] +=
+                Math.Max(0, 1 - hits / Math.Max(1.0, problem.Statistics.NonZeros[column]))
+                * doubt
+                * (own + Math.Pow(doubt, 4) * _meanCurvature);
         }
         return new Metric(_hessian, damping, problem.Machine.Arena);
     }

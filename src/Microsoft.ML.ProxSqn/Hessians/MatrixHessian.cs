@@ -10,7 +10,8 @@ internal sealed unsafe class MatrixHessian<T> : Hessian
 {
     private readonly Slab _matrix;
     private readonly Arena _arena;
-    private readonly int _size, _stride;
+    private readonly int _size,
+        _stride;
 
     /// <param name="sample">The rows.</param>
     /// <param name="work">Roughly the nanoseconds that building takes.</param>
@@ -21,22 +22,30 @@ internal sealed unsafe class MatrixHessian<T> : Hessian
         var isScalar = set.Problem.Stride == 1;
         using var projection = new Projection(set, allCommon: !isScalar);
         var lanes = new GramLane<T>[sample.Rows.Lanes(work, (long)_size * _stride * sizeof(T))];
-        sample.Feed(projection, lanes.Length, lane => lanes[lane] = isScalar ? new ScalarGram<T>(projection, _arena) : new ClassGram<T>(set, projection, _arena));
+        sample.Feed(
+            projection,
+            lanes.Length,
+            lane => lanes[lane] = isScalar ? new ScalarGram<T>(projection, _arena) : new ClassGram<T>(set, projection, _arena)
+        );
 
         _matrix = lanes[0].Matrix;
         var parts = machine.Lanes(0.5 * _size * _size, 0);
         machine.For(parts, part => MergeRows(lanes, part, parts));
         lanes[0].Complete(machine, parts);
         machine.For(parts, part => SymmetricMatrix.Mirror((T*)_matrix.Bytes, _size, _stride, part, parts));
-        for (var lane = 1; lane < lanes.Length; lane++) lanes[lane].Matrix.Dispose();
+        for (var lane = 1; lane < lanes.Length; lane++)
+            lanes[lane].Matrix.Dispose();
 
         Diagonal = new double[_size];
-        for (var i = 0; i < _size; i++) Diagonal[i] = Math.Max(0, Simd.LoadDouble(Row(i) + i));
+        for (var i = 0; i < _size; i++)
+            Diagonal[i] = Math.Max(0, Simd.LoadDouble(Row(i) + i));
     }
 
     public override double[] Diagonal { get; }
 
     public override double Rounding => typeof(T) == typeof(float) ? 1e-5 : 1e-12;
+
+    public override double ColumnCost => 0;
 
     public override HessianProduct NewProduct() => new Product(this);
 
@@ -49,7 +58,8 @@ internal sealed unsafe class MatrixHessian<T> : Hessian
     {
         for (var i = part; i < _size; i += parts)
         {
-            for (var lane = 1; lane < lanes.Length; lane++) Vectors.Add(lanes[lane].Row(i), Row(i), i + 1);
+            for (var lane = 1; lane < lanes.Length; lane++)
+                Vectors.Add(lanes[lane].Row(i), Row(i), i + 1);
         }
     }
 
@@ -58,7 +68,8 @@ internal sealed unsafe class MatrixHessian<T> : Hessian
         private readonly Slab _slab;
         private readonly double* _product;
         private readonly T* _matrix;
-        private readonly int _length, _stride;
+        private readonly int _length,
+            _stride;
 
         public Product(MatrixHessian<T> hessian)
         {
@@ -73,7 +84,8 @@ internal sealed unsafe class MatrixHessian<T> : Hessian
         [MethodImpl(Jit.Hot)]
         public override void Move(int i, double amount) => Vectors.AddScaled(amount, _matrix + (nint)i * _stride, _product, _length);
 
-        public override void Move(int[] coordinates, double[] amounts, int count) => SymmetricMatrix.AddRows(_matrix, _stride, coordinates, amounts, count, _product, _length);
+        public override void Move(int[] coordinates, double[] amounts, int count) =>
+            SymmetricMatrix.AddRows(_matrix, _stride, coordinates, amounts, count, _product, _length);
 
         [MethodImpl(Jit.Hot)]
         public override double Slope(int i) => _product[i];

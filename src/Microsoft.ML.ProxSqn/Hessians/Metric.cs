@@ -29,6 +29,9 @@ internal sealed unsafe class Metric : IDisposable
 
     public int Pairs { get; private set; }
 
+    /// <inheritdoc cref="Hessian.ColumnCost"/>
+    public double ColumnCost => _hessian.ColumnCost;
+
     public void CountProducts(int products) => _hessian.Products += products;
 
     public Product NewProduct() => new(this);
@@ -37,23 +40,31 @@ internal sealed unsafe class Metric : IDisposable
     [MethodImpl(Jit.Hot)]
     public void Correct(double[] s, double[] y)
     {
-        if (Pairs == MostPairs) return;
+        if (Pairs == MostPairs)
+            return;
         using var product = NewProduct();
         var bs = new double[s.Length];
         for (var i = 0; i < s.Length; i++)
         {
-            if (s[i] != 0) product.Move(i, s[i]);
+            if (s[i] != 0)
+                product.Move(i, s[i]);
         }
-        for (var i = 0; i < s.Length; i++) bs[i] = product.Slope(i);
-        double believed = Vectors.Dot(s, bs, s.Length), seen = Vectors.Dot(s, y, s.Length);
-        if (!(seen > 1e-6 * believed && seen < 1e6 * believed)) return;
+        for (var i = 0; i < s.Length; i++)
+            bs[i] = product.Slope(i);
+        double believed = Vectors.Dot(s, bs, s.Length),
+            seen = Vectors.Dot(s, y, s.Length);
+        if (!(seen > 1e-6 * believed && seen < 1e6 * believed))
+            return;
 
         var corrections = _corrections.Doubles;
-        if (Pairs == 0) Vectors.Fill(0, corrections, 2 * MostPairs * s.Length);
-        double perSeen = 1 / Math.Sqrt(seen), perBelieved = 1 / Math.Sqrt(believed);
+        if (Pairs == 0)
+            Vectors.Fill(0, corrections, 2 * MostPairs * s.Length);
+        double perSeen = 1 / Math.Sqrt(seen),
+            perBelieved = 1 / Math.Sqrt(believed);
         for (var i = 0; i < s.Length; i++, corrections += 2 * MostPairs)
         {
-            double added = corrections[Pairs] = y[i] * perSeen, subtracted = corrections[MostPairs + Pairs] = bs[i] * perBelieved;
+            double added = corrections[Pairs] = y[i] * perSeen,
+                subtracted = corrections[MostPairs + Pairs] = bs[i] * perBelieved;
             Diagonal[i] = Math.Max(Diagonal[i] + added * added - subtracted * subtracted, 1e-6 * Diagonal[i]);
         }
         Pairs++;
@@ -65,9 +76,11 @@ internal sealed unsafe class Metric : IDisposable
     public sealed class Product(Metric metric) : IDisposable
     {
         private readonly HessianProduct _inner = metric._hessian.NewProduct();
-        private readonly double[] _damping = metric._damping, _damped = new double[metric._damping.Length];
+        private readonly double[] _damping = metric._damping,
+            _damped = new double[metric._damping.Length];
         private readonly double* _corrections = metric.Pairs == 0 ? null : metric._corrections.Doubles;
-        private Vector512<double> _alongAdded, _alongSubtracted;
+        private Vector512<double> _alongAdded,
+            _alongSubtracted;
 
         public void Clear()
         {
@@ -87,14 +100,16 @@ internal sealed unsafe class Metric : IDisposable
         public void Move(int[] coordinates, double[] amounts, int count)
         {
             _inner.Move(coordinates, amounts, count);
-            for (var i = 0; i < count; i++) MoveExtras(coordinates[i], amounts[i]);
+            for (var i = 0; i < count; i++)
+                MoveExtras(coordinates[i], amounts[i]);
         }
 
         [MethodImpl(Jit.Inline)]
         public double Slope(int i)
         {
             var slope = _inner.Slope(i) + _damped[i];
-            if (_corrections == null) return slope;
+            if (_corrections == null)
+                return slope;
             var own = _corrections + 2 * MostPairs * (nint)i;
             return slope + Simd.Sum(Vector512.Load(own) * _alongAdded - Vector512.Load(own + MostPairs) * _alongSubtracted);
         }
@@ -105,7 +120,8 @@ internal sealed unsafe class Metric : IDisposable
         private void MoveExtras(int i, double amount)
         {
             _damped[i] += _damping[i] * amount;
-            if (_corrections == null) return;
+            if (_corrections == null)
+                return;
             var own = _corrections + 2 * MostPairs * (nint)i;
             _alongAdded += Vector512.Load(own) * amount;
             _alongSubtracted += Vector512.Load(own + MostPairs) * amount;

@@ -15,7 +15,10 @@ internal sealed class ModelKeeper(Problem problem, Sampler sampler, double? fixe
     private const double SampleDrift = 0.5;
 
     private LocalModel? _model;
-    private double _modelDrift, _sampleDrift, _growth = 1, _products = 20;
+    private double _modelDrift,
+        _sampleDrift,
+        _growth = 1,
+        _products = 20;
     private int _failures;
 
     /// <summary>Whether a large matrix is kept in doubles.</summary>
@@ -26,10 +29,19 @@ internal sealed class ModelKeeper(Problem problem, Sampler sampler, double? fixe
 
     /// <summary>The size of sample that a set calls for, or the first set if it is null.</summary>
     public double RowsFor(WorkingSet? set) =>
-        _growth * (fixedRows ?? (set is null ? new HessianCosts(problem, WorkingSetChoice.FirstSize(problem), _products) : new HessianCosts(set, IsPrecise, _products)).Rows);
+        _growth
+        * (
+            fixedRows
+            ?? (
+                set is null
+                    ? new HessianCosts(problem, WorkingSetChoice.FirstSize(problem), _products)
+                    : new HessianCosts(set, IsPrecise, _products)
+            ).Rows
+        );
 
     /// <summary>The model for a step from the snapshot. The snapshot may move to a new working set.</summary>
-    public LocalModel ForStep(Snapshot snapshot, double caution) => At(snapshot, caution, WorkingSetChoice.IsOutgrown(snapshot.Violations), isProof: false);
+    public LocalModel ForStep(Snapshot snapshot, double caution) =>
+        At(snapshot, caution, WorkingSetChoice.IsOutgrown(snapshot.Violations), isProof: false);
 
     /// <summary>The model for a proof, which needs every violation inside the set and the loss's own curvature.</summary>
     public LocalModel ForProof(Snapshot snapshot) => At(snapshot, 0, snapshot.Violations.Outside > 0 || _model?.Caution > 0, isProof: true);
@@ -52,8 +64,12 @@ internal sealed class ModelKeeper(Problem problem, Sampler sampler, double? fixe
     {
         var rows = RowsFor(set);
         var present = sampler.HessianRows?.Totals.Rows ?? 0;
-        var isDue = _sampleDrift > SampleDrift || (!sampler.IsExact && Math.Min(rows, sampler.MostRows) > 1.5 * sampler.HessianRowsRequested) || present == 0;
-        if (isDue) _sampleDrift = 0;
+        var isDue =
+            _sampleDrift > SampleDrift
+            || (!sampler.IsExact && Math.Min(rows, sampler.MostRows) > 1.5 * sampler.HessianRowsRequested)
+            || present == 0;
+        if (isDue)
+            _sampleDrift = 0;
         sampler.Request(isDue ? rows : 0, batchRows, set, _model?.Set == set ? _model.Diagonal : null, _model?.MeanCurvature ?? 0);
     }
 
@@ -61,7 +77,8 @@ internal sealed class ModelKeeper(Problem problem, Sampler sampler, double? fixe
     public void Expire(bool withSample)
     {
         _modelDrift = double.PositiveInfinity;
-        if (withSample) _sampleDrift = double.PositiveInfinity;
+        if (withSample)
+            _sampleDrift = double.PositiveInfinity;
     }
 
     /// <summary>Notes that the model was too poor for its purpose: the next is built anew, on more rows, and in the end in doubles.</summary>
@@ -76,8 +93,10 @@ internal sealed class ModelKeeper(Problem problem, Sampler sampler, double? fixe
 
     private LocalModel At(Snapshot snapshot, double caution, bool renew, bool isProof)
     {
-        if (!renew && _model?.Set == snapshot.Set && _model.Sample.Rows == sampler.HessianRows && _modelDrift <= ModelDrift) return _model;
-        if (_model is not null) _products = Math.Max(12, (_products + 3 * _model.Products) / 4);
+        if (!renew && _model?.Set == snapshot.Set && _model.Sample.Rows == sampler.HessianRows && _modelDrift <= ModelDrift)
+            return _model;
+        if (_model is not null)
+            _products = Math.Max(12, (_products + 3 * _model.Products) / 4);
         _model?.Dispose();
         _model = null;
         snapshot.MoveTo(WorkingSetChoice.After(snapshot));

@@ -39,7 +39,9 @@ internal sealed unsafe class ProjectedRow : IDisposable
 internal sealed unsafe class Projection : IDisposable
 {
     private readonly Slab _slotOfColumn;
-    private readonly double[] _centers, _inverseScales, _zeroRow;
+    private readonly double[] _centers,
+        _inverseScales,
+        _zeroRow;
     private readonly int _biasSlot;
 
     /// <param name="set">The working set.</param>
@@ -54,7 +56,8 @@ internal sealed unsafe class Projection : IDisposable
         var keys = new List<long>();
         foreach (var column in set.Columns)
         {
-            if (slots[column]++ >= 0) continue;
+            if (slots[column]++ >= 0)
+                continue;
             var isCommon = allCommon || problem.IsCommon(column);
             CommonCount += isCommon ? 1 : 0;
             keys.Add((isCommon ? 0 : 1L << 32) + column);
@@ -62,19 +65,28 @@ internal sealed unsafe class Projection : IDisposable
         keys.Sort();
 
         Count = keys.Count;
-        (Columns, Shifts, _centers, _inverseScales, _zeroRow) = (new int[Count], new double[Count], new double[Count], new double[Count], new double[Count + Simd.Width]);
+        (Columns, Shifts, _centers, _inverseScales, _zeroRow) = (
+            new int[Count],
+            new double[Count],
+            new double[Count],
+            new double[Count],
+            new double[Count + Simd.Width]
+        );
         for (var slot = 0; slot < Count; slot++)
         {
             var column = Columns[slot] = (int)keys[slot];
             slots[column] = slot;
             _inverseScales[slot] = problem.InverseScales[column];
-            if (slot < CommonCount) _centers[slot] = problem.Centers[column];
-            else Shifts[slot] = problem.Centers[column] * _inverseScales[slot];
+            if (slot < CommonCount)
+                _centers[slot] = problem.Centers[column];
+            else
+                Shifts[slot] = problem.Centers[column] * _inverseScales[slot];
             _zeroRow[slot] = column == problem.Width ? 1 : -_centers[slot] * _inverseScales[slot];
         }
         _biasSlot = CommonCount - 1;
         SlotOf = new int[set.Count];
-        for (var i = 0; i < set.Count; i++) SlotOf[i] = slots[set.Columns[i]];
+        for (var i = 0; i < set.Count; i++)
+            SlotOf[i] = slots[set.Columns[i]];
     }
 
     public int Count { get; }
@@ -94,15 +106,22 @@ internal sealed unsafe class Projection : IDisposable
     public void Project(in RowMatrix rows, int row, ProjectedRow result)
     {
         var length = rows.Row(row, out var values, out var indices);
-        double* common = result.Common, rareValues = result.RareValues;
+        double* common = result.Common,
+            rareValues = result.RareValues;
         var rareSlots = result.RareSlots;
-        nint rare = 0, commonCount = CommonCount;
-        fixed (double* centers = _centers, inverseScales = _inverseScales, zeroRow = _zeroRow)
+        nint rare = 0,
+            commonCount = CommonCount;
+        fixed (
+            double* centers = _centers,
+                inverseScales = _inverseScales,
+                zeroRow = _zeroRow
+        )
         fixed (int* columns = Columns)
         {
             if (rows.IsDense)
             {
-                for (nint slot = 0; slot < commonCount - 1; slot++) common[slot] = (Simd.LoadDouble(values + columns[slot]) - centers[slot]) * inverseScales[slot];
+                for (nint slot = 0; slot < commonCount - 1; slot++)
+                    common[slot] = (Simd.LoadDouble(values + columns[slot]) - centers[slot]) * inverseScales[slot];
                 common[_biasSlot] = 1;
                 for (nint slot = commonCount, count = Count; slot < count; slot++)
                 {
@@ -123,7 +142,8 @@ internal sealed unsafe class Projection : IDisposable
                 rareValues[kept] = Simd.LoadDouble(values + at);
                 kept += slot >= 0 ? 1 : 0;
             }
-            for (nint slot = 0; slot < commonCount; slot += Simd.Width) Vector512.Load(zeroRow + slot).Store(common + slot);
+            for (nint slot = 0; slot < commonCount; slot += Simd.Width)
+                Vector512.Load(zeroRow + slot).Store(common + slot);
             for (nint at = 0; at < kept; at++)
             {
                 var slot = rareSlots[rare] = rareSlots[at];

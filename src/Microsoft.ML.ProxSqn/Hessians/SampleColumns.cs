@@ -8,7 +8,9 @@ namespace Microsoft.ML.Trainers.ProxSqn.Hessians;
 /// </summary>
 internal sealed unsafe class SampleColumns : IDisposable
 {
-    private readonly Slab _common, _rareValues, _rareRows;
+    private readonly Slab _common,
+        _rareValues,
+        _rareRows;
     private readonly long[] _starts;
     private readonly int _commonCount;
 
@@ -23,13 +25,18 @@ internal sealed unsafe class SampleColumns : IDisposable
         (Length, _commonCount) = ((int)(sample.Rows.Totals.Rows / 16 + 1 | 1) * 16, projection.CommonCount);
         _common = machine.Arena.RentZeroed(4L * Length * _commonCount);
         var lanes = new Lane[sample.Rows.Lanes(work, 16L * projection.Count)];
-        sample.Feed(projection, lanes.Length, lane => lanes[lane] = new Lane(this, projection.Count, sample.Set.Problem.Stride == 1, machine.Arena));
+        sample.Feed(
+            projection,
+            lanes.Length,
+            lane => lanes[lane] = new Lane(this, projection.Count, sample.Set.Problem.Stride == 1, machine.Arena)
+        );
 
         _starts = new long[projection.Count + 1];
         for (var slot = 0; slot < projection.Count; slot++)
         {
             var next = _starts[slot];
-            foreach (var lane in lanes) (lane.Places[slot], next) = (next, next + lane.Places[slot]);
+            foreach (var lane in lanes)
+                (lane.Places[slot], next) = (next, next + lane.Places[slot]);
             _starts[slot + 1] = next;
         }
         (_rareValues, _rareRows) = (machine.Arena.Rent(4 * _starts[^1]), machine.Arena.Rent(4 * _starts[^1]));
@@ -69,10 +76,12 @@ internal sealed unsafe class SampleColumns : IDisposable
         {
             var factor = Math.Sqrt(withCurvature ? weight * *curvatures : weight);
             var common = columns._common.Floats + number;
-            for (nint slot = 0, length = columns.Length; slot < columns._commonCount; slot++) common[slot * length] = (float)(factor * row.Common[slot]);
+            for (nint slot = 0, length = columns.Length; slot < columns._commonCount; slot++)
+                common[slot * length] = (float)(factor * row.Common[slot]);
 
             var needed = (_count + row.RareCount) * sizeof(Entry);
-            if (needed > _entries.Capacity) _entries = arena.Grow(_entries, _count * sizeof(Entry), 2 * needed);
+            if (needed > _entries.Capacity)
+                _entries = arena.Grow(_entries, _count * sizeof(Entry), 2 * needed);
             var entries = (Entry*)_entries.Bytes + _count;
             for (var at = 0; at < row.RareCount; at++)
             {
@@ -82,9 +91,7 @@ internal sealed unsafe class SampleColumns : IDisposable
             _count += row.RareCount;
         }
 
-        public override void Flush()
-        {
-        }
+        public override void Flush() { }
 
         [MethodImpl(Jit.Hot)]
         public void Distribute(float* values, int* rows)

@@ -9,18 +9,21 @@ internal sealed unsafe class ScalarGram<T>(Projection projection, Arena arena) :
     where T : unmanaged, INumberBase<T>
 {
     private readonly Slab _panel = arena.RentZeroed((long)Depth * StrideFor(projection.CommonCount) * sizeof(T));
-    private readonly int _common = projection.CommonCount, _panelStride = StrideFor(projection.CommonCount);
+    private readonly int _common = projection.CommonCount,
+        _panelStride = StrideFor(projection.CommonCount);
     private int _filled;
 
     [MethodImpl(Jit.Hot)]
     public override void Add(long number, ProjectedRow row, double weight, double* curvatures)
     {
         var factor = Math.Sqrt(weight * *curvatures);
-        if (typeof(T) == typeof(float) && factor < LeastFactor) return;
+        if (typeof(T) == typeof(float) && factor < LeastFactor)
+            return;
         var dense = (T*)_panel.Bytes + _filled * _panelStride;
         SymmetricMatrix.ScaleInto(factor, row.Common, dense, _common);
         SymmetricMatrix.AddSparseOuterProduct(dense, _common, row.RareSlots, row.RareValues, row.RareCount, factor, Row(0), Stride);
-        if (++_filled == Depth) AddPanel();
+        if (++_filled == Depth)
+            AddPanel();
     }
 
     public override void Flush()
@@ -33,8 +36,10 @@ internal sealed unsafe class ScalarGram<T>(Projection projection, Arena arena) :
     public override void Complete(Machine machine, int parts)
     {
         var bias = _common - 1;
-        T[] shifts = new T[Stride], withBias = new T[Stride];
-        for (var i = 0; i < Size; i++) (shifts[i], withBias[i]) = (Vectors.FromDouble<T>(projection.Shifts[i]), i < bias ? Row(bias)[i] : Row(i)[bias]);
+        T[] shifts = new T[Stride],
+            withBias = new T[Stride];
+        for (var i = 0; i < Size; i++)
+            (shifts[i], withBias[i]) = (Vectors.FromDouble<T>(projection.Shifts[i]), i < bias ? Row(bias)[i] : Row(i)[bias]);
         machine.For(parts, part => Center(shifts, withBias, part, parts));
     }
 
@@ -44,7 +49,8 @@ internal sealed unsafe class ScalarGram<T>(Projection projection, Arena arena) :
         for (var i = _common + part; i < Size; i += parts)
         {
             var row = Row(i);
-            Vector512<T> first = Vector512.Create(-shifts[i]), second = Vector512.Create(withBias[_common - 1] * shifts[i] - withBias[i]);
+            Vector512<T> first = Vector512.Create(-shifts[i]),
+                second = Vector512.Create(withBias[_common - 1] * shifts[i] - withBias[i]);
             for (var j = 0; j <= i; j += Vector512<T>.Count)
             {
                 var centered = Simd.MultiplyAdd(first, Vector512.LoadUnsafe(ref withBias[j]), Vector512.Load(row + j));

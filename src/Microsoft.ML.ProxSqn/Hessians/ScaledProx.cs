@@ -5,7 +5,7 @@ namespace Microsoft.ML.Trainers.ProxSqn.Hessians;
 
 /// <summary>
 /// The scaled proximal step for a full metric B: the y that minimizes vᵀ(y − x) + ‖y − x‖²_B/(2η) + R(y). Coordinate descent
-/// finds which coordinates rest at zero or at a bound. Where it crawls, as on collinear columns, conjugate gradients move the rest.
+/// finds which coordinates rest at zero or at a bound. Where it crawls, as on collinear columns, a <see cref="FaceSolver"/> moves the rest.
 /// </summary>
 internal sealed class ScaledProx : IDisposable
 {
@@ -15,23 +15,33 @@ internal sealed class ScaledProx : IDisposable
     private readonly Metric _metric;
     private readonly Metric.Product _product;
     private readonly Machine _machine;
-    private readonly double[] _start, _gradient;
+    private readonly double[] _start,
+        _gradient;
     private readonly int[] _order;
-    private readonly double _stiffness, _rounding;
+    private readonly double _stiffness,
+        _rounding;
     private FaceSolver? _face;
-    private SplitMix _random = new(1);
+    private double _residual;
 
     [MethodImpl(Jit.Hot)]
     public ScaledProx(Metric metric, PenaltyTerm[] terms, double[] x, double[] v, double stepSize, Machine machine)
     {
         (_metric, _product, _machine, Terms) = (metric, metric.NewProduct(), machine, terms);
         (_start, _gradient, _stiffness, Point, _order) = (x, v, 1 / stepSize, [.. x], new int[x.Length]);
-        Residual = FirstResidual = Measure();
         for (var i = 0; i < x.Length; i++)
         {
-            var curvature = _stiffness * metric.Diagonal[i] + terms[i].L2;
-            if (x[i] != 0) _rounding += 1e-30 * (v[i] * v[i] / curvature + curvature * x[i] * x[i]);
+            double curvature = _stiffness * metric.Diagonal[i] + terms[i].L2,
+                descent = terms[i].Descent(x[i], v[i]);
+            if (descent > 0)
+                FirstResidual += descent * descent / curvature;
+            if (x[i] != 0)
+                _rounding += 1e-30 * (v[i] * v[i] / curvature + curvature * x[i] * x[i]);
+            _order[i] = i;
         }
+        _residual = FirstResidual;
+
+        // Neighboring features tend to be alike, which makes their own order the worst one.
+        new SplitMix(1).Shuffle(_order, _order.Length);
     }
 
     /// <summary>y</summary>
@@ -39,54 +49,51 @@ internal sealed class ScaledProx : IDisposable
 
     public PenaltyTerm[] Terms { get; }
 
-    /// <summary>Σ violation²/Bⱼⱼ at x.</summary>
+    /// <summary>No loss is negative, so a model that promises far more than the whole objective is wrong, and not worth solving further.</summary>
+    public double MostDecrease { get; init; } = double.PositiveInfinity;
+
+    /// <summary>The residual Σ violation²/Bⱼⱼ at x.</summary>
     public double FirstResidual { get; }
 
-    /// <summary>Σ violation²/Bⱼⱼ at y.</summary>
-    public double Residual { get; private set; }
-
-    /// <summary>By how much the model is lower at y than at x.</summary>
+    /// <summary>By how much the model is lower at y than at x, and (y − x)ᵀB(y − x).</summary>
     [MethodImpl(Jit.Hot)]
-    public double Decrease()
+    public (double Decrease, double Curvature) Assess()
     {
-        double sum = 0;
+        double decrease = 0,
+            curvature = 0;
         for (var i = 0; i < Point.Length; i++)
         {
-            if (Point[i] != _start[i]) sum += Terms[i].Value(_start[i]) - Terms[i].Value(Point[i]) - (Point[i] - _start[i]) * (_gradient[i] + Slope(i)) / 2;
+            var change = Point[i] - _start[i];
+            if (change == 0)
+                continue;
+            decrease += Terms[i].Value(_start[i]) - Terms[i].Value(Point[i]) - change * _gradient[i];
+            curvature += change * _product.Slope(i);
         }
-        return sum;
+        return (decrease - _stiffness * curvature / 2, curvature);
     }
 
-    /// <summary>(y − x)ᵀB(y − x)</summary>
-    [MethodImpl(Jit.Hot)]
-    public double Curvature()
-    {
-        double sum = 0;
-        for (var i = 0; i < Point.Length; i++)
-        {
-            if (Point[i] != _start[i]) sum += (Point[i] - _start[i]) * _product.Slope(i);
-        }
-        return sum;
-    }
-
-    /// <summary>Improves y until <see cref="Residual"/> is at most <paramref name="target"/>, or as low as rounding allows.</summary>
+    /// <summary>Improves y until a sweep over all coordinates meets a residual of at most <paramref name="target"/>, or of rounding alone.</summary>
     public void Refine(double target)
     {
         target = Math.Max(target, _rounding + 1e-26 * FirstResidual);
         var products = 0;
-        for (; Residual > target && products < MostProducts; products += 2)
+        while (_residual > target && products++ < MostProducts && (_residual = Sweep(all: true)) > target)
         {
-            // One sweep over all coordinates, then sweeps over those that move freely for as long as each pays well.
-            double last = Sweep(all: true), now;
-            for (products++; (now = Sweep(all: false)) > target && now < 0.4 * last; products++) last = now;
-            if (now > target) products += (_face ??= new FaceSolver(this, _metric, _machine)).Descend(onlyUnpenalized: false, Math.Max(target / 2, 1e-6 * now));
-            Residual = Measure();
+            // Sweeps over the coordinates that move freely go on for as long as each pays well.
+            double last = _residual,
+                now;
+            for (products++; (now = Sweep(all: false)) > target && now < 0.4 * last; products++)
+                last = now;
+            if (now > target)
+                products += DescendOnFace(onlyUnpenalized: false, Math.Max(target / 2, 1e-6 * now));
+            if (products > 20 && Assess().Decrease > MostDecrease)
+                break;
         }
         _metric.CountProducts(products);
     }
 
     /// <summary>Solves for the unpenalized coordinates to rounding, with the others held.</summary>
-    public void PolishUnpenalized() => (_face ??= new FaceSolver(this, _metric, _machine)).Descend(onlyUnpenalized: true, 1e-24 * FirstResidual);
+    public void PolishUnpenalized() => DescendOnFace(onlyUnpenalized: true, 1e-24 * FirstResidual);
 
     /// <summary>The slope of the model's smooth part at y.</summary>
     [MethodImpl(Jit.Inline)]
@@ -100,7 +107,8 @@ internal sealed class ScaledProx : IDisposable
     public void Move(int[] coordinates, double[] values, double[] changes, int count)
     {
         _product.Move(coordinates, changes, count);
-        for (var i = 0; i < count; i++) Point[coordinates[i]] = values[i];
+        for (var i = 0; i < count; i++)
+            Point[coordinates[i]] = values[i];
     }
 
     public void Dispose()
@@ -109,41 +117,33 @@ internal sealed class ScaledProx : IDisposable
         _face?.Dispose();
     }
 
-    /// <summary>Minimizes along each coordinate once, in a fresh random order, and gives the residual that it met on the way.</summary>
+    /// <summary>Gives the products that it took.</summary>
+    private int DescendOnFace(bool onlyUnpenalized, double target)
+    {
+        var before = (_face ??= new FaceSolver(this, _metric, _machine)).Products;
+        _face.Descend(onlyUnpenalized, target);
+        return _face.Products - before;
+    }
+
+    /// <summary>Minimizes along each coordinate once, and gives the residual that it met on the way.</summary>
     [MethodImpl(Jit.Hot)]
     private double Sweep(bool all)
     {
         _machine.ThrowIfCancelled();
-        var (y, terms, diagonal, count) = (Point, Terms, _metric.Diagonal, 0);
-        for (var i = 0; i < y.Length; i++)
-        {
-            if (all || terms[i].IsSmoothAt(y[i])) _order[count++] = i;
-        }
-        _random.Shuffle(_order, count);
-
+        var (y, terms, diagonal) = (Point, Terms, _metric.Diagonal);
         double residual = 0;
-        for (var next = 0; next < count; next++)
+        foreach (var i in _order)
         {
-            var i = _order[next];
+            if (!all && !terms[i].IsSmoothAt(y[i]))
+                continue;
             var curvature = _stiffness * diagonal[i];
             var moved = terms[i].Minimize(curvature * y[i] - Slope(i), curvature);
             var change = moved - y[i];
-            if (change == 0) continue;
+            if (change == 0)
+                continue;
             residual += curvature * change * change;
             y[i] = moved;
             _product.Move(i, change);
-        }
-        return residual;
-    }
-
-    [MethodImpl(Jit.Hot)]
-    private double Measure()
-    {
-        double residual = 0;
-        for (var i = 0; i < Point.Length; i++)
-        {
-            var descent = Terms[i].Descent(Point[i], Slope(i));
-            if (descent > 0) residual += descent * descent / (_stiffness * _metric.Diagonal[i] + Terms[i].L2);
         }
         return residual;
     }

@@ -30,8 +30,10 @@ internal sealed record ModelWeights(VBuffer<float>[] Weights, float[] Biases, st
         own.Sort(static (a, b) => a.Index - b.Index);
         var isDense = model.Biases.Length == 1 && 2 * own.Count >= model.Features;
         var (values, indices) = (new float[isDense ? model.Features : own.Count], new int[own.Count]);
-        for (var i = 0; i < own.Count; i++) values[isDense ? own[i].Index : i] = (float)own[i].Weight;
-        for (var i = 0; i < own.Count; i++) indices[i] = own[i].Index;
+        for (var i = 0; i < own.Count; i++)
+            values[isDense ? own[i].Index : i] = (float)own[i].Weight;
+        for (var i = 0; i < own.Count; i++)
+            indices[i] = own[i].Index;
         return new VBuffer<float>(model.Features, values.Length, values, indices.Length == values.Length ? indices : null);
     }
 
@@ -41,7 +43,9 @@ internal sealed record ModelWeights(VBuffer<float>[] Weights, float[] Biases, st
         const string Cure = "Start from a model that was trained behind the same fitted transforms, or call Fit without one.";
         if (Weights[0].Length != features)
         {
-            throw new ArgumentException($"The starting model has {Weights[0].Length} features, but the column '{featureColumn}' has {features}. {Cure}");
+            throw new ArgumentException(
+                $"The starting model has {Weights[0].Length} features, but the column '{featureColumn}' has {features}. {Cure}"
+            );
         }
         if (classes is not null && classes.Length != Biases.Length)
         {
@@ -49,8 +53,13 @@ internal sealed record ModelWeights(VBuffer<float>[] Weights, float[] Biases, st
         }
         for (var k = 0; k < ClassNames?.Length; k++)
         {
-            if (ClassNames[k] == classes![k]) continue;
-            throw new ArgumentException(ReportText.Printable($"The classes differ: class {k} is '{ClassNames[k]}' in the starting model, but '{classes[k]}' in the data. {Cure}"));
+            if (ClassNames[k] == classes![k])
+                continue;
+            throw new ArgumentException(
+                ReportText.Printable(
+                    $"The classes differ: class {k} is '{ClassNames[k]}' in the starting model, but '{classes[k]}' in the data. {Cure}"
+                )
+            );
         }
     }
 
@@ -62,7 +71,8 @@ internal sealed record ModelWeights(VBuffer<float>[] Weights, float[] Biases, st
         {
             foreach (var (feature, value) in Weights[output].Items())
             {
-                if (value != 0 && float.IsFinite(value) && columns.ColumnOf(feature) is >= 0 and var column) weights.Add(new Weight(column, output, value));
+                if (value != 0 && float.IsFinite(value) && columns.ColumnOf(feature) is >= 0 and var column)
+                    weights.Add(new Weight(column, output, value));
             }
         }
         return new LinearModel([.. weights], Array.ConvertAll(Biases, bias => (double)bias));

@@ -13,8 +13,10 @@ internal static class NonPublic
 {
     private const BindingFlags Any = BindingFlags.Public | BindingFlags.NonPublic | BindingFlags.Instance | BindingFlags.Static;
 
-    private static readonly Assembly Core = typeof(IHostEnvironment).Assembly, Data = typeof(MLContext).Assembly;
-    private static readonly Type Environment = typeof(IHostEnvironment), Weights = typeof(VBuffer<float>).MakeByRefType();
+    private static readonly Assembly Core = typeof(IHostEnvironment).Assembly,
+        Data = typeof(MLContext).Assembly;
+    private static readonly Type Environment = typeof(IHostEnvironment),
+        Weights = typeof(VBuffer<float>).MakeByRefType();
 
     public static IHostEnvironment EnvironmentOf(TrainCatalogBase.CatalogInstantiatorBase catalog) =>
         (IHostEnvironment)Property(Type(Data, "Microsoft.ML.Data.IInternalCatalog"), "Environment").GetValue(catalog)!;
@@ -31,62 +33,153 @@ internal static class NonPublic
 
     /// <summary>No normalization, calibration or caching is needed.</summary>
     public static TrainerInfo TrainerInfo(bool needsCalibration) =>
-        New<TrainerInfo>([typeof(bool), typeof(bool), typeof(bool), typeof(bool), typeof(bool), typeof(bool)], false, needsCalibration, false, false, true, false);
+        New<TrainerInfo>(
+            [typeof(bool), typeof(bool), typeof(bool), typeof(bool), typeof(bool), typeof(bool)],
+            false,
+            needsCalibration,
+            false,
+            false,
+            true,
+            false
+        );
 
-    public static SchemaShape.Column ScalarColumn(string name, DataViewType type) => New<SchemaShape.Column>(
-        [typeof(string), typeof(SchemaShape.Column.VectorKind), typeof(DataViewType), typeof(bool), typeof(SchemaShape)],
-        name, SchemaShape.Column.VectorKind.Scalar, type, false, null);
+    public static SchemaShape.Column ScalarColumn(string name, DataViewType type) =>
+        New<SchemaShape.Column>(
+            [typeof(string), typeof(SchemaShape.Column.VectorKind), typeof(DataViewType), typeof(bool), typeof(SchemaShape)],
+            name,
+            SchemaShape.Column.VectorKind.Scalar,
+            type,
+            false,
+            null
+        );
 
     /// <summary>A linear or a Poisson regression model.</summary>
     public static TModel RegressionModel<TModel>(IHostEnvironment environment, VBuffer<float> weights, float bias)
         where TModel : RegressionModelParameters => New<TModel>([Environment, Weights, typeof(float)], environment, weights, bias);
 
     public static LinearBinaryModelParameters BinaryModel(IHostEnvironment environment, VBuffer<float> weights, float bias) =>
-        New<LinearBinaryModelParameters>([Environment, Weights, typeof(float), typeof(ModelStatisticsBase)], environment, weights, bias, null);
+        New<LinearBinaryModelParameters>(
+            [Environment, Weights, typeof(float), typeof(ModelStatisticsBase)],
+            environment,
+            weights,
+            bias,
+            null
+        );
 
     /// <summary>The model with the calibrator that turns its score into 1/(1 + e^−score).</summary>
-    public static CalibratedModelParametersBase<LinearBinaryModelParameters, PlattCalibrator> Logistic(IHostEnvironment environment, LinearBinaryModelParameters model)
+    public static CalibratedModelParametersBase<LinearBinaryModelParameters, PlattCalibrator> Logistic(
+        IHostEnvironment environment,
+        LinearBinaryModelParameters model
+    )
     {
         var calibrator = New<PlattCalibrator>([Environment, typeof(double), typeof(double)], environment, -1.0, 0.0);
         Type[] parts = [typeof(LinearBinaryModelParameters), typeof(PlattCalibrator)];
         var type = Type(Data, "Microsoft.ML.Calibrators.ParameterMixingCalibratedModelParameters`2").MakeGenericType(parts);
-        return (CalibratedModelParametersBase<LinearBinaryModelParameters, PlattCalibrator>)New(type, [Environment, .. parts], environment, model, calibrator);
+        return (CalibratedModelParametersBase<LinearBinaryModelParameters, PlattCalibrator>)
+            New(type, [Environment, .. parts], environment, model, calibrator);
     }
 
-    public static MaximumEntropyModelParameters MaximumEntropyModel(IHostEnvironment environment, VBuffer<float>[] weights, float[] biases, string[]? classNames) =>
+    public static MaximumEntropyModelParameters MaximumEntropyModel(
+        IHostEnvironment environment,
+        VBuffer<float>[] weights,
+        float[] biases,
+        string[]? classNames
+    ) =>
         New<MaximumEntropyModelParameters>(
-            [Environment, typeof(VBuffer<float>[]), typeof(float[]), typeof(int), typeof(int), typeof(string[]), typeof(ModelStatisticsBase)],
-            environment, weights, biases, biases.Length, weights[0].Length, classNames, null);
+            [
+                Environment,
+                typeof(VBuffer<float>[]),
+                typeof(float[]),
+                typeof(int),
+                typeof(int),
+                typeof(string[]),
+                typeof(ModelStatisticsBase),
+            ],
+            environment,
+            weights,
+            biases,
+            biases.Length,
+            weights[0].Length,
+            classNames,
+            null
+        );
 
     /// <summary>The class names that a model was trained with, or null if it kept none.</summary>
     public static string[]? ClassNames(LinearMulticlassModelParametersBase model) =>
-        (string[]?)(typeof(LinearMulticlassModelParametersBase).GetField("_labelNames", Any) ?? throw Missing("the multiclass model's label names")).GetValue(model);
+        (string[]?)
+            (
+                typeof(LinearMulticlassModelParametersBase).GetField("_labelNames", Any)
+                ?? throw Missing("the multiclass model's label names")
+            ).GetValue(model);
 
-    public static RegressionPredictionTransformer<TModel> RegressionTransformer<TModel>(IHostEnvironment environment, TModel model, DataViewSchema schema, string features)
+    public static RegressionPredictionTransformer<TModel> RegressionTransformer<TModel>(
+        IHostEnvironment environment,
+        TModel model,
+        DataViewSchema schema,
+        string features
+    )
         where TModel : class =>
-        New<RegressionPredictionTransformer<TModel>>([Environment, typeof(TModel), typeof(DataViewSchema), typeof(string)], environment, model, schema, features);
+        New<RegressionPredictionTransformer<TModel>>(
+            [Environment, typeof(TModel), typeof(DataViewSchema), typeof(string)],
+            environment,
+            model,
+            schema,
+            features
+        );
 
-    public static BinaryPredictionTransformer<TModel> BinaryTransformer<TModel>(IHostEnvironment environment, TModel model, DataViewSchema schema, string features)
-        where TModel : class => New<BinaryPredictionTransformer<TModel>>(
-            [Environment, typeof(TModel), typeof(DataViewSchema), typeof(string), typeof(float), typeof(string)], environment, model, schema, features, 0f, "Score");
+    public static BinaryPredictionTransformer<TModel> BinaryTransformer<TModel>(
+        IHostEnvironment environment,
+        TModel model,
+        DataViewSchema schema,
+        string features
+    )
+        where TModel : class =>
+        New<BinaryPredictionTransformer<TModel>>(
+            [Environment, typeof(TModel), typeof(DataViewSchema), typeof(string), typeof(float), typeof(string)],
+            environment,
+            model,
+            schema,
+            features,
+            0f,
+            "Score"
+        );
 
     public static MulticlassPredictionTransformer<TModel> MulticlassTransformer<TModel>(
-        IHostEnvironment environment, TModel model, DataViewSchema schema, string features, string label)
-        where TModel : class => New<MulticlassPredictionTransformer<TModel>>(
+        IHostEnvironment environment,
+        TModel model,
+        DataViewSchema schema,
+        string features,
+        string label
+    )
+        where TModel : class =>
+        New<MulticlassPredictionTransformer<TModel>>(
             [Environment, typeof(TModel), typeof(DataViewSchema), typeof(string), typeof(string), typeof(string), typeof(string)],
-            environment, model, schema, features, label, "Score", "PredictedLabel");
+            environment,
+            model,
+            schema,
+            features,
+            label,
+            "Score",
+            "PredictedLabel"
+        );
 
     private static T New<T>(Type[] signature, params object?[] arguments) => (T)New(typeof(T), signature, arguments);
 
     private static object New(Type type, Type[] signature, params object?[] arguments) =>
-        (type.GetConstructor(Any & ~BindingFlags.Static, signature) ?? throw Missing($"a constructor of {type.Name}"))
-            .Invoke(BindingFlags.DoNotWrapExceptions, null, arguments, null);
+        (type.GetConstructor(Any & ~BindingFlags.Static, signature) ?? throw Missing($"a constructor of {type.Name}")).Invoke(
+            BindingFlags.DoNotWrapExceptions,
+            null,
+            arguments,
+            null
+        );
 
     private static Type Type(Assembly assembly, string name) => assembly.GetType(name) ?? throw Missing(name);
 
     private static PropertyInfo Property(Type type, string name) => type.GetProperty(name, Any) ?? throw Missing($"{type.Name}.{name}");
 
-    private static NotSupportedException Missing(string member) => new(
-        $"ProxSqn needs {member}, which ML.NET {Data.GetCustomAttribute<AssemblyInformationalVersionAttribute>()?.InformationalVersion} does not have. " +
-        "Use Microsoft.ML 5.0.1 or 6.0.0, or a newer ProxSqn.ML, and do not trim ML.NET's assemblies.");
+    private static NotSupportedException Missing(string member) =>
+        new(
+            $"ProxSqn needs {member}, which ML.NET {Data.GetCustomAttribute<AssemblyInformationalVersionAttribute>()?.InformationalVersion} does not have. "
+                + "Use Microsoft.ML 5.0.1 or 6.0.0, or a newer ProxSqn.ML, and do not trim ML.NET's assemblies."
+        );
 }

@@ -20,7 +20,8 @@ internal sealed unsafe class Arena : IDisposable
     {
         lock (Shared)
         {
-            if (!Shared.TryGetTarget(out var pool)) Shared.SetTarget(pool = new Pool());
+            if (!Shared.TryGetTarget(out var pool))
+                Shared.SetTarget(pool = new Pool());
             _pool = pool;
         }
     }
@@ -38,7 +39,8 @@ internal sealed unsafe class Arena : IDisposable
         lock (_pool)
         {
             var slab = _pool.Take(size);
-            if (slab is null && RentedBytes + _pool.Bytes + capacity > Limit) _pool.Clear();
+            if (slab is null && RentedBytes + _pool.Bytes + capacity > Limit)
+                _pool.Clear();
             slab ??= new Slab(capacity);
             (slab.Owner, slab.Home) = (this, Environment.CurrentManagedThreadId);
             slab.Ticket = _rented.Count;
@@ -80,7 +82,8 @@ internal sealed unsafe class Arena : IDisposable
 
     public void Dispose()
     {
-        while (_rented.Count > 0) Return(_rented[^1]);
+        while (_rented.Count > 0)
+            Return(_rented[^1]);
     }
 
     private static int SizeClass(long bytes, out long capacity)
@@ -102,10 +105,13 @@ internal sealed unsafe class Arena : IDisposable
         {
             for (var larger = size; larger <= size + ClassesPerDoubling / 2; larger++)
             {
-                if (_free[larger] is not { Count: > 0 } free) continue;
+                if (_free[larger] is not { Count: > 0 } free)
+                    continue;
                 var (last, pick) = (free.Count - 1, free.Count - 1);
-                while (pick >= 0 && pick > last - 8 && free[pick].Home != Environment.CurrentManagedThreadId) pick--;
-                if (pick < 0 || pick == last - 8) pick = last;
+                while (pick >= 0 && pick > last - 8 && free[pick].Home != Environment.CurrentManagedThreadId)
+                    pick--;
+                if (pick < 0 || pick == last - 8)
+                    pick = last;
                 var slab = free[pick];
                 free.RemoveAt(pick);
                 Bytes -= slab.Capacity;

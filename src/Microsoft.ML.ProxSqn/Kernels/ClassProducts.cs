@@ -26,7 +26,8 @@ internal static unsafe class ClassProducts
             nint k = 0;
             for (; k + 16 <= stride; k += 16)
             {
-                Vector512<double> low = Vector512.Load(weights + k), high = Vector512.Load(weights + k + 8);
+                Vector512<double> low = Vector512.Load(weights + k),
+                    high = Vector512.Load(weights + k + 8);
                 for (var term = active; term < end; term++)
                 {
                     var value = Vector512.Create(term->Value);
@@ -36,9 +37,11 @@ internal static unsafe class ClassProducts
                 low.Store(margins + k);
                 high.Store(margins + k + 8);
             }
-            if (k == stride) continue;
+            if (k == stride)
+                continue;
             var last = Vector512.Load(weights + k);
-            for (var term = active; term < end; term++) last = Simd.MultiplyAdd(Vector512.Create(term->Value), Vector512.Load(term->Weights + k), last);
+            for (var term = active; term < end; term++)
+                last = Simd.MultiplyAdd(Vector512.Create(term->Value), Vector512.Load(term->Weights + k), last);
             last.Store(margins + k);
         }
     }
@@ -54,7 +57,8 @@ internal static unsafe class ClassProducts
             {
                 var value = Vector512.Create(at < length ? Simd.LoadDouble(values + at) : 1);
                 var column = sums + (at < length ? indices[at] : rows.Width) * stride;
-                for (nint k = 0; k < stride; k += 8) Simd.MultiplyAdd(value, Vector512.Load(coefficients + k), Vector512.Load(column + k)).Store(column + k);
+                for (nint k = 0; k < stride; k += 8)
+                    Simd.MultiplyAdd(value, Vector512.Load(coefficients + k), Vector512.Load(column + k)).Store(column + k);
             }
         }
     }

@@ -12,15 +12,18 @@ internal static unsafe class ColumnProducts
     [MethodImpl(Jit.Hot)]
     public static double Dot(float* values, int* rows, int count, double* r)
     {
-        if (rows == null) return Vectors.Dot(values, r, count);
-        double even = 0, odd = 0;
+        if (rows == null)
+            return Vectors.Dot(values, r, count);
+        double even = 0,
+            odd = 0;
         nint at = 0;
         for (; at + 4 <= count; at += 4)
         {
             even += Simd.LoadDouble(values + at) * r[(uint)rows[at]] + Simd.LoadDouble(values + at + 1) * r[(uint)rows[at + 1]];
             odd += Simd.LoadDouble(values + at + 2) * r[(uint)rows[at + 2]] + Simd.LoadDouble(values + at + 3) * r[(uint)rows[at + 3]];
         }
-        for (; at < count; at++) even += Simd.LoadDouble(values + at) * r[(uint)rows[at]];
+        for (; at < count; at++)
+            even += Simd.LoadDouble(values + at) * r[(uint)rows[at]];
         return even + odd;
     }
 
@@ -28,8 +31,11 @@ internal static unsafe class ColumnProducts
     [MethodImpl(Jit.Hot)]
     public static void Add(float* values, int* rows, int count, double amount, double* r)
     {
-        if (rows == null) Vectors.AddScaled(amount, values, r, count);
-        else for (nint at = 0; at < count; at++) r[(uint)rows[at]] += amount * Simd.LoadDouble(values + at);
+        if (rows == null)
+            Vectors.AddScaled(amount, values, r, count);
+        else
+            for (nint at = 0; at < count; at++)
+                r[(uint)rows[at]] += amount * Simd.LoadDouble(values + at);
     }
 
     /// <summary>Σ xᵢ pᵢ (rᵢ − meanᵢ)</summary>
@@ -41,12 +47,17 @@ internal static unsafe class ColumnProducts
             Vector512<double> sums = default;
             for (nint i = 0; i < count; i += Simd.Width)
             {
-                sums = Simd.MultiplyAdd(Simd.LoadDoubles(values + i) * Vector512.Load(p + i), Vector512.Load(r + i) - Vector512.Load(mean + i), sums);
+                sums = Simd.MultiplyAdd(
+                    Simd.LoadDoubles(values + i) * Vector512.Load(p + i),
+                    Vector512.Load(r + i) - Vector512.Load(mean + i),
+                    sums
+                );
             }
             return Simd.Sum(sums);
         }
         double sum = 0;
-        for (nint at = 0; at < count; at++) sum += Simd.LoadDouble(values + at) * p[(uint)rows[at]] * (r[(uint)rows[at]] - mean[(uint)rows[at]]);
+        for (nint at = 0; at < count; at++)
+            sum += Simd.LoadDouble(values + at) * p[(uint)rows[at]] * (r[(uint)rows[at]] - mean[(uint)rows[at]]);
         return sum;
     }
 
@@ -74,7 +85,8 @@ internal static unsafe class ColumnProducts
     {
         if (rows == null)
         {
-            Vector512<double> sums = default, one = Vector512<double>.One;
+            Vector512<double> sums = default,
+                one = Vector512<double>.One;
             for (nint i = 0; i < count; i += Simd.Width)
             {
                 var x = Simd.LoadDoubles(values + i);
@@ -83,7 +95,8 @@ internal static unsafe class ColumnProducts
             return Simd.Sum(sums);
         }
         double sum = 0;
-        for (nint at = 0; at < count; at++) sum += Simd.LoadDouble(values + at) * Simd.LoadDouble(values + at) * (p == null ? 1 : p[rows[at]] * (1 - p[rows[at]]));
+        for (nint at = 0; at < count; at++)
+            sum += Simd.LoadDouble(values + at) * Simd.LoadDouble(values + at) * (p == null ? 1 : p[rows[at]] * (1 - p[rows[at]]));
         return sum;
     }
 }

@@ -11,7 +11,8 @@ internal static unsafe class Elementary
     /// <summary>Arguments of <see cref="Exp"/> are clamped to ± this, which keeps results and their squares finite and normal.</summary>
     public const double LargestExponent = 300;
 
-    private const double Ln2High = 0.693147180369123816490, Ln2Low = 1.90821492927058770002e-10;
+    private const double Ln2High = 0.693147180369123816490,
+        Ln2Low = 1.90821492927058770002e-10;
 
     /// <summary>1.5·2⁵²: adding it rounds a double to an integer, which then sits in the low bits.</summary>
     private const double Rounder = 6755399441055744;

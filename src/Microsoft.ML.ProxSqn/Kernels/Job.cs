@@ -12,7 +12,8 @@ internal sealed class Job(int count, int threads, Action<int> item)
     private static bool _inside;
 
     private readonly int[] _claims = new int[count];
-    private int _joined, _finished;
+    private int _joined,
+        _finished;
     private volatile bool _isAwaited;
     private volatile ExceptionDispatchInfo? _failure;
 
@@ -25,10 +26,9 @@ internal sealed class Job(int count, int threads, Action<int> item)
     public void Finish()
     {
         Work(0);
-        for (var patience = new Patience(); Volatile.Read(ref _finished) < count && patience.Spin();)
-        {
-        }
-        if (Volatile.Read(ref _finished) < count) Sleep();
+        for (var patience = new Patience(); Volatile.Read(ref _finished) < count && patience.Spin();) { }
+        if (Volatile.Read(ref _finished) < count)
+            Sleep();
         _failure?.Throw();
     }
 
@@ -41,17 +41,21 @@ internal sealed class Job(int count, int threads, Action<int> item)
         for (int tried = 0, first = seat * count / threads; tried < count; tried++)
         {
             var next = (first + tried) % count;
-            if (_claims[next] != 0 || Interlocked.Exchange(ref _claims[next], 1) != 0) continue;
+            if (_claims[next] != 0 || Interlocked.Exchange(ref _claims[next], 1) != 0)
+                continue;
             try
             {
-                if (_failure is null) item(next);
+                if (_failure is null)
+                    item(next);
             }
             catch (Exception error)
             {
                 _failure ??= ExceptionDispatchInfo.Capture(error);
             }
-            if (Interlocked.Increment(ref _finished) < count || !_isAwaited) continue;
-            lock (_claims) Monitor.PulseAll(_claims);
+            if (Interlocked.Increment(ref _finished) < count || !_isAwaited)
+                continue;
+            lock (_claims)
+                Monitor.PulseAll(_claims);
         }
         _inside = wasInside;
     }
@@ -62,7 +66,8 @@ internal sealed class Job(int count, int threads, Action<int> item)
         {
             _isAwaited = true;
             Interlocked.MemoryBarrier();
-            while (Volatile.Read(ref _finished) < count) Monitor.Wait(_claims);
+            while (Volatile.Read(ref _finished) < count)
+                Monitor.Wait(_claims);
         }
     }
 }

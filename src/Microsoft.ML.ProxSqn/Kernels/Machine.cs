@@ -26,7 +26,8 @@ internal sealed class Machine(int threads, Func<bool>? isCanceled = null, Cancel
     public void ThrowIfCancelled()
     {
         token.ThrowIfCancellationRequested();
-        if (isCanceled?.Invoke() == true) throw new OperationCanceledException("The fit was cancelled by ML.NET.");
+        if (isCanceled?.Invoke() == true)
+            throw new OperationCanceledException("The fit was cancelled by ML.NET.");
     }
 
     /// <summary>
@@ -48,7 +49,8 @@ internal sealed class Machine(int threads, Func<bool>? isCanceled = null, Cancel
         var team = Math.Min(Threads, count);
         if (team <= 1)
         {
-            for (var i = 0; i < count; i++) item(i);
+            for (var i = 0; i < count; i++)
+                item(i);
             return;
         }
         var job = new Job(count, team, item);

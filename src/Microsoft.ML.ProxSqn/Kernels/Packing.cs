@@ -18,13 +18,18 @@ internal static unsafe class Packing
     public static int Inspect(float* values, int count, out bool finite, out bool bytes)
     {
         // Adding 2²³ rounds to a whole number and puts it in the low bits; a byte is what survives masking those and taking 2²³ off.
-        Vector512<float> rounder = Vector512.Create(8388608f), lowByte = Vector512.Create(0x4B0000FF).AsSingle();
-        Vector512<float> notFinite = default, notByte = default;
+        Vector512<float> rounder = Vector512.Create(8388608f),
+            lowByte = Vector512.Create(0x4B0000FF).AsSingle();
+        Vector512<float> notFinite = default,
+            notByte = default;
         var zeros = 0;
         for (var i = 0; i < count; i += 16)
         {
             var x = Vector512.Load(values + i);
-            if (i + 16 > count) x &= Vector512.LessThan(Vector512.Create(0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15), Vector512.Create(count - i)).AsSingle();
+            if (i + 16 > count)
+                x &= Vector512
+                    .LessThan(Vector512.Create(0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15), Vector512.Create(count - i))
+                    .AsSingle();
             notFinite |= x - x;
             notByte |= ((((x + rounder) & lowByte) | rounder) - rounder) ^ x;
             zeros += BitOperations.PopCount(Vector512.Equals(x, Vector512<float>.Zero).ExtractMostSignificantBits());
@@ -80,7 +85,9 @@ internal static unsafe class Packing
         {
             Simd.Prefetch(bytes + i + Ahead);
             var narrow = Vector128.Load(bytes + i);
-            var whole = Avx512F.IsSupported ? Avx512F.ConvertToVector512Int32(narrow) : Widen(Vector256.WidenLower(narrow.ToVector256Unsafe()));
+            var whole = Avx512F.IsSupported
+                ? Avx512F.ConvertToVector512Int32(narrow)
+                : Widen(Vector256.WidenLower(narrow.ToVector256Unsafe()));
             Vector512.ConvertToSingle(whole).Store(values + i);
         }
     }
@@ -88,7 +95,8 @@ internal static unsafe class Packing
     [MethodImpl(Jit.Hot)]
     public static void ToShorts(int* indices, ushort* shorts, int count)
     {
-        for (var i = 0; i < count; i += 16) Vector256.Narrow(Vector256.Load((uint*)indices + i), Vector256.Load((uint*)indices + i + 8)).Store(shorts + i);
+        for (var i = 0; i < count; i += 16)
+            Vector256.Narrow(Vector256.Load((uint*)indices + i), Vector256.Load((uint*)indices + i + 8)).Store(shorts + i);
     }
 
     [MethodImpl(Jit.Hot)]
@@ -107,7 +115,8 @@ internal static unsafe class Packing
     {
         if (count >= 16)
         {
-            for (nint i = 0; i < count - 16; i += 16) Vector512.Load(source + i).Store(target + i);
+            for (nint i = 0; i < count - 16; i += 16)
+                Vector512.Load(source + i).Store(target + i);
             Vector512.Load(source + count - 16).Store(target + count - 16);
         }
         else if (count >= 8)
@@ -117,12 +126,14 @@ internal static unsafe class Packing
         }
         else
         {
-            for (nint i = 0; i < count; i++) target[i] = source[i];
+            for (nint i = 0; i < count; i++)
+                target[i] = source[i];
         }
     }
 
     [MethodImpl(Jit.Inline)]
-    private static Vector512<int> Widen(Vector256<ushort> shorts) => Avx512F.IsSupported
-        ? Avx512F.ConvertToVector512Int32(shorts)
-        : Vector512.Create(Vector256.WidenLower(shorts), Vector256.WidenUpper(shorts)).AsInt32();
+    private static Vector512<int> Widen(Vector256<ushort> shorts) =>
+        Avx512F.IsSupported
+            ? Avx512F.ConvertToVector512Int32(shorts)
+            : Vector512.Create(Vector256.WidenLower(shorts), Vector256.WidenUpper(shorts)).AsInt32();
 }

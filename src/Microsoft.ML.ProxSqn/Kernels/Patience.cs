@@ -13,7 +13,8 @@ internal struct Patience()
     public bool Spin()
     {
         Thread.SpinWait(4);
-        if (++_spins % 128 != 0) return true;
+        if (++_spins % 128 != 0)
+            return true;
         Thread.Yield();
         return Stopwatch.GetTimestamp() < _end;
     }

@@ -30,7 +30,8 @@ internal static unsafe class RankUpdate
                     WideTile(panel + row, panel + column, depth, panelStride, tile, stride);
                     continue;
                 }
-                for (var at = 0; at < vectors * width; at += width) NarrowTile(panel + row, panel + column + at, depth, panelStride, tile + at, stride);
+                for (var at = 0; at < vectors * width; at += width)
+                    NarrowTile(panel + row, panel + column + at, depth, panelStride, tile + at, stride);
             }
         }
     }
@@ -40,9 +41,30 @@ internal static unsafe class RankUpdate
     private static void WideTile<T>(T* left, T* right, int depth, nint panelStride, T* tile, nint stride)
         where T : unmanaged
     {
-        Vector512<T> a0 = default, a1 = default, a2 = default, a3 = default, b0 = default, b1 = default, b2 = default, b3 = default;
-        Vector512<T> c0 = default, c1 = default, c2 = default, c3 = default, d0 = default, d1 = default, d2 = default, d3 = default;
-        Vector512<T> e0 = default, e1 = default, e2 = default, e3 = default, f0 = default, f1 = default, f2 = default, f3 = default;
+        Vector512<T> a0 = default,
+            a1 = default,
+            a2 = default,
+            a3 = default,
+            b0 = default,
+            b1 = default,
+            b2 = default,
+            b3 = default;
+        Vector512<T> c0 = default,
+            c1 = default,
+            c2 = default,
+            c3 = default,
+            d0 = default,
+            d1 = default,
+            d2 = default,
+            d3 = default;
+        Vector512<T> e0 = default,
+            e1 = default,
+            e2 = default,
+            e3 = default,
+            f0 = default,
+            f1 = default,
+            f2 = default,
+            f3 = default;
         for (; depth > 0; depth--, left += panelStride, right += panelStride)
         {
             var r0 = Vector512.Load(right);
@@ -50,17 +72,35 @@ internal static unsafe class RankUpdate
             var r2 = Vector512.Load(right + 2 * Vector512<T>.Count);
             var r3 = Vector512.Load(right + 3 * Vector512<T>.Count);
             var l = Vector512.Create(left[0]);
-            a0 = Simd.MultiplyAdd(l, r0, a0); a1 = Simd.MultiplyAdd(l, r1, a1); a2 = Simd.MultiplyAdd(l, r2, a2); a3 = Simd.MultiplyAdd(l, r3, a3);
+            a0 = Simd.MultiplyAdd(l, r0, a0);
+            a1 = Simd.MultiplyAdd(l, r1, a1);
+            a2 = Simd.MultiplyAdd(l, r2, a2);
+            a3 = Simd.MultiplyAdd(l, r3, a3);
             l = Vector512.Create(left[1]);
-            b0 = Simd.MultiplyAdd(l, r0, b0); b1 = Simd.MultiplyAdd(l, r1, b1); b2 = Simd.MultiplyAdd(l, r2, b2); b3 = Simd.MultiplyAdd(l, r3, b3);
+            b0 = Simd.MultiplyAdd(l, r0, b0);
+            b1 = Simd.MultiplyAdd(l, r1, b1);
+            b2 = Simd.MultiplyAdd(l, r2, b2);
+            b3 = Simd.MultiplyAdd(l, r3, b3);
             l = Vector512.Create(left[2]);
-            c0 = Simd.MultiplyAdd(l, r0, c0); c1 = Simd.MultiplyAdd(l, r1, c1); c2 = Simd.MultiplyAdd(l, r2, c2); c3 = Simd.MultiplyAdd(l, r3, c3);
+            c0 = Simd.MultiplyAdd(l, r0, c0);
+            c1 = Simd.MultiplyAdd(l, r1, c1);
+            c2 = Simd.MultiplyAdd(l, r2, c2);
+            c3 = Simd.MultiplyAdd(l, r3, c3);
             l = Vector512.Create(left[3]);
-            d0 = Simd.MultiplyAdd(l, r0, d0); d1 = Simd.MultiplyAdd(l, r1, d1); d2 = Simd.MultiplyAdd(l, r2, d2); d3 = Simd.MultiplyAdd(l, r3, d3);
+            d0 = Simd.MultiplyAdd(l, r0, d0);
+            d1 = Simd.MultiplyAdd(l, r1, d1);
+            d2 = Simd.MultiplyAdd(l, r2, d2);
+            d3 = Simd.MultiplyAdd(l, r3, d3);
             l = Vector512.Create(left[4]);
-            e0 = Simd.MultiplyAdd(l, r0, e0); e1 = Simd.MultiplyAdd(l, r1, e1); e2 = Simd.MultiplyAdd(l, r2, e2); e3 = Simd.MultiplyAdd(l, r3, e3);
+            e0 = Simd.MultiplyAdd(l, r0, e0);
+            e1 = Simd.MultiplyAdd(l, r1, e1);
+            e2 = Simd.MultiplyAdd(l, r2, e2);
+            e3 = Simd.MultiplyAdd(l, r3, e3);
             l = Vector512.Create(left[5]);
-            f0 = Simd.MultiplyAdd(l, r0, f0); f1 = Simd.MultiplyAdd(l, r1, f1); f2 = Simd.MultiplyAdd(l, r2, f2); f3 = Simd.MultiplyAdd(l, r3, f3);
+            f0 = Simd.MultiplyAdd(l, r0, f0);
+            f1 = Simd.MultiplyAdd(l, r1, f1);
+            f2 = Simd.MultiplyAdd(l, r2, f2);
+            f3 = Simd.MultiplyAdd(l, r3, f3);
         }
         AddFour(tile, a0, a1, a2, a3);
         AddFour(tile + stride, b0, b1, b2, b3);
@@ -75,7 +115,12 @@ internal static unsafe class RankUpdate
     private static void NarrowTile<T>(T* left, T* right, int depth, nint panelStride, T* tile, nint stride)
         where T : unmanaged
     {
-        Vector512<T> a = default, b = default, c = default, d = default, e = default, f = default;
+        Vector512<T> a = default,
+            b = default,
+            c = default,
+            d = default,
+            e = default,
+            f = default;
         for (; depth > 0; depth--, left += panelStride, right += panelStride)
         {
             var r = Vector512.Load(right);

@@ -35,14 +35,16 @@ internal static unsafe class RowMoments
 
     /// <summary>
     /// Adds to each column's four moments, over its non-zero values in rows of positive weight ω:
-    /// Σ 1, Σ ω, Σ ω (x − shift) and Σ ω (x − shift)². Sparse rows keep a column's moments side by side in
+    /// Σ tag·x, Σ ω, Σ ω (x − shift) and Σ ω (x − shift)². Sparse rows keep a column's moments side by side in
     /// <paramref name="byColumn"/>, and dense rows keep one moment of eight columns side by side in <paramref name="byGroup"/>.
     /// </summary>
     [MethodImpl(Jit.Inline)]
-    public static void AddColumns(in RowMatrix rows, double* weights, double* shifts, double* byColumn, double* byGroup)
+    public static void AddColumns(in RowMatrix rows, double* weights, double* tags, double* shifts, double* byColumn, double* byGroup)
     {
-        if (rows.IsDense) AddDenseColumns(rows, weights, shifts, byGroup);
-        else AddSparseColumns(rows, weights, shifts, byColumn);
+        if (rows.IsDense)
+            AddDenseColumns(rows, weights, tags, shifts, byGroup);
+        else
+            AddSparseColumns(rows, weights, tags, shifts, byColumn);
     }
 
     /// <summary>Adds the moments of dense rows to those of sparse ones.</summary>
@@ -51,33 +53,39 @@ internal static unsafe class RowMoments
     {
         for (nint j = 0; j < width; j++)
         {
-            for (var moment = 0; moment < 4; moment++) byColumn[4 * j + moment] += byGroup[4 * (j & ~7) + 8 * moment + (j & 7)];
+            for (var moment = 0; moment < 4; moment++)
+                byColumn[4 * j + moment] += byGroup[4 * (j & ~7) + 8 * moment + (j & 7)];
         }
     }
 
     [MethodImpl(Jit.Hot)]
-    private static void AddDenseColumns(in RowMatrix rows, double* weights, double* shifts, double* moments)
+    private static void AddDenseColumns(in RowMatrix rows, double* weights, double* tags, double* shifts, double* moments)
     {
         for (var j = 0; j < rows.Width; j += 8)
         {
             var group = moments + 4 * (nint)j;
-            Vector512<double> counts = default, masses = default, firsts = default, seconds = default;
-            Vector512<double> shift = Vector512.Load(shifts + j), inside = Simd.FirstElements(rows.Width - j);
+            Vector512<double> prints = default,
+                masses = default,
+                firsts = default,
+                seconds = default;
+            Vector512<double> shift = Vector512.Load(shifts + j),
+                inside = Simd.FirstElements(rows.Width - j);
             var values = rows.Values + j;
             for (var i = 0; i < rows.Count; i++, values += rows.Width)
             {
-                if (weights[i] == 0) continue;
+                if (weights[i] == 0)
+                    continue;
                 var x = Simd.LoadDoubles(values) & inside;
                 var present = ~Vector512.Equals(x, Vector512<double>.Zero);
                 var weight = Vector512.Create(weights[i]) & present;
+                prints = Simd.MultiplyAdd(x, Vector512.Create(tags[i]), prints);
                 x -= shift;
                 var weighted = weight * x;
-                counts += Vector512<double>.One & present;
                 masses += weight;
                 firsts += weighted;
                 seconds = Simd.MultiplyAdd(weighted, x, seconds);
             }
-            (Vector512.Load(group) + counts).Store(group);
+            (Vector512.Load(group) + prints).Store(group);
             (Vector512.Load(group + 8) + masses).Store(group + 8);
             (Vector512.Load(group + 16) + firsts).Store(group + 16);
             (Vector512.Load(group + 24) + seconds).Store(group + 24);
@@ -85,19 +93,21 @@ internal static unsafe class RowMoments
     }
 
     [MethodImpl(Jit.Hot)]
-    private static void AddSparseColumns(in RowMatrix rows, double* weights, double* shifts, double* moments)
+    private static void AddSparseColumns(in RowMatrix rows, double* weights, double* tags, double* shifts, double* moments)
     {
         for (var i = 0; i < rows.Count; i++)
         {
             var weight = weights[i];
-            if (weight == 0) continue;
+            if (weight == 0)
+                continue;
             var length = rows.Row(i, out var values, out var indices);
-            var presence = Vector128.Create(1, weight);
+            var tag = tags[i];
             for (var at = 0; at < length; at++)
             {
                 var column = moments + 4 * (nint)indices[at];
-                var x = Simd.LoadDouble(values + at) - shifts[indices[at]];
-                (Vector128.Load(column) + presence).Store(column);
+                var x = Simd.LoadDouble(values + at);
+                (Vector128.Load(column) + Vector128.Create(tag * x, weight)).Store(column);
+                x -= shifts[indices[at]];
                 (Vector128.Load(column + 2) + Vector128.Create(weight * x, weight * x * x)).Store(column + 2);
             }
         }

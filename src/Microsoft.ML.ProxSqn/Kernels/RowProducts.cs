@@ -8,15 +8,19 @@ internal static unsafe class RowProducts
     /// <summary>marginsᵢ = bias + xᵢ·weights</summary>
     public static void Multiply(in RowMatrix rows, double* weights, double bias, double* margins)
     {
-        if (rows.IsDense) MultiplyDense(rows.Values, rows.Count, rows.Width, weights, bias, margins);
-        else MultiplySparse(rows, weights, bias, margins);
+        if (rows.IsDense)
+            MultiplyDense(rows.Values, rows.Count, rows.Width, weights, bias, margins);
+        else
+            MultiplySparse(rows, weights, bias, margins);
     }
 
     /// <summary>sums += Σ coefficientsᵢ·xᵢ</summary>
     public static void AddTransposed(in RowMatrix rows, double* coefficients, double* sums)
     {
-        if (rows.IsDense) AddDense(rows.Values, rows.Count, rows.Width, coefficients, sums);
-        else AddSparse(rows, coefficients, sums);
+        if (rows.IsDense)
+            AddDense(rows.Values, rows.Count, rows.Width, coefficients, sums);
+        else
+            AddSparse(rows, coefficients, sums);
     }
 
     /// <summary>Four rows at a time share each load of the weights. A last group that is short repeats its last row.</summary>
@@ -27,7 +31,10 @@ internal static unsafe class RowProducts
         var tail = Simd.FirstElements((int)(width - whole));
         for (var i = 0; i < count; i += 4)
         {
-            float* a = values + i * width, b = i + 1 < count ? a + width : a, c = i + 2 < count ? b + width : b, d = i + 3 < count ? c + width : c;
+            float* a = values + i * width,
+                b = i + 1 < count ? a + width : a,
+                c = i + 2 < count ? b + width : b,
+                d = i + 3 < count ? c + width : c;
             var w = Vector512.Load(weights + whole);
             var first = (Simd.LoadDoubles(a + whole) & tail) * w;
             var second = (Simd.LoadDoubles(b + whole) & tail) * w;
@@ -56,7 +63,10 @@ internal static unsafe class RowProducts
         var tail = Simd.FirstElements((int)(width - whole));
         for (var i = 0; i < count; i += 4)
         {
-            float* a = values + i * width, b = i + 1 < count ? a + width : a, c = i + 2 < count ? b + width : b, d = i + 3 < count ? c + width : c;
+            float* a = values + i * width,
+                b = i + 1 < count ? a + width : a,
+                c = i + 2 < count ? b + width : b,
+                d = i + 3 < count ? c + width : c;
             var first = Vector512.Create(coefficients[i]);
             var second = Vector512.Create(i + 1 < count ? coefficients[i + 1] : 0);
             var third = Vector512.Create(i + 2 < count ? coefficients[i + 2] : 0);
@@ -67,7 +77,8 @@ internal static unsafe class RowProducts
                 sum = Simd.MultiplyAdd(Simd.LoadDoubles(b + j), second, sum);
                 sum = Simd.MultiplyAdd(Simd.LoadDoubles(c + j), third, sum);
                 sum = Simd.MultiplyAdd(Simd.LoadDoubles(d + j), fourth, sum);
-                if (j == whole) sum &= tail;
+                if (j == whole)
+                    sum &= tail;
                 (Vector512.Load(sums + j) + sum).Store(sums + j);
             }
         }
@@ -82,14 +93,18 @@ internal static unsafe class RowProducts
         nint at = starts[0];
         for (nint i = 0, count = rows.Count; i < count; i++)
         {
-            double even = bias, odd = 0;
+            double even = bias,
+                odd = 0;
             nint end = starts[i + 1];
             for (; at + 4 <= end; at += 4)
             {
                 even += Simd.LoadDouble(values + at) * weights[indices[at]] + Simd.LoadDouble(values + at + 1) * weights[indices[at + 1]];
-                odd += Simd.LoadDouble(values + at + 2) * weights[indices[at + 2]] + Simd.LoadDouble(values + at + 3) * weights[indices[at + 3]];
+                odd +=
+                    Simd.LoadDouble(values + at + 2) * weights[indices[at + 2]]
+                    + Simd.LoadDouble(values + at + 3) * weights[indices[at + 3]];
             }
-            for (; at < end; at++) even += Simd.LoadDouble(values + at) * weights[indices[at]];
+            for (; at < end; at++)
+                even += Simd.LoadDouble(values + at) * weights[indices[at]];
             margins[i] = even + odd;
         }
     }
@@ -112,7 +127,8 @@ internal static unsafe class RowProducts
                 sums[indices[at + 2]] += coefficient * Simd.LoadDouble(values + at + 2);
                 sums[indices[at + 3]] += coefficient * Simd.LoadDouble(values + at + 3);
             }
-            for (; at < end; at++) sums[indices[at]] += coefficient * Simd.LoadDouble(values + at);
+            for (; at < end; at++)
+                sums[indices[at]] += coefficient * Simd.LoadDouble(values + at);
         }
     }
 }

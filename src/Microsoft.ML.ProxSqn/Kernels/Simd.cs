@@ -13,7 +13,10 @@ internal static unsafe class Simd
     public const int Width = 8;
 
     /// <summary>Which instructions do the arithmetic. Two machines give the same bits only if this is the same.</summary>
-    public static string Flavor => Avx512F.IsSupported ? "AVX-512" : Fma.IsSupported ? "AVX2" : "no fused multiply-add";
+    public static string Flavor =>
+        Avx512F.IsSupported ? "AVX-512"
+        : Fma.IsSupported ? "AVX2"
+        : "no fused multiply-add";
 
     [MethodImpl(Jit.Inline)]
     public static int RoundUp(int count, int multiple = Width) => (count + multiple - 1) / multiple * multiple;
@@ -28,7 +31,10 @@ internal static unsafe class Simd
                 ? Avx512F.FusedMultiplyAdd(a.AsSingle(), b.AsSingle(), c.AsSingle()).As<float, T>()
                 : Avx512F.FusedMultiplyAdd(a.AsDouble(), b.AsDouble(), c.AsDouble()).As<double, T>();
         }
-        return Vector512.Create(MultiplyAdd(a.GetLower(), b.GetLower(), c.GetLower()), MultiplyAdd(a.GetUpper(), b.GetUpper(), c.GetUpper()));
+        return Vector512.Create(
+            MultiplyAdd(a.GetLower(), b.GetLower(), c.GetLower()),
+            MultiplyAdd(a.GetUpper(), b.GetUpper(), c.GetUpper())
+        );
     }
 
     /// <summary>Eight floats or doubles, as doubles.</summary>
@@ -36,8 +42,10 @@ internal static unsafe class Simd
     public static Vector512<double> LoadDoubles<T>(T* source)
         where T : unmanaged
     {
-        if (typeof(T) == typeof(double)) return Vector512.Load((double*)source);
-        if (Avx512F.IsSupported) return Avx512F.ConvertToVector512Double(Vector256.Load((float*)source));
+        if (typeof(T) == typeof(double))
+            return Vector512.Load((double*)source);
+        if (Avx512F.IsSupported)
+            return Avx512F.ConvertToVector512Double(Vector256.Load((float*)source));
         var floats = Vector256.Load((float*)source);
         return Vector512.Create(Vector256.WidenLower(floats), Vector256.WidenUpper(floats));
     }
@@ -48,14 +56,17 @@ internal static unsafe class Simd
     /// </summary>
     [MethodImpl(Jit.Inline)]
     public static double LoadDouble<T>(T* source)
-        where T : unmanaged => typeof(T) == typeof(double) ? *(double*)source
-        : Sse2.IsSupported ? Sse2.ConvertToVector128Double(Sse.LoadScalarVector128((float*)source)).ToScalar() : *(float*)source;
+        where T : unmanaged =>
+        typeof(T) == typeof(double) ? *(double*)source
+        : Sse2.IsSupported ? Sse2.ConvertToVector128Double(Sse.LoadScalarVector128((float*)source)).ToScalar()
+        : *(float*)source;
 
     /// <summary>Asks for memory ahead of its use, which the hardware does not do across pages.</summary>
     [MethodImpl(Jit.Inline)]
     public static void Prefetch(void* address)
     {
-        if (Sse.IsSupported) Sse.Prefetch0(address);
+        if (Sse.IsSupported)
+            Sse.Prefetch0(address);
     }
 
     /// <summary>All bits set in the first <paramref name="count"/> elements and none in the rest.</summary>
@@ -85,7 +96,8 @@ internal static unsafe class Simd
     [MethodImpl(Jit.Inline)]
     private static Vector256<T> MultiplyAdd<T>(Vector256<T> a, Vector256<T> b, Vector256<T> c)
     {
-        if (!Fma.IsSupported) return a * b + c;
+        if (!Fma.IsSupported)
+            return a * b + c;
         return typeof(T) == typeof(float)
             ? Fma.MultiplyAdd(a.AsSingle(), b.AsSingle(), c.AsSingle()).As<float, T>()
             : Fma.MultiplyAdd(a.AsDouble(), b.AsDouble(), c.AsDouble()).As<double, T>();

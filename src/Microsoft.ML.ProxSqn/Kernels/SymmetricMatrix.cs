@@ -21,12 +21,14 @@ internal static unsafe class SymmetricMatrix
                 for (nint row = first; row < end; row++)
                 {
                     var column = Math.Max(firstColumn, row + 1);
-                    for (T* from = matrix + column * stride + row, to = matrix + row * stride; column < endColumn; column++, from += stride) to[column] = *from;
+                    for (T* from = matrix + column * stride + row, to = matrix + row * stride; column < endColumn; column++, from += stride)
+                        to[column] = *from;
                 }
             }
             for (nint row = first; row < end; row++)
             {
-                for (nint column = size; column < stride; column++) matrix[row * stride + column] = default;
+                for (nint column = size; column < stride; column++)
+                    matrix[row * stride + column] = default;
             }
         }
     }
@@ -39,9 +41,14 @@ internal static unsafe class SymmetricMatrix
         var i = 0;
         for (; i + 4 <= count; i += 4)
         {
-            T* a = matrix + rows[i] * stride, b = matrix + rows[i + 1] * stride, c = matrix + rows[i + 2] * stride, d = matrix + rows[i + 3] * stride;
-            Vector512<double> first = Vector512.Create(amounts[i]), second = Vector512.Create(amounts[i + 1]);
-            Vector512<double> third = Vector512.Create(amounts[i + 2]), fourth = Vector512.Create(amounts[i + 3]);
+            T* a = matrix + rows[i] * stride,
+                b = matrix + rows[i + 1] * stride,
+                c = matrix + rows[i + 2] * stride,
+                d = matrix + rows[i + 3] * stride;
+            Vector512<double> first = Vector512.Create(amounts[i]),
+                second = Vector512.Create(amounts[i + 1]);
+            Vector512<double> third = Vector512.Create(amounts[i + 2]),
+                fourth = Vector512.Create(amounts[i + 3]);
             for (nint j = 0; j < length; j += Simd.Width)
             {
                 var total = Simd.MultiplyAdd(first, Simd.LoadDoubles(a + j), Vector512.Load(sum + j));
@@ -50,7 +57,8 @@ internal static unsafe class SymmetricMatrix
                 Simd.MultiplyAdd(fourth, Simd.LoadDoubles(d + j), total).Store(sum + j);
             }
         }
-        for (; i < count; i++) Vectors.AddScaled(amounts[i], matrix + rows[i] * stride, sum, length);
+        for (; i < count; i++)
+            Vectors.AddScaled(amounts[i], matrix + rows[i] * stride, sum, length);
     }
 
     /// <summary>
@@ -58,7 +66,16 @@ internal static unsafe class SymmetricMatrix
     /// <paramref name="dense"/>, padded with zeros to whole vectors, followed by scale·values at the rising <paramref name="places"/>.
     /// </summary>
     [MethodImpl(Jit.Hot)]
-    public static void AddSparseOuterProduct<T>(T* dense, int denseCount, int* places, double* values, int count, double scale, T* matrix, nint stride)
+    public static void AddSparseOuterProduct<T>(
+        T* dense,
+        int denseCount,
+        int* places,
+        double* values,
+        int count,
+        double scale,
+        T* matrix,
+        nint stride
+    )
         where T : unmanaged, INumberBase<T>
     {
         // The scaled values overwrite the given ones from the front, in the matrix's own type.
@@ -71,7 +88,8 @@ internal static unsafe class SymmetricMatrix
             {
                 Simd.MultiplyAdd(Vector512.Create(value), Vector512.Load(dense + j), Vector512.Load(row + j)).Store(row + j);
             }
-            for (nint other = 0; other <= i; other++) row[(uint)places[other]] += value * scaled[other];
+            for (nint other = 0; other <= i; other++)
+                row[(uint)places[other]] += value * scaled[other];
         }
     }
 
@@ -83,9 +101,12 @@ internal static unsafe class SymmetricMatrix
         for (var i = 0; i < count; i += Simd.Width)
         {
             var scaled = Vector512.Load(source + i) * scale;
-            if (i + Simd.Width > count) scaled &= Simd.FirstElements(count - i);
-            if (typeof(T) == typeof(double)) scaled.Store((double*)target + i);
-            else Vector256.Narrow(scaled.GetLower(), scaled.GetUpper()).Store((float*)target + i);
+            if (i + Simd.Width > count)
+                scaled &= Simd.FirstElements(count - i);
+            if (typeof(T) == typeof(double))
+                scaled.Store((double*)target + i);
+            else
+                Vector256.Narrow(scaled.GetLower(), scaled.GetUpper()).Store((float*)target + i);
         }
     }
 }

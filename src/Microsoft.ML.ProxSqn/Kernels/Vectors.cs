@@ -11,7 +11,8 @@ internal static unsafe class Vectors
     public static double Dot<T>(T* a, double* b, int count)
         where T : unmanaged, INumberBase<T>
     {
-        Vector512<double> even = default, odd = default;
+        Vector512<double> even = default,
+            odd = default;
         var i = 0;
         for (; i + 16 <= count; i += 16)
         {
@@ -24,13 +25,18 @@ internal static unsafe class Vectors
             i += 8;
         }
         var sum = Simd.Sum(even + odd);
-        for (; i < count; i++) sum += Simd.LoadDouble(a + i) * b[i];
+        for (; i < count; i++)
+            sum += Simd.LoadDouble(a + i) * b[i];
         return sum;
     }
 
     public static double Dot(double[] a, double[] b, int count)
     {
-        fixed (double* left = a, right = b) return Dot(left, right, count);
+        fixed (
+            double* left = a,
+                right = b
+        )
+            return Dot(left, right, count);
     }
 
     /// <summary>sum += scale·source</summary>
@@ -40,13 +46,19 @@ internal static unsafe class Vectors
     {
         var scales = Vector512.Create(scale);
         nint i = 0;
-        for (; i + 8 <= count; i += 8) Simd.MultiplyAdd(scales, Simd.LoadDoubles(source + i), Vector512.Load(sum + i)).Store(sum + i);
-        for (; i < count; i++) sum[i] += scale * Simd.LoadDouble(source + i);
+        for (; i + 8 <= count; i += 8)
+            Simd.MultiplyAdd(scales, Simd.LoadDoubles(source + i), Vector512.Load(sum + i)).Store(sum + i);
+        for (; i < count; i++)
+            sum[i] += scale * Simd.LoadDouble(source + i);
     }
 
     public static void AddScaled(double scale, double[] source, double[] sum, int count)
     {
-        fixed (double* from = source, to = sum) AddScaled(scale, from, to, count);
+        fixed (
+            double* from = source,
+                to = sum
+        )
+            AddScaled(scale, from, to, count);
     }
 
     /// <summary>a − b, in a new array.</summary>
@@ -63,8 +75,10 @@ internal static unsafe class Vectors
         where T : unmanaged, INumberBase<T>
     {
         nint i = 0;
-        for (; i + Vector512<T>.Count <= count; i += Vector512<T>.Count) (Vector512.Load(sum + i) + Vector512.Load(source + i)).Store(sum + i);
-        for (; i < count; i++) sum[i] += source[i];
+        for (; i + Vector512<T>.Count <= count; i += Vector512<T>.Count)
+            (Vector512.Load(sum + i) + Vector512.Load(source + i)).Store(sum + i);
+        for (; i < count; i++)
+            sum[i] += source[i];
     }
 
     /// <summary>productᵢ = aᵢ bᵢ</summary>
@@ -72,8 +86,10 @@ internal static unsafe class Vectors
     public static void Multiply(double* a, double* b, double* product, int count)
     {
         var i = 0;
-        for (; i + 8 <= count; i += 8) (Vector512.Load(a + i) * Vector512.Load(b + i)).Store(product + i);
-        for (; i < count; i++) product[i] = a[i] * b[i];
+        for (; i + 8 <= count; i += 8)
+            (Vector512.Load(a + i) * Vector512.Load(b + i)).Store(product + i);
+        for (; i < count; i++)
+            product[i] = a[i] * b[i];
     }
 
     public static void Copy(double* source, double* result, int count) => Buffer.MemoryCopy(source, result, 8L * count, 8L * count);
@@ -83,8 +99,10 @@ internal static unsafe class Vectors
     public static void Scale(double scale, double* source, double* result, int count)
     {
         var i = 0;
-        for (; i + 8 <= count; i += 8) (Vector512.Load(source + i) * scale).Store(result + i);
-        for (; i < count; i++) result[i] = scale * source[i];
+        for (; i + 8 <= count; i += 8)
+            (Vector512.Load(source + i) * scale).Store(result + i);
+        for (; i < count; i++)
+            result[i] = scale * source[i];
     }
 
     [MethodImpl(Jit.Hot)]
@@ -92,9 +110,11 @@ internal static unsafe class Vectors
     {
         Vector512<double> sums = default;
         var i = 0;
-        for (; i + 8 <= count; i += 8) sums += Vector512.Load(source + i);
+        for (; i + 8 <= count; i += 8)
+            sums += Vector512.Load(source + i);
         var sum = Simd.Sum(sums);
-        for (; i < count; i++) sum += source[i];
+        for (; i < count; i++)
+            sum += source[i];
         return sum;
     }
 
@@ -102,8 +122,10 @@ internal static unsafe class Vectors
     public static void Fill(double value, double* result, int count)
     {
         var i = 0;
-        for (; i + 8 <= count; i += 8) Vector512.Create(value).Store(result + i);
-        for (; i < count; i++) result[i] = value;
+        for (; i + 8 <= count; i += 8)
+            Vector512.Create(value).Store(result + i);
+        for (; i < count; i++)
+            result[i] = value;
     }
 
     [MethodImpl(Jit.Inline)]

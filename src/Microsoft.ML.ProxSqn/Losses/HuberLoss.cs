@@ -32,11 +32,14 @@ internal sealed unsafe class HuberLoss(double delta) : SquaredErrorLoss
     {
         for (var i = 0; i < chunk.Count; i++)
         {
-            if (chunk.Curvatures[i] == 0) chunk.Curvatures[i] = caution * delta / Math.Abs(chunk.Margins[i] - chunk.Labels[i]);
+            if (chunk.Curvatures[i] == 0)
+                chunk.Curvatures[i] = caution * delta / Math.Abs(chunk.Margins[i] - chunk.Labels[i]);
         }
     }
 
     [MethodImpl(Jit.Hot)]
     public override double FenchelGap(double label, double* slopes, double* curvatures, double* shifts) =>
-        shifts[0] == 0 ? 0 : curvatures[0] == 0 || Math.Abs(slopes[0] + shifts[0]) > delta ? double.PositiveInfinity : 0.5 * shifts[0] * shifts[0];
+        shifts[0] == 0 ? 0
+        : curvatures[0] == 0 || Math.Abs(slopes[0] + shifts[0]) > delta ? double.PositiveInfinity
+        : 0.5 * shifts[0] * shifts[0];
 }

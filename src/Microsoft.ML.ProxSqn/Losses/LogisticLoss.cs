@@ -17,9 +17,11 @@ internal sealed unsafe class LogisticLoss : Loss
     public override void Evaluate(in LossChunk chunk)
     {
         var one = Vector512<double>.One;
-        for (var i = 0; i < chunk.Count; i += Simd.Width) (-Vector512.Abs(Vector512.Load(chunk.Margins + i))).Store(chunk.Slopes + i);
+        for (var i = 0; i < chunk.Count; i += Simd.Width)
+            (-Vector512.Abs(Vector512.Load(chunk.Margins + i))).Store(chunk.Slopes + i);
         Elementary.Exp(chunk.Slopes, chunk.Slopes, chunk.Count);
-        for (var i = 0; i < chunk.Count; i += Simd.Width) (Vector512.Load(chunk.Slopes + i) + one).Store(chunk.Values + i);
+        for (var i = 0; i < chunk.Count; i += Simd.Width)
+            (Vector512.Load(chunk.Slopes + i) + one).Store(chunk.Values + i);
         Elementary.Log(chunk.Values, chunk.Values, chunk.Count);
         for (var i = 0; i < chunk.Count; i += Simd.Width)
         {
@@ -39,14 +41,16 @@ internal sealed unsafe class LogisticLoss : Loss
     [MethodImpl(Jit.Hot)]
     public override void Stiffen(in LossChunk chunk, double caution)
     {
-        for (var i = 0; i < chunk.Count; i++) chunk.Curvatures[i] += caution * (1 / (4 + 2 * Math.Abs(chunk.Margins[i])) - chunk.Curvatures[i]);
+        for (var i = 0; i < chunk.Count; i++)
+            chunk.Curvatures[i] += caution * (1 / (4 + 2 * Math.Abs(chunk.Margins[i])) - chunk.Curvatures[i]);
     }
 
     /// <summary>The conjugate is the entropy of two probabilities: |θ| for the wrong class, and h/|θ| for the right one.</summary>
     [MethodImpl(Jit.Hot)]
     public override double FenchelGap(double label, double* slopes, double* curvatures, double* shifts)
     {
-        double wrong = Math.Abs(slopes[0]), shift = (1 - 2 * label) * shifts[0];
+        double wrong = Math.Abs(slopes[0]),
+            shift = (1 - 2 * label) * shifts[0];
         return ExponentialGap(wrong, shift) + ExponentialGap(curvatures[0] / wrong, -shift);
     }
 

@@ -54,7 +54,8 @@ internal abstract unsafe class Loss
     public abstract void Evaluate(in LossChunk chunk);
 
     /// <summary>Multiplies each row's change of margin by that row's Hessian, in place.</summary>
-    public virtual void MultiplyByCurvature(double* curvatures, double* changes, int count) => Vectors.Multiply(curvatures, changes, changes, count);
+    public virtual void MultiplyByCurvature(double* curvatures, double* changes, int count) =>
+        Vectors.Multiply(curvatures, changes, changes, count);
 
     /// <summary>The trace of each row's Hessian: either the curvatures themselves, or <paramref name="scratch"/> filled in.</summary>
     public virtual double* Traces(double* curvatures, int count, double* scratch) => curvatures;
@@ -63,9 +64,7 @@ internal abstract unsafe class Loss
     /// Raises the curvatures that <see cref="Evaluate"/> gave by the share <paramref name="caution"/> of the way to a quadratic
     /// that lies above the loss, so that a step also heeds the rows for which the loss is flat at present.
     /// </summary>
-    public virtual void Stiffen(in LossChunk chunk, double caution)
-    {
-    }
+    public virtual void Stiffen(in LossChunk chunk, double caution) { }
 
     /// <summary>
     /// The conjugate, as the certificate needs it: a bound, tight to second order, on loss(z) + loss*(θ + Δ) − (θ + Δ)·z for
@@ -84,5 +83,7 @@ internal abstract unsafe class Loss
     /// </summary>
     [MethodImpl(Jit.Inline)]
     protected static double ExponentialGap(double mass, double shift) =>
-        shift == 0 ? 0 : mass + shift < 0 ? double.PositiveInfinity : shift * shift / (2 * mass + (shift < 0 ? shift : 0));
+        shift == 0 ? 0
+        : mass + shift < 0 ? double.PositiveInfinity
+        : shift * shift / (2 * mass + (shift < 0 ? shift : 0));
 }

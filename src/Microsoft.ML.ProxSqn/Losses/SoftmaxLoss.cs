@@ -18,28 +18,34 @@ internal sealed unsafe class SoftmaxLoss(int classes) : Loss
     [MethodImpl(Jit.Hot)]
     public override void Evaluate(in LossChunk chunk)
     {
-        int stride = Stride, last = stride - Simd.Width;
+        int stride = Stride,
+            last = stride - Simd.Width;
         var real = Simd.FirstElements(classes - last);
         var leads = stackalloc double[RowChunks.MostRows];
         for (var i = 0; i < chunk.Count; i++)
         {
-            double* z = chunk.Margins + i * stride, p = chunk.Curvatures + i * stride;
+            double* z = chunk.Margins + i * stride,
+                p = chunk.Curvatures + i * stride;
             var largest = Vector512.ConditionalSelect(real, Vector512.Load(z + last), Vector512.Create(z[0]));
-            for (var k = 0; k < last; k += Simd.Width) largest = Simd.Max(largest, Vector512.Load(z + k));
+            for (var k = 0; k < last; k += Simd.Width)
+                largest = Simd.Max(largest, Vector512.Load(z + k));
             largest = Simd.Max(largest, Vector512.Shuffle(largest, Vector512.Create(4L, 5, 6, 7, 0, 1, 2, 3)));
             largest = Simd.Max(largest, Vector512.Shuffle(largest, Vector512.Create(2L, 3, 0, 1, 6, 7, 4, 5)));
             largest = Simd.Max(largest, Vector512.Shuffle(largest, Vector512.Create(1L, 0, 3, 2, 5, 4, 7, 6)));
-            for (var k = 0; k < stride; k += Simd.Width) (Vector512.Load(z + k) - largest).Store(p + k);
+            for (var k = 0; k < stride; k += Simd.Width)
+                (Vector512.Load(z + k) - largest).Store(p + k);
             leads[i] = largest.ToScalar() - z[(int)chunk.Labels[i]];
         }
 
         Elementary.Exp(chunk.Curvatures, chunk.Curvatures, chunk.Count * stride);
         for (var i = 0; i < chunk.Count; i++)
         {
-            double* p = chunk.Curvatures + i * stride, slopes = chunk.Slopes + i * stride;
+            double* p = chunk.Curvatures + i * stride,
+                slopes = chunk.Slopes + i * stride;
             var sums = Vector512.Load(p + last) & real;
             sums.Store(p + last);
-            for (var k = 0; k < last; k += Simd.Width) sums += Vector512.Load(p + k);
+            for (var k = 0; k < last; k += Simd.Width)
+                sums += Vector512.Load(p + k);
             var share = 1 / (chunk.Values[i] = Simd.Sum(sums));
             for (var k = 0; k < stride; k += Simd.Width)
             {
@@ -59,10 +65,13 @@ internal sealed unsafe class SoftmaxLoss(int classes) : Loss
     {
         for (int i = 0, stride = Stride; i < chunk.Count; i++)
         {
-            double* z = chunk.Margins + i * stride, p = chunk.Curvatures + i * stride;
+            double* z = chunk.Margins + i * stride,
+                p = chunk.Curvatures + i * stride;
             var largest = z[0];
-            for (var k = 1; k < classes; k++) largest = Math.Max(largest, z[k]);
-            for (var k = 0; k < classes; k++) p[k] += caution / (4 + 2 * (largest - z[k]));
+            for (var k = 1; k < classes; k++)
+                largest = Math.Max(largest, z[k]);
+            for (var k = 0; k < classes; k++)
+                p[k] += caution / (4 + 2 * (largest - z[k]));
             Vectors.Scale(1 / Vectors.Sum(p, stride), p, p, stride);
         }
     }
@@ -73,7 +82,8 @@ internal sealed unsafe class SoftmaxLoss(int classes) : Loss
         for (int i = 0, stride = Stride; i < count; i++, curvatures += stride, changes += stride)
         {
             var mean = Vector512.Create(Vectors.Dot(curvatures, changes, stride));
-            for (var k = 0; k < stride; k += Simd.Width) (Vector512.Load(curvatures + k) * (Vector512.Load(changes + k) - mean)).Store(changes + k);
+            for (var k = 0; k < stride; k += Simd.Width)
+                (Vector512.Load(curvatures + k) * (Vector512.Load(changes + k) - mean)).Store(changes + k);
         }
     }
 
@@ -83,7 +93,8 @@ internal sealed unsafe class SoftmaxLoss(int classes) : Loss
         for (int i = 0, stride = Stride; i < count; i++, curvatures += stride)
         {
             Vector512<double> sums = default;
-            for (var k = 0; k < stride; k += Simd.Width) sums += Vector512.Load(curvatures + k) * (Vector512<double>.One - Vector512.Load(curvatures + k));
+            for (var k = 0; k < stride; k += Simd.Width)
+                sums += Vector512.Load(curvatures + k) * (Vector512<double>.One - Vector512.Load(curvatures + k));
             scratch[i] = Simd.Sum(sums);
         }
         return scratch;
@@ -94,7 +105,8 @@ internal sealed unsafe class SoftmaxLoss(int classes) : Loss
     public override double FenchelGap(double label, double* slopes, double* curvatures, double* shifts)
     {
         double gap = 0;
-        for (var k = 0; k < classes; k++) gap += ExponentialGap(curvatures[k], shifts[k]);
+        for (var k = 0; k < classes; k++)
+            gap += ExponentialGap(curvatures[k], shifts[k]);
         return gap;
     }
 

@@ -13,6 +13,8 @@ internal sealed unsafe class SquaredHingeLoss : Loss
 
     public override bool HasKink => true;
 
+    public override (double First, double Most) Caution => (0, 0.2);
+
     [MethodImpl(Jit.Hot)]
     public override void Evaluate(in LossChunk chunk)
     {
@@ -27,9 +29,22 @@ internal sealed unsafe class SquaredHingeLoss : Loss
         }
     }
 
+    /// <summary>A row beyond the margin gets the less curvature the further it is from it.</summary>
+    [MethodImpl(Jit.Hot)]
+    public override void Stiffen(in LossChunk chunk, double caution)
+    {
+        for (var i = 0; i < chunk.Count; i++)
+        {
+            if (chunk.Curvatures[i] == 0)
+                chunk.Curvatures[i] = caution / Math.Abs(chunk.Margins[i]);
+        }
+    }
+
     [MethodImpl(Jit.Hot)]
     public override double FenchelGap(double label, double* slopes, double* curvatures, double* shifts) =>
-        shifts[0] == 0 ? 0 : curvatures[0] == 0 || (2 * label - 1) * (slopes[0] + shifts[0]) > 0 ? double.PositiveInfinity : 0.5 * shifts[0] * shifts[0];
+        shifts[0] == 0 ? 0
+        : curvatures[0] == 0 || (2 * label - 1) * (slopes[0] + shifts[0]) > 0 ? double.PositiveInfinity
+        : 0.5 * shifts[0] * shifts[0];
 
     public override double BestBias(ColumnStatistics labels, int output) => 2 * labels.MeanLabel - 1 - labels.MeanOffset;
 }

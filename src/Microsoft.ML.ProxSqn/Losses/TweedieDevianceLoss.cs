@@ -13,11 +13,15 @@ internal sealed unsafe class TweedieDevianceLoss : Loss
     /// <summary>Nearer than this to either end, the general formula cancels more than the end's formula is off.</summary>
     private const double NearEnd = 1e-8;
 
-    private readonly double _a, _b;
+    private readonly double _a,
+        _b;
 
     public TweedieDevianceLoss(double power)
     {
-        _b = power - 1 < NearEnd ? 0 : 2 - power < NearEnd ? 1 : power - 1;
+        _b =
+            power - 1 < NearEnd ? 0
+            : 2 - power < NearEnd ? 1
+            : power - 1;
         _a = 1 - _b;
     }
 
@@ -28,14 +32,20 @@ internal sealed unsafe class TweedieDevianceLoss : Loss
     [MethodImpl(Jit.Hot)]
     public override void Evaluate(in LossChunk chunk)
     {
-        double* logs = chunk.Values, rising = chunk.Slopes, falling = chunk.Curvatures, powers = stackalloc double[RowChunks.MostRows];
+        double* logs = chunk.Values,
+            rising = chunk.Slopes,
+            falling = chunk.Curvatures,
+            powers = stackalloc double[RowChunks.MostRows];
         Elementary.Log(chunk.Labels, logs, chunk.Count);
         Exp(_a, chunk.Margins, rising, chunk.Count);
         Exp(-_b, chunk.Margins, falling, chunk.Count);
-        if (_b == 0) powers = chunk.Labels;
-        else Exp(_a, logs, powers, chunk.Count);
+        if (_b == 0)
+            powers = chunk.Labels;
+        else
+            Exp(_a, logs, powers, chunk.Count);
 
-        Vector512<double> overA = Vector512.Create(1 / _a), overB = Vector512.Create(1 / _b);
+        Vector512<double> overA = Vector512.Create(1 / _a),
+            overB = Vector512.Create(1 / _b);
         for (var i = 0; i < chunk.Count; i += Simd.Width)
         {
             var y = Vector512.Load(chunk.Labels + i);
@@ -53,9 +63,12 @@ internal sealed unsafe class TweedieDevianceLoss : Loss
     [MethodImpl(Jit.Hot)]
     public override double FenchelGap(double label, double* slopes, double* curvatures, double* shifts)
     {
-        double h = curvatures[0], step = shifts[0] / h;
-        double rising = Math.Max(0, h + _b * slopes[0]), falling = label == 0 ? 0 : Math.Max(0, h - _a * slopes[0]);
-        return (_a == 0 ? 0 : ExponentialGap(rising, _a * rising * step) / _a) + (_b == 0 ? 0 : ExponentialGap(falling, -_b * falling * step) / _b);
+        double h = curvatures[0],
+            step = shifts[0] / h;
+        double rising = Math.Max(0, h + _b * slopes[0]),
+            falling = label == 0 ? 0 : Math.Max(0, h - _a * slopes[0]);
+        return (_a == 0 ? 0 : ExponentialGap(rising, _a * rising * step) / _a)
+            + (_b == 0 ? 0 : ExponentialGap(falling, -_b * falling * step) / _b);
     }
 
     public override double BestBias(ColumnStatistics labels, int output) =>

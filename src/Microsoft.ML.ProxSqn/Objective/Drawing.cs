@@ -44,30 +44,37 @@ internal sealed unsafe class Drawing : IDisposable
 
     private readonly SamplePlan _plan;
     private readonly RowNorms _norms;
-    private readonly RowDraw? _hessian, _batches;
-    private readonly double _totalWeight, _leastCurvature;
+    private readonly RowDraw? _hessian,
+        _batches;
+    private readonly double _totalWeight,
+        _leastCurvature;
 
     [MethodImpl(Jit.Hot)]
     public Drawing(Problem problem, SamplePlan plan)
     {
         (_plan, _norms, _totalWeight) = (plan, new RowNorms(problem), problem.Statistics.TotalWeight);
         _leastCurvature = LeastCurvature * plan.MeanCurvature;
-        if (plan.HessianRows > 0) _hessian = new RowDraw(problem.Source, SplitMix.At(plan.Seed, 0), plan.MostBytes);
-        if (plan.BatchRows > 0) _batches = new RowDraw(problem.Source, SplitMix.At(plan.Seed, 1), plan.MostBytes);
+        if (plan.HessianRows > 0)
+            _hessian = new RowDraw(problem.Source, SplitMix.At(plan.Seed, 0), plan.MostBytes);
+        if (plan.BatchRows > 0)
+            _batches = new RowDraw(problem.Source, SplitMix.At(plan.Seed, 1), plan.MostBytes);
 
         // Each coordinate's term has a mean of 1 over the rows, so these weights give the scores a mean of 1.
         var count = plan.Set?.Count ?? problem.Width + 1;
-        for (var i = 0; i < count; i++) _norms.Include(plan.Set?.Columns[i] ?? i, 1 / (count * (plan.Diagonal?[i] ?? 1)));
+        for (var i = 0; i < count; i++)
+            _norms.Include(plan.Set?.Columns[i] ?? i, 1 / (count * (plan.Diagonal?[i] ?? 1)));
     }
 
     [MethodImpl(Jit.Hot)]
     public void Offer(RowChunks chunk, double* curvatures, double* shares, ref RowBuffer? hessianRows, ref RowBuffer? batchRows)
     {
         _norms.Measure(chunk.Rows, shares);
-        for (var i = 0; i < chunk.Count && _plan.Diagonal is not null; i++) shares[i] *= curvatures[i] + _leastCurvature;
+        for (var i = 0; i < chunk.Count && _plan.Diagonal is not null; i++)
+            shares[i] *= curvatures[i] + _leastCurvature;
         var weights = chunk.Weights;
         var perWeight = 1 / _totalWeight;
-        for (var i = 0; i < chunk.Count; i++) shares[i] = weights[i] * perWeight * (UniformShare + (1 - UniformShare) * shares[i]);
+        for (var i = 0; i < chunk.Count; i++)
+            shares[i] = weights[i] * perWeight * (UniformShare + (1 - UniformShare) * shares[i]);
         _hessian?.Offer(chunk, shares, _plan.HessianRows, ref hessianRows);
         _batches?.Offer(chunk, shares, _plan.BatchRows, ref batchRows);
     }
@@ -80,7 +87,8 @@ internal sealed unsafe class Drawing : IDisposable
 
     public DrawnSamples Finish()
     {
-        RowSource? hessian = _hessian?.Finish(), batches = _batches?.Finish();
+        RowSource? hessian = _hessian?.Finish(),
+            batches = _batches?.Finish();
         return new DrawnSamples(hessian, batches, (_hessian is not null && hessian is null) || (_batches is not null && batches is null));
     }
 

@@ -3,7 +3,11 @@ namespace Microsoft.ML.Trainers.ProxSqn.Objective;
 /// <summary>Counts the rows that a fit works through. Folds may add to it at the same time.</summary>
 internal sealed class Effort
 {
-    private long _passes, _passRows, _miniBatchRows, _hessianRows, _checkedRows;
+    private long _passes,
+        _passRows,
+        _miniBatchRows,
+        _hessianRows,
+        _checkedRows;
 
     public long Passes => _passes;
 

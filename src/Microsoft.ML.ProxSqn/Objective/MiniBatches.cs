@@ -13,12 +13,16 @@ internal sealed unsafe class MiniBatches : IDisposable
     private readonly WorkingSet _set;
     private readonly Problem _problem;
     private readonly RowSource _pool;
-    private readonly Predictor _atSnapshot, _atPoint, _direction;
+    private readonly Predictor _atSnapshot,
+        _atPoint,
+        _direction;
     private readonly List<Lane> _lanes = [];
     private readonly Action<int> _addPickedLane;
     private readonly ulong _seed;
     private RowPicker? _picker;
-    private int _batches, _size, _laneCount;
+    private int _batches,
+        _size,
+        _laneCount;
     private bool _isProduct;
 
     public MiniBatches(Snapshot snapshot, RowSource pool, ulong seed)
@@ -68,11 +72,15 @@ internal sealed unsafe class MiniBatches : IDisposable
     private long Estimate(bool isProduct, int size, double[] result)
     {
         (_isProduct, _size) = (isProduct, size);
-        if (size >= PoolRows) return EstimateOnPool(result);
+        if (size >= PoolRows)
+            return EstimateOnPool(result);
 
         _picker ??= new RowPicker(_pool, _snapshot);
         _laneCount = _problem.Machine.Lanes(2 * _pool.Totals.PassCost(_problem.Stride) * size / PoolRows, 8L * _problem.GradientLength);
-        while (_lanes.Count < _laneCount) _lanes.Add(new Lane(new PickedRows(_pool), new RowEvaluator(_set), _problem.Machine.Arena.RentZeroed(8L * _problem.GradientLength)));
+        while (_lanes.Count < _laneCount)
+            _lanes.Add(
+                new Lane(new PickedRows(_pool), new RowEvaluator(_set), _problem.Machine.Arena.RentZeroed(8L * _problem.GradientLength))
+            );
         _batches++;
         _problem.Machine.For(_laneCount, _addPickedLane);
 
@@ -81,19 +89,26 @@ internal sealed unsafe class MiniBatches : IDisposable
         for (var lane = 0; lane < _laneCount; lane++)
         {
             var sums = _lanes[lane].Sums.Doubles;
-            for (var i = 0; i < result.Length; i++) result[i] += _problem.Slope(sums, _set.Columns[i], _set.Outputs[i]);
-            for (var i = 0; i < result.Length; i++) sums[_set.Coordinate(i)] = 0;
+            for (var i = 0; i < result.Length; i++)
+                result[i] += _problem.Slope(sums, _set.Columns[i], _set.Outputs[i]);
+            for (var i = 0; i < result.Length; i++)
+                sums[_set.Coordinate(i)] = 0;
         }
         return size;
     }
 
     private long EstimateOnPool(double[] result)
     {
-        using var total = _pool.Sum(_problem.GradientLength, _problem.Stride, (chunks, sums) =>
-        {
-            using var evaluator = new RowEvaluator(_set);
-            while (chunks.MoveNext()) Add(evaluator, chunks.Rows, chunks.Labels, chunks.Weights, chunks.Offsets, sums);
-        });
+        using var total = _pool.Sum(
+            _problem.GradientLength,
+            _problem.Stride,
+            (chunks, sums) =>
+            {
+                using var evaluator = new RowEvaluator(_set);
+                while (chunks.MoveNext())
+                    Add(evaluator, chunks.Rows, chunks.Labels, chunks.Weights, chunks.Offsets, sums);
+            }
+        );
         _set.Slopes(total.Doubles).CopyTo(result, 0);
         return PoolRows;
     }
@@ -102,12 +117,18 @@ internal sealed unsafe class MiniBatches : IDisposable
     {
         var (rows, evaluator, sums) = _lanes[index];
         var random = new SplitMix(SplitMix.At(SplitMix.At(_seed, _batches), index));
-        var chunk = (int)Math.Clamp(8192 * PoolRows / (_pool.Totals.DenseValues + _pool.Totals.SparseValues + 1), 8, RowSource.ChunkRows(_problem.Stride));
+        var chunk = (int)
+            Math.Clamp(
+                8192 * PoolRows / (_pool.Totals.DenseValues + _pool.Totals.SparseValues + 1),
+                8,
+                RowSource.ChunkRows(_problem.Stride)
+            );
         for (var left = (_size + index) / _laneCount; left > 0; left -= chunk)
         {
             _problem.Machine.ThrowIfCancelled();
             _picker!.Pick(ref random, Math.Min(left, chunk), _size, rows);
-            if (rows.Rows.Count > 0) Add(evaluator, rows.Rows, rows.Labels, rows.Weights, _problem.Stride == 1 ? rows.Offsets : null, sums.Doubles);
+            if (rows.Rows.Count > 0)
+                Add(evaluator, rows.Rows, rows.Labels, rows.Weights, _problem.Stride == 1 ? rows.Offsets : null, sums.Doubles);
         }
     }
 

@@ -23,11 +23,13 @@ internal sealed unsafe class Predictor : IDisposable
             rows = 1;
             foreach (var column in set.Columns)
             {
-                if (column < problem.Width && _slots.Ints[column] == 0) _slots.Ints[column] = (int)rows++;
+                if (column < problem.Width && _slots.Ints[column] == 0)
+                    _slots.Ints[column] = (int)rows++;
             }
         }
         _weights = problem.Machine.Arena.RentZeroed(8 * (rows * problem.Stride + 2 * Simd.Width));
-        if (x is not null) MoveTo(x);
+        if (x is not null)
+            MoveTo(x);
     }
 
     /// <summary>A single bias lies past the padding that the dense kernel reads; the biases of several classes are slot 0.</summary>
@@ -37,23 +39,29 @@ internal sealed unsafe class Predictor : IDisposable
     public void MoveTo(double[] x)
     {
         var problem = _set.Problem;
-        double* weights = _weights.Doubles, biases = Biases;
+        double* weights = _weights.Doubles,
+            biases = Biases;
         var slots = _slots is null ? null : _slots.Ints;
-        for (var k = 0; k < problem.Stride; k++) biases[k] = 0;
+        for (var k = 0; k < problem.Stride; k++)
+            biases[k] = 0;
         for (var i = 0; i < _set.Count; i++)
         {
-            int column = _set.Columns[i], output = _set.Outputs[i];
+            int column = _set.Columns[i],
+                output = _set.Outputs[i];
             var weight = x[i] * problem.InverseScales[column];
             biases[output] += column == problem.Width ? weight : -weight * problem.Centers[column];
-            if (column < problem.Width) weights[(slots == null ? column : slots[column]) * (nint)problem.Stride + output] = weight;
+            if (column < problem.Width)
+                weights[(slots == null ? column : slots[column]) * (nint)problem.Stride + output] = weight;
         }
     }
 
     /// <summary>The rows' margins, without offsets. <paramref name="scratch"/> has 16 bytes for each of the set's columns, and one more.</summary>
     public void Multiply(in RowMatrix rows, double* margins, void* scratch)
     {
-        if (_slots is null) RowProducts.Multiply(rows, _weights.Doubles, *Biases, margins);
-        else ClassProducts.Multiply(rows, _slots.Ints, _weights.Doubles, _set.Problem.Stride, margins, (ClassProducts.Term*)scratch);
+        if (_slots is null)
+            RowProducts.Multiply(rows, _weights.Doubles, *Biases, margins);
+        else
+            ClassProducts.Multiply(rows, _slots.Ints, _weights.Doubles, _set.Problem.Stride, margins, (ClassProducts.Term*)scratch);
     }
 
     public void Dispose()

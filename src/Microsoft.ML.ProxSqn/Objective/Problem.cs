@@ -70,11 +70,12 @@ internal sealed class Problem
     public double[] InverseScales { get; }
 
     /// <summary>What the solver holds for each column: statistics, scales, and two gradients.</summary>
-    public static long BytesPerColumn(Loss loss) => 112 + 16L * loss.Stride;
+    public static long BytesPerColumn(Loss loss) => 128 + 16L * loss.Stride;
 
     /// <summary>Whether a Hessian should treat the column as dense: it is quicker, or centering it implicitly would lose digits.</summary>
     [MethodImpl(Jit.Inline)]
-    public bool IsCommon(int column) => column == Statistics.Means.Length
+    public bool IsCommon(int column) =>
+        column == Statistics.Means.Length
         || 8.0 * Statistics.NonZeros[column] >= Statistics.Rows
         || Statistics.Means[column] * Statistics.Means[column] > Statistics.Variances[column];
 

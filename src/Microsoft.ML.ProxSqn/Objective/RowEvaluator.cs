@@ -47,7 +47,8 @@ internal sealed unsafe class RowEvaluator : IDisposable
         _chunk.Count = rows.Count;
         _chunk.Labels = labels;
         predictor.Multiply(rows, _chunk.Margins, _terms);
-        if (offsets != null) Vectors.Add(offsets, _chunk.Margins, rows.Count);
+        if (offsets != null)
+            Vectors.Add(offsets, _chunk.Margins, rows.Count);
         _loss.Evaluate(_chunk);
     }
 
@@ -65,7 +66,8 @@ internal sealed unsafe class RowEvaluator : IDisposable
             sums[rows.Width] += Vectors.Sum(coefficients, rows.Count);
             return;
         }
-        for (var i = 0; i < rows.Count; i++) Vectors.Scale(weights[i], coefficients + i * _stride, coefficients + i * _stride, _stride);
+        for (var i = 0; i < rows.Count; i++)
+            Vectors.Scale(weights[i], coefficients + i * _stride, coefficients + i * _stride, _stride);
         ClassProducts.AddTransposed(rows, coefficients, _stride, sums);
     }
 

@@ -13,7 +13,8 @@ internal sealed unsafe class RowNorms(Problem problem) : IDisposable
     [MethodImpl(Jit.Hot)]
     public void Include(int column, double weight)
     {
-        double quadratic = weight * problem.InverseScales[column] * problem.InverseScales[column], center = problem.Centers[column];
+        double quadratic = weight * problem.InverseScales[column] * problem.InverseScales[column],
+            center = problem.Centers[column];
         _quadratic.Doubles[column] += quadratic;
         _linear.Doubles[column] -= 2 * quadratic * center;
         _constant += column == problem.Width ? weight : quadratic * center * center;

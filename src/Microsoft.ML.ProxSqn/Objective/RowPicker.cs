@@ -10,7 +10,8 @@ namespace Microsoft.ML.Trainers.ProxSqn.Objective;
 internal sealed unsafe class RowPicker : IDisposable
 {
     private readonly RowSource _pool;
-    private readonly Slab _cumulative, _constants;
+    private readonly Slab _cumulative,
+        _constants;
     private readonly long[] _firstRows;
     private readonly long _rows;
     private readonly double _total;
@@ -25,10 +26,12 @@ internal sealed unsafe class RowPicker : IDisposable
         _firstRows = [.. pool.Blocks!.Select(block => block.FirstRow)];
 
         using var norms = new RowNorms(problem);
-        foreach (var column in set.Columns.Distinct()) norms.Include(column, 1);
+        foreach (var column in set.Columns.Distinct())
+            norms.Include(column, 1);
         using var predictor = problem.Loss.LargestCurvature is null ? new Predictor(set, snapshot.Point) : null;
         pool.Sweep(pool.Lanes(pool.Totals.PassCost(1), 0), problem.Stride, chunks => MeasureLane(chunks, snapshot, norms, predictor));
-        for (long i = 0; i < _rows; i++) _cumulative.Doubles[i] = _total += _cumulative.Doubles[i];
+        for (long i = 0; i < _rows; i++)
+            _cumulative.Doubles[i] = _total += _cumulative.Doubles[i];
         MeanConstant = _total / problem.Statistics.TotalWeight;
     }
 
@@ -45,7 +48,8 @@ internal sealed unsafe class RowPicker : IDisposable
         {
             var target = random.NextUniform() * _total;
             long row = 0;
-            for (var span = _rows; span > 1; span -= span / 2) row += span / 2 * (cumulative[row + span / 2 - 1] <= target ? 1 : 0);
+            for (var span = _rows; span > 1; span -= span / 2)
+                row += span / 2 * (cumulative[row + span / 2 - 1] <= target ? 1 : 0);
             var index = Array.BinarySearch(_firstRows, row);
             var block = _pool.Blocks![index < 0 ? ~index - 1 : index];
             batch.Add(block, (int)(row - block.FirstRow), _total / (of * _constants.Doubles[row]));
@@ -66,11 +70,13 @@ internal sealed unsafe class RowPicker : IDisposable
         {
             var constants = _constants.Doubles + chunks.FirstRow;
             norms.Measure(chunks.Rows, constants);
-            if (predictor is not null) evaluator.Evaluate(chunks, predictor);
+            if (predictor is not null)
+                evaluator.Evaluate(chunks, predictor);
             for (var i = 0; i < chunks.Count; i++)
             {
                 // A row's local curvature says little about where the steps will take it, hence the floor.
-                constants[i] *= snapshot.Set.Problem.Loss.LargestCurvature ?? Math.Max(evaluator.Chunk.Curvatures[i], snapshot.MeanCurvature / 2);
+                constants[i] *=
+                    snapshot.Set.Problem.Loss.LargestCurvature ?? Math.Max(evaluator.Chunk.Curvatures[i], snapshot.MeanCurvature / 2);
                 _cumulative.Doubles[chunks.FirstRow + i] = chunks.Weights[i] * constants[i];
             }
         }

@@ -9,7 +9,8 @@ namespace Microsoft.ML.Trainers.ProxSqn.Objective;
 /// </summary>
 internal sealed class Sampler(Problem problem, ulong seed) : IDisposable
 {
-    private RowSource? _hessian, _batches;
+    private RowSource? _hessian,
+        _batches;
     private double _thrift = 1;
     private int _draws;
 
@@ -46,36 +47,51 @@ internal sealed class Sampler(Problem problem, ulong seed) : IDisposable
     {
         hessianRows = ToDraw(hessianRows, ref _hessian);
         batchRows = ToDraw(batchRows, ref _batches);
-        Plan = hessianRows + batchRows == 0 ? null : new SamplePlan(hessianRows, batchRows, SplitMix.At(seed, _draws++), MostBytes) { Set = set, Diagonal = diagonal, MeanCurvature = meanCurvature };
+        Plan =
+            hessianRows + batchRows == 0
+                ? null
+                : new SamplePlan(hessianRows, batchRows, SplitMix.At(seed, _draws++), MostBytes)
+                {
+                    Set = set,
+                    Diagonal = diagonal,
+                    MeanCurvature = meanCurvature,
+                };
     }
 
     /// <summary>The Hessian sample. If there is none, or all rows would do better, that is put right first.</summary>
     public RowSource HessianRowsAt(Snapshot snapshot, double rows)
     {
-        if (WouldBeExact(rows)) Replace(ref _hessian, problem.Source);
-        while (_hessian is null) DrawNow(snapshot, rows, 0);
+        if (WouldBeExact(rows))
+            Replace(ref _hessian, problem.Source);
+        while (_hessian is null)
+            DrawNow(snapshot, rows, 0);
         return _hessian;
     }
 
     /// <summary>The pool that the paper's batches S are picked from. If there is none, it is drawn first.</summary>
     public RowSource BatchRowsAt(Snapshot snapshot, double rows)
     {
-        if (WouldBeExact(rows)) Replace(ref _batches, problem.Source);
-        while (_batches is null) DrawNow(snapshot, 0, rows);
+        if (WouldBeExact(rows))
+            Replace(ref _batches, problem.Source);
+        while (_batches is null)
+            DrawNow(snapshot, 0, rows);
         return _batches;
     }
 
     /// <summary>Takes over what an accepted snapshot drew.</summary>
     public void Adopt(Snapshot snapshot)
     {
-        if (snapshot.Drawn is not { } drawn) return;
+        if (snapshot.Drawn is not { } drawn)
+            return;
         if (drawn.Hessian is not null)
         {
             Replace(ref _hessian, drawn.Hessian);
             HessianRowsRequested = Plan!.HessianRows;
         }
-        if (drawn.Batches is not null) Replace(ref _batches, drawn.Batches);
-        if (drawn.Overflowed) _thrift /= 2;
+        if (drawn.Batches is not null)
+            Replace(ref _batches, drawn.Batches);
+        if (drawn.Overflowed)
+            _thrift /= 2;
         (snapshot.Drawn, Plan) = (null, null);
     }
 
@@ -90,7 +106,9 @@ internal sealed class Sampler(Problem problem, ulong seed) : IDisposable
     {
         if (MostRows < 1)
         {
-            throw new InsufficientMemoryException("A single row is too large for the memory that the fit has left for samples. Raise MaximumMemoryInBytes.");
+            throw new InsufficientMemoryException(
+                "A single row is too large for the memory that the fit has left for samples. Raise MaximumMemoryInBytes."
+            );
         }
         Request(hessianRows, batchRows, snapshot.Set);
         using var again = new Snapshot(snapshot.Set, snapshot.Point, Plan);
@@ -99,15 +117,18 @@ internal sealed class Sampler(Problem problem, ulong seed) : IDisposable
 
     private double ToDraw(double rows, ref RowSource? sample)
     {
-        if (rows == 0) return 0;
-        if (!WouldBeExact(rows)) return Math.Min(rows, MostRows);
+        if (rows == 0)
+            return 0;
+        if (!WouldBeExact(rows))
+            return Math.Min(rows, MostRows);
         Replace(ref sample, problem.Source);
         return 0;
     }
 
     private void Replace(ref RowSource? sample, RowSource? next)
     {
-        if (sample != problem.Source) sample?.Dispose();
+        if (sample != problem.Source)
+            sample?.Dispose();
         sample = next;
     }
 }

@@ -7,7 +7,10 @@ namespace Microsoft.ML.Trainers.ProxSqn.Objective;
 /// <summary>The paper's x̃, with what one pass over all rows tells about it: the loss, the full gradient, and fresh samples.</summary>
 internal sealed unsafe class Snapshot : IDisposable
 {
-    private const int LossAt = 0, CurvatureAt = 1, HeldOutAt = 2, Extras = 8;
+    private const int LossAt = 0,
+        CurvatureAt = 1,
+        HeldOutAt = 2,
+        Extras = 8;
 
     private readonly Slab _sums;
     private Violations? _violations;
@@ -20,7 +23,11 @@ internal sealed unsafe class Snapshot : IDisposable
         var length = problem.GradientLength;
         using var predictor = new Predictor(set, point);
         using var drawing = plan is null ? null : new Drawing(problem, plan);
-        _sums = problem.Source.Sum(length + Extras, problem.Stride, (chunks, sums) => AddLane(chunks, predictor, drawing, sums, sums + length));
+        _sums = problem.Source.Sum(
+            length + Extras,
+            problem.Stride,
+            (chunks, sums) => AddLane(chunks, predictor, drawing, sums, sums + length)
+        );
         problem.Effort.AddPasses(1, problem.Source.Totals.Rows);
 
         var extras = Sums + length;
@@ -61,7 +68,8 @@ internal sealed unsafe class Snapshot : IDisposable
     /// <summary>Expresses the snapshot on another set, which must hold all of its non-zero coordinates.</summary>
     public void MoveTo(WorkingSet set)
     {
-        if (set != Set) (Point, Gradient, Set, _violations) = (set.Carry(Set, Point), set.Slopes(Sums), set, null);
+        if (set != Set)
+            (Point, Gradient, Set, _violations) = (set.Carry(Set, Point), set.Slopes(Sums), set, null);
     }
 
     /// <summary>Judges the snapshot by another penalty, which must allow its point. That takes no pass.</summary>
@@ -78,14 +86,16 @@ internal sealed unsafe class Snapshot : IDisposable
     {
         using var evaluator = new RowEvaluator(Set);
         ref readonly var rows = ref evaluator.Chunk;
-        RowBuffer? hessianRows = null, batchRows = null;
+        RowBuffer? hessianRows = null,
+            batchRows = null;
         while (chunks.MoveNext())
         {
             evaluator.Evaluate(chunks, predictor);
             var traces = Set.Problem.Loss.Traces(rows.Curvatures, rows.Count, evaluator.Changes);
             extras[LossAt] += Vectors.Dot(chunks.Weights, rows.Values, rows.Count);
             extras[CurvatureAt] += Vectors.Dot(chunks.Weights, traces, rows.Count);
-            if (chunks.HeldOutWeights != null) ((HeldOutLoss*)(extras + HeldOutAt))->Add(chunks.HeldOutWeights, rows.Values, rows.Count, evaluator.Scratch);
+            if (chunks.HeldOutWeights != null)
+                ((HeldOutLoss*)(extras + HeldOutAt))->Add(chunks.HeldOutWeights, rows.Values, rows.Count, evaluator.Scratch);
             drawing?.Offer(chunks, traces, evaluator.Scratch, ref hessianRows, ref batchRows);
             evaluator.AddToColumns(chunks.Rows, chunks.Weights, rows.Slopes, gradient);
         }

@@ -7,7 +7,8 @@ namespace Microsoft.ML.Trainers.ProxSqn.Objective;
 /// <param name="Coordinate">Which one.</param>
 /// <param name="Slope">The loss's slope.</param>
 /// <param name="Descent">As <see cref="PenaltyTerm.Descent"/> gives it.</param>
-internal readonly record struct Candidate(int Coordinate, double Slope, double Descent);
+/// <param name="IsTwin">Whether another coordinate stands in for it. See <see cref="Twins"/>.</param>
+internal readonly record struct Candidate(int Coordinate, double Slope, double Descent, bool IsTwin);
 
 /// <summary>How far a point is from meeting the optimality conditions, inside its working set and outside.</summary>
 internal sealed unsafe class Violations
@@ -15,7 +16,7 @@ internal sealed unsafe class Violations
     /// <summary>A coordinate is worth a place in a set once its slope is this share of what would move it.</summary>
     private const double Near = 0.8;
 
-    /// <summary>Violations below this share of a coordinate's l1 are ties, as between two copies of a column.</summary>
+    /// <summary>Violations below this share of a coordinate's l1 are ties.</summary>
     private const double Tie = 1e-10;
 
     /// <param name="set">The working set, with the penalty to judge by.</param>
@@ -29,10 +30,12 @@ internal sealed unsafe class Violations
         for (var i = 0; i < set.Count; i++)
         {
             var descent = set.Terms[i].Descent(point[i], problem.Slope(sums, set.Columns[i], set.Outputs[i]));
-            if (descent > 0) Inside += descent * descent;
+            if (descent > 0)
+                Inside += descent * descent;
             inside[set.Coordinate(i) >> 6] |= 1UL << set.Coordinate(i);
         }
-        if (set.Penalty.Movable != Movable.None) ScanOutside(set, sums, inside);
+        if (set.Penalty.Movable != Movable.None)
+            ScanOutside(set, sums, inside);
     }
 
     /// <summary>The sum of the squared violations on the set.</summary>
@@ -55,7 +58,8 @@ internal sealed unsafe class Violations
             for (var output = 0; output < problem.Loss.Outputs && thresholds[column] > 0; output++)
             {
                 var slope = problem.Slope(sums, column, output);
-                if (Math.Abs(slope) <= largest * thresholds[column]) continue;
+                if (Math.Abs(slope) <= largest * thresholds[column])
+                    continue;
                 var term = withoutL1.Term(column, column * problem.Stride + output);
                 largest = Math.Max(largest, term.Descent(term.Clamp(0), slope) / thresholds[column]);
             }
@@ -73,9 +77,11 @@ internal sealed unsafe class Violations
             for (var output = 0; output < problem.Loss.Outputs; output++)
             {
                 var slope = problem.Slope(sums, column, output);
-                if (slope * slope <= largest) continue;
+                if (slope * slope <= largest)
+                    continue;
                 var limits = problem.Penalties.LimitsOf(column);
-                if (double.IsInfinity(slope < 0 ? limits.Upper : limits.Lower)) largest = slope * slope;
+                if (double.IsInfinity(slope < 0 ? limits.Upper : limits.Lower))
+                    largest = slope * slope;
             }
         }
         return largest;
@@ -86,20 +92,31 @@ internal sealed unsafe class Violations
     {
         var (problem, penalty) = (set.Problem, set.Penalty);
         var (centers, inverseScales, thresholds) = (problem.Centers, problem.InverseScales, problem.Penalties.Thresholds);
-        int width = problem.Width, stride = problem.Stride, outputs = problem.Loss.Outputs;
+        int width = problem.Width,
+            stride = problem.Stride,
+            outputs = problem.Loss.Outputs;
+        Twins? twins = null;
         var biasSums = sums + width * stride;
         var nearL1 = Near * penalty.L1 * problem.Statistics.TotalWeight;
         for (var column = 0; column < width; column++)
         {
-            double center = centers[column], inverseScale = inverseScales[column], near = nearL1 * thresholds[column];
+            double center = centers[column],
+                inverseScale = inverseScales[column],
+                near = nearL1 * thresholds[column];
             for (int output = 0, coordinate = column * stride; output < outputs; output++, coordinate++)
             {
-                if (Math.Abs(sums[coordinate] - center * biasSums[output]) * inverseScale <= near) continue;
-                if ((inside[coordinate >> 6] >> coordinate & 1) != 0) continue;
+                if (Math.Abs(sums[coordinate] - center * biasSums[output]) * inverseScale <= near)
+                    continue;
+                if ((inside[coordinate >> 6] >> coordinate & 1) != 0)
+                    continue;
                 var (term, slope) = (penalty.Term(column, coordinate), problem.Slope(sums, column, output));
                 var descent = term.Descent(0, slope);
-                if (descent > Tie * term.L1) Outside += descent * descent;
-                if (descent >= (Near - 1) * term.L1) Candidates.Add(new Candidate(coordinate, slope, descent));
+                if (descent < (Near - 1) * term.L1)
+                    continue;
+                var isTwin = (twins ??= new Twins(set, sums)).IsRepeat(column, output, term, slope);
+                if (descent > Tie * term.L1 && !isTwin)
+                    Outside += descent * descent;
+                Candidates.Add(new Candidate(coordinate, slope, descent, isTwin));
             }
         }
     }

@@ -32,7 +32,8 @@ internal sealed class WorkingSet
         Array.Sort(_keys);
 
         (Columns, Outputs, Terms) = (new int[Count], new int[Count], new PenaltyTerm[Count]);
-        for (var i = 0; i < Count; i++) (Columns[i], Outputs[i]) = ((int)(_keys[i] & (Rare - 1)), (int)(_keys[i] >> OutputShift));
+        for (var i = 0; i < Count; i++)
+            (Columns[i], Outputs[i]) = ((int)(_keys[i] & (Rare - 1)), (int)(_keys[i] >> OutputShift));
         Penalty = penalty;
     }
 
@@ -40,8 +41,8 @@ internal sealed class WorkingSet
 
     public int Count { get; }
 
-    /// <summary>Whether it has every coordinate of the problem.</summary>
-    public bool IsEverything => Count == (Problem.Width + 1) * Problem.Loss.Outputs;
+    /// <summary>Whether it has every coordinate of the problem, apart from twins.</summary>
+    public bool IsEverything { get; init; }
 
     public int[] Columns { get; }
 
@@ -55,9 +56,11 @@ internal sealed class WorkingSet
         get => _penalty!;
         set
         {
-            if (ReferenceEquals(_penalty, value)) return;
+            if (ReferenceEquals(_penalty, value))
+                return;
             _penalty = value;
-            for (var i = 0; i < Count; i++) Terms[i] = value.Term(Columns[i], Coordinate(i));
+            for (var i = 0; i < Count; i++)
+                Terms[i] = value.Term(Columns[i], Coordinate(i));
         }
     }
 
@@ -75,7 +78,8 @@ internal sealed class WorkingSet
     public double PenaltyAt(double[] x)
     {
         double sum = 0;
-        for (var i = 0; i < Count; i++) sum += Terms[i].Value(x[i]);
+        for (var i = 0; i < Count; i++)
+            sum += Terms[i].Value(x[i]);
         return sum;
     }
 
@@ -83,11 +87,13 @@ internal sealed class WorkingSet
     [MethodImpl(Jit.Hot)]
     public (double Value, double Slope) PenaltyAlong(double[] x, double[] step, double length)
     {
-        double value = 0, slope = 0;
+        double value = 0,
+            slope = 0;
         for (var i = 0; i < Count; i++)
         {
             var moved = x[i] + length * step[i];
-            if (length > 1 && Terms[i].Clamp(moved) != moved) return (double.PositiveInfinity, double.PositiveInfinity);
+            if (length > 1 && Terms[i].Clamp(moved) != moved)
+                return (double.PositiveInfinity, double.PositiveInfinity);
             value += Terms[i].Value(moved);
             slope += moved == 0 ? Terms[i].L1 * Math.Abs(step[i]) : Terms[i].Slope(moved) * step[i];
         }
@@ -101,9 +107,12 @@ internal sealed class WorkingSet
         var carried = new double[Count];
         for (int i = 0, other = 0; i < Count && other < from.Count;)
         {
-            if (_keys[i] == from._keys[other]) carried[i++] = values[other++];
-            else if (_keys[i] < from._keys[other]) i++;
-            else other++;
+            if (_keys[i] == from._keys[other])
+                carried[i++] = values[other++];
+            else if (_keys[i] < from._keys[other])
+                i++;
+            else
+                other++;
         }
         return carried;
     }
@@ -113,7 +122,8 @@ internal sealed class WorkingSet
     public unsafe double[] Slopes(double* sums)
     {
         var slopes = new double[Count];
-        for (var i = 0; i < Count; i++) slopes[i] = Problem.Slope(sums, Columns[i], Outputs[i]);
+        for (var i = 0; i < Count; i++)
+            slopes[i] = Problem.Slope(sums, Columns[i], Outputs[i]);
         return slopes;
     }
 
@@ -126,7 +136,8 @@ internal sealed class WorkingSet
         {
             var weight = x[i] / Problem.Scales[Columns[i]];
             biases[Outputs[i]] += IsBias(i) ? weight : -weight * Problem.Centers[Columns[i]];
-            if (weight != 0 && !IsBias(i)) weights.Add(new Weight(Columns[i], Outputs[i], weight));
+            if (weight != 0 && !IsBias(i))
+                weights.Add(new Weight(Columns[i], Outputs[i], weight));
         }
         return new LinearModel([.. weights], biases);
     }
@@ -141,7 +152,8 @@ internal sealed class WorkingSet
             x[IndexOf(column, output)] = value * Problem.Scales[column];
             biases[output] += value * Problem.Centers[column];
         }
-        for (var i = 0; i < Count; i++) x[i] = Terms[i].Clamp(IsBias(i) ? biases[Outputs[i]] : x[i]);
+        for (var i = 0; i < Count; i++)
+            x[i] = Terms[i].Clamp(IsBias(i) ? biases[Outputs[i]] : x[i]);
         return x;
     }
 

@@ -27,12 +27,15 @@ internal static class WorkingSetChoice
         var coordinates = new List<int>();
         foreach (var weight in weights)
         {
-            if (problem.Penalties.LimitsOf(weight.Column).Rest == 0) coordinates.Add(weight.Column * problem.Stride + weight.Output);
+            if (problem.Penalties.LimitsOf(weight.Column).Rest == 0)
+                coordinates.Add(weight.Column * problem.Stride + weight.Output);
         }
         for (var column = 0; problem.Penalties.HasRules && column < problem.Width; column++)
         {
-            if (problem.Penalties.LimitsOf(column).Rest == 0) continue;
-            for (var output = 0; output < problem.Loss.Outputs; output++) coordinates.Add(column * problem.Stride + output);
+            if (problem.Penalties.LimitsOf(column).Rest == 0)
+                continue;
+            for (var output = 0; output < problem.Loss.Outputs; output++)
+                coordinates.Add(column * problem.Stride + output);
         }
         return new WorkingSet(problem, coordinates, penalty);
     }
@@ -48,24 +51,37 @@ internal static class WorkingSetChoice
         var count = 0;
         for (var i = 0; i < old.Count; i++)
         {
-            if (old.IsBias(i)) continue;
+            if (old.IsBias(i))
+                continue;
             var descent = old.Terms[i].Descent(0, snapshot.Gradient[i]);
-            if (snapshot.Point[i] != 0) chosen.Add(old.Coordinate(i));
-            else if (descent >= (Stay - 1) * old.Terms[i].L1) (zeros[count], reluctance[count++]) = (old.Coordinate(i), -descent);
+            if (snapshot.Point[i] != 0)
+                chosen.Add(old.Coordinate(i));
+            else if (descent >= (Stay - 1) * old.Terms[i].L1)
+                (zeros[count], reluctance[count++]) = (old.Coordinate(i), -descent);
         }
-        if (penalty is { Movable: Movable.All, Support: null } && TakesAll(problem, chosen.Count)) return All(old);
+        if (penalty is { Movable: Movable.All, Support: null } && TakesAll(problem, chosen.Count))
+            return All(snapshot);
 
-        foreach (var candidate in violations.Candidates) (zeros[count], reluctance[count++]) = (candidate.Coordinate, -candidate.Descent);
+        foreach (var candidate in violations.Candidates)
+        {
+            if (!candidate.IsTwin)
+                (zeros[count], reluctance[count++]) = (candidate.Coordinate, -candidate.Descent);
+        }
         var room = penalty.L1 == 0 ? count : Room(problem, chosen.Count);
-        if (count > room) Array.Sort(reluctance, zeros, 0, count);
-        for (var i = 0; i < Math.Min(count, room); i++) chosen.Add(zeros[i]);
-        if (chosen.Count > problem.Machine.WorkingMemory / BytesPerCoordinate) throw TooLarge(chosen.Count);
+        if (count > room)
+            Array.Sort(reluctance, zeros, 0, count);
+        for (var i = 0; i < Math.Min(count, room); i++)
+            chosen.Add(zeros[i]);
+        if (chosen.Count > problem.Machine.WorkingMemory / BytesPerCoordinate)
+            throw TooLarge(chosen.Count);
         return new WorkingSet(problem, chosen, penalty);
     }
 
-    private static InsufficientMemoryException TooLarge(long count) => new(
-        $"The model needs room for {count:N0} weights, about {count * BytesPerCoordinate >> 20:N0} MB, which is more than the fit has left. " +
-        "Raise L1Regularization, which makes the model smaller, or raise MaximumMemoryInBytes.");
+    private static InsufficientMemoryException TooLarge(long count) =>
+        new(
+            $"The model needs room for {count:N0} weights, about {count * BytesPerCoordinate >> 20:N0} MB, which is more than the fit has left. "
+                + "Raise L1Regularization, which makes the model smaller, or raise MaximumMemoryInBytes."
+        );
 
     /// <summary>A lasso has no more weights than rows, so few rows need little room.</summary>
     private static int Room(Problem problem, int support) =>
@@ -80,15 +96,24 @@ internal static class WorkingSetChoice
         return all <= Room(problem, support: 0) || (support == 0 && all <= 4 * LeastRoom && problem.Statistics.Rows >= 20 * all);
     }
 
-    private static WorkingSet All(WorkingSet old)
+    private static unsafe WorkingSet All(Snapshot snapshot)
     {
-        var problem = old.Problem;
-        if (old.IsEverything) return old;
-        var coordinates = new List<int>();
+        var (old, problem) = (snapshot.Set, snapshot.Set.Problem);
+        if (old.IsEverything && snapshot.Violations.Outside == 0)
+            return old;
+        var (coordinates, twins) = (new List<int>(), new Twins(old, snapshot.Sums));
         for (var column = 0; column < problem.Width; column++)
         {
-            for (var output = 0; output < problem.Loss.Outputs; output++) coordinates.Add(column * problem.Stride + output);
+            for (int output = 0, coordinate = column * problem.Stride; output < problem.Loss.Outputs; output++, coordinate++)
+            {
+                var isIn = old.IndexOf(column, output) >= 0;
+                if (
+                    isIn
+                    || !twins.IsRepeat(column, output, old.Penalty.Term(column, coordinate), problem.Slope(snapshot.Sums, column, output))
+                )
+                    coordinates.Add(coordinate);
+            }
         }
-        return new WorkingSet(problem, coordinates, old.Penalty);
+        return new WorkingSet(problem, coordinates, old.Penalty) { IsEverything = true };
     }
 }

@@ -32,11 +32,23 @@ internal sealed record ElasticNet(PenaltyColumns Columns, double L1, double L2)
     [MethodImpl(Jit.Hot)]
     public PenaltyTerm Term(int column, int coordinate)
     {
-        if (column == Columns.Count) return Columns.HasBias ? PenaltyTerm.Free : default;
+        if (column == Columns.Count)
+            return Columns.HasBias ? PenaltyTerm.Free : default;
         var limits = Columns.LimitsOf(column);
         var held = Columns.IsConstant(column) || Movable == Movable.None || (Movable == Movable.Unpenalized && limits.Factor > 0);
-        if (held || Support?.Contains(coordinate) == false) limits = limits.Fixed;
-        double unit = Columns.Units[column], scale = Columns.Scales[column];
-        return new PenaltyTerm(L1 * Columns.Thresholds[column], L2 * Columns.Thresholds[column] * unit, limits.Lower * scale, limits.Upper * scale);
+        if (held || Support?.Contains(coordinate) == false)
+            limits = limits.Fixed;
+        double unit = Columns.Units[column],
+            scale = Columns.Scales[column];
+        return new PenaltyTerm(
+            Finite(L1 * Columns.Thresholds[column]),
+            Finite(L2 * Columns.Thresholds[column] * unit),
+            limits.Lower * scale,
+            limits.Upper * scale
+        );
     }
+
+    /// <summary>An infinite strength times a weight of zero would be NaN.</summary>
+    [MethodImpl(Jit.Inline)]
+    private static double Finite(double strength) => strength < 1e150 ? strength : 1e150;
 }

@@ -6,7 +6,10 @@ internal readonly record struct FeatureLimits(double Factor, double Lower, doubl
     public static FeatureLimits None => new(1, double.NegativeInfinity, double.PositiveInfinity);
 
     /// <summary>The allowed weight nearest zero.</summary>
-    public double Rest => Lower > 0 ? Lower : Upper < 0 ? Upper : 0;
+    public double Rest =>
+        Lower > 0 ? Lower
+        : Upper < 0 ? Upper
+        : 0;
 
     /// <summary>The same, with the weight held at <see cref="Rest"/>.</summary>
     public FeatureLimits Fixed => this with { Lower = Rest, Upper = Rest };

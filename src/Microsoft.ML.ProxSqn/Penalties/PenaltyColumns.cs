@@ -16,15 +16,26 @@ internal sealed class PenaltyColumns
     /// <param name="usual">The limits of every column, unless <paramref name="limits"/> is given.</param>
     /// <param name="limits">Each column's limits.</param>
     [MethodImpl(Jit.Hot)]
-    public PenaltyColumns(double[] scales, double[] inverseScales, bool standardize, bool hasBias, FeatureLimits usual, FeatureLimits[]? limits)
+    public PenaltyColumns(
+        double[] scales,
+        double[] inverseScales,
+        bool standardize,
+        bool hasBias,
+        FeatureLimits usual,
+        FeatureLimits[]? limits
+    )
     {
         (Scales, _inverseScales, HasBias, _usual, _limits) = (scales, inverseScales, hasBias, usual, limits);
         Units = new double[Count];
         Thresholds = limits is null ? Units : new double[Count];
         for (var j = 0; j < Units.Length; j++)
         {
-            Units[j] = standardize ? (IsConstant(j) ? 0 : 1) : IsConstant(j) ? 1 : inverseScales[j];
-            if (limits is not null) Thresholds[j] = limits[j].Factor * Units[j];
+            Units[j] =
+                standardize ? (IsConstant(j) ? 0 : 1)
+                : IsConstant(j) ? 1
+                : inverseScales[j];
+            if (limits is not null)
+                Thresholds[j] = limits[j].Factor * Units[j];
         }
     }
 

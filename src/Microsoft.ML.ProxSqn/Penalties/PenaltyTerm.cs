@@ -5,7 +5,10 @@ namespace Microsoft.ML.Trainers.ProxSqn.Penalties;
 /// <summary>One coordinate's penalty: g(x) = L1·|x| + (L2/2)·x² between Lower and Upper, and infinite outside.</summary>
 internal readonly struct PenaltyTerm(double l1, double l2, double lower, double upper)
 {
-    public readonly double L1 = l1, L2 = l2, Lower = lower, Upper = upper;
+    public readonly double L1 = l1,
+        L2 = l2,
+        Lower = lower,
+        Upper = upper;
 
     public static PenaltyTerm Free => new(0, 0, double.NegativeInfinity, double.PositiveInfinity);
 
@@ -13,7 +16,10 @@ internal readonly struct PenaltyTerm(double l1, double l2, double lower, double 
     public bool IsUnpenalized => L1 == 0 && L2 == 0 && Lower < Upper;
 
     [MethodImpl(Jit.Inline)]
-    public double Clamp(double x) => x < Lower ? Lower : x > Upper ? Upper : x;
+    public double Clamp(double x) =>
+        x < Lower ? Lower
+        : x > Upper ? Upper
+        : x;
 
     /// <summary>g(x), for x within the bounds.</summary>
     [MethodImpl(Jit.Inline)]

@@ -32,6 +32,7 @@ internal sealed class FitLog(IChannel channel, ILogger? logger) : IDisposable
     /// <summary>The message is passed as state, never as a template, so braces in a name mean nothing.</summary>
     private void Log(LogLevel level, string message)
     {
-        if (logger?.IsEnabled(level) == true) logger.Log(level, default, message, null, static (text, _) => text);
+        if (logger?.IsEnabled(level) == true)
+            logger.Log(level, default, message, null, static (text, _) => text);
     }
 }

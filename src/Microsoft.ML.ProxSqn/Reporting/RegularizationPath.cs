@@ -3,9 +3,7 @@ namespace Microsoft.ML.Trainers.ProxSqn;
 /// <summary>One model along a falling l1.</summary>
 public sealed class PathPoint
 {
-    internal PathPoint()
-    {
-    }
+    internal PathPoint() { }
 
     /// <summary>Its l1.</summary>
     public double L1Regularization { get; internal init; }
@@ -33,7 +31,13 @@ public sealed class PathPoint
 public class RegularizationPath
 {
     internal RegularizationPath(IReadOnlyList<PathPoint> points, int minimumLoss, int oneStandardError, int selected, int folds) =>
-        (Points, MinimumLossIndex, OneStandardErrorIndex, SelectedIndex, NumberOfFolds) = (points, minimumLoss, oneStandardError, selected, folds);
+        (Points, MinimumLossIndex, OneStandardErrorIndex, SelectedIndex, NumberOfFolds) = (
+            points,
+            minimumLoss,
+            oneStandardError,
+            selected,
+            folds
+        );
 
     /// <summary>The models, from λmax down.</summary>
     public IReadOnlyList<PathPoint> Points { get; }

@@ -8,15 +8,19 @@ internal sealed class SlotNames(DataViewSchema.Column features, string[]? classe
     private readonly Lazy<VBuffer<ReadOnlyMemory<char>>> _slots = new(() =>
     {
         VBuffer<ReadOnlyMemory<char>> names = default;
-        if (features.HasSlotNames()) features.GetSlotNames(ref names);
+        if (features.HasSlotNames())
+            features.GetSlotNames(ref names);
         return names;
     });
 
     public string[]? Classes => classes;
 
     /// <summary>The slots that have a name.</summary>
-    public IEnumerable<(int Index, string Name)> Named => _slots.Value.Items().Where(slot => !slot.Value.IsEmpty).Select(slot => (slot.Key, slot.Value.ToString()));
+    public IEnumerable<(int Index, string Name)> Named =>
+        _slots.Value.Items().Where(slot => !slot.Value.IsEmpty).Select(slot => (slot.Key, slot.Value.ToString()));
 
     public string Feature(int index) =>
-        index < _slots.Value.Length && _slots.Value.GetItemOrDefault(index) is { IsEmpty: false } name ? name.ToString() : $"{features.Name}[{index}]";
+        index < _slots.Value.Length && _slots.Value.GetItemOrDefault(index) is { IsEmpty: false } name
+            ? name.ToString()
+            : $"{features.Name}[{index}]";
 }

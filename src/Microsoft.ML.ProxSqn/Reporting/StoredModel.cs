@@ -9,17 +9,29 @@ internal sealed class StoredModel
     public StoredModel(LinearModel model, Problem problem, SlotNames names)
     {
         Features = problem.Source.Columns.Features;
-        double[] biases = [.. model.Biases], spread = new double[biases.Length], sums = new double[biases.Length];
+        double[] biases = [.. model.Biases],
+            spread = new double[biases.Length],
+            sums = new double[biases.Length];
         foreach (var (column, output, value) in model.Weights)
         {
             var feature = problem.Source.Columns.FeatureOf(column);
             var rounded = Round(value, problem.Penalties.LimitsOf(column).Lower, problem.Penalties.LimitsOf(column).Upper);
-            if (!float.IsFinite(rounded)) throw TooLarge($"The weight of '{ReportText.Printable(names.Feature(feature))}'", "Scale that feature up");
+            if (!float.IsFinite(rounded))
+                throw TooLarge($"The weight of '{ReportText.Printable(names.Feature(feature))}'", "Scale that feature up");
             var mean = problem.Statistics.Means[column];
             biases[output] += problem.Kind.FitBias ? (value - rounded) * mean : 0;
             spread[output] += Math.Abs(value - rounded) * problem.Scales[column];
             sums[output] += value * mean * value * mean;
-            if (rounded != 0) Weights.Add(new Coefficient(names, feature, output, rounded, problem.Penalties.IsConstant(column) ? 0 : rounded * problem.Scales[column]));
+            if (rounded != 0)
+                Weights.Add(
+                    new Coefficient(
+                        names,
+                        feature,
+                        output,
+                        rounded,
+                        problem.Penalties.IsConstant(column) ? 0 : rounded * problem.Scales[column]
+                    )
+                );
         }
 
         // Softmax is blind to a shift of all biases. glmnet's convention makes them add up to zero.
@@ -27,7 +39,8 @@ internal sealed class StoredModel
         Biases = new float[biases.Length];
         for (var k = 0; k < biases.Length; k++)
         {
-            if (!float.IsFinite(Biases[k] = (float)(biases[k] - shift))) throw TooLarge("The bias", "Center the features or rescale the label");
+            if (!float.IsFinite(Biases[k] = (float)(biases[k] - shift)))
+                throw TooLarge("The bias", "Center the features or rescale the label");
 
             // The score is added up in floats too, which loses half a unit in the last place of each large term.
             var error = Math.Abs(biases[k] - shift - Biases[k]) + spread[k] + 2e-8 * Math.Sqrt(sums[k]);
@@ -49,8 +62,12 @@ internal sealed class StoredModel
     public List<Coefficient> ByEffect()
     {
         List<Coefficient> sorted = [.. Weights];
-        sorted.Sort(static (a, b) => Math.Abs(b.StandardizedWeight).CompareTo(Math.Abs(a.StandardizedWeight)) is not 0 and var order ? order
-            : a.Index != b.Index ? a.Index - b.Index : a.ClassIndex - b.ClassIndex);
+        sorted.Sort(
+            static (a, b) =>
+                Math.Abs(b.StandardizedWeight).CompareTo(Math.Abs(a.StandardizedWeight)) is not 0 and var order ? order
+                : a.Index != b.Index ? a.Index - b.Index
+                : a.ClassIndex - b.ClassIndex
+        );
         return sorted;
     }
 
@@ -58,9 +75,13 @@ internal sealed class StoredModel
     private static float Round(double value, double lower, double upper)
     {
         var rounded = (float)value;
-        var inside = rounded > upper ? MathF.BitDecrement(rounded) : rounded < lower ? MathF.BitIncrement(rounded) : rounded;
+        var inside =
+            rounded > upper ? MathF.BitDecrement(rounded)
+            : rounded < lower ? MathF.BitIncrement(rounded)
+            : rounded;
         return inside >= lower && inside <= upper ? inside : rounded;
     }
 
-    private static OverflowException TooLarge(string what, string cure) => new($"{what} is too large for the Single that ML.NET stores it in. {cure}.");
+    private static OverflowException TooLarge(string what, string cure) =>
+        new($"{what} is too large for the Single that ML.NET stores it in. {cure}.");
 }

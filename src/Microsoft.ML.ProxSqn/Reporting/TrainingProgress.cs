@@ -13,9 +13,7 @@ public enum TrainingPhase
 /// <summary>The state of a fit after one stage, or after one step along the path of penalties.</summary>
 public sealed class TrainingProgress
 {
-    internal TrainingProgress()
-    {
-    }
+    internal TrainingProgress() { }
 
     /// <summary>What the fit is busy with.</summary>
     public TrainingPhase Phase { get; internal init; }

@@ -6,9 +6,7 @@ namespace Microsoft.ML.Trainers.ProxSqn;
 /// </summary>
 public sealed class TrainingReport
 {
-    internal TrainingReport()
-    {
-    }
+    internal TrainingReport() { }
 
     /// <summary>Whether the error was shown to be within the tolerance.</summary>
     public bool Converged { get; internal init; }

@@ -40,8 +40,10 @@ internal sealed class CrossValidation : IDisposable
         _sideBySide = whole.Source.Blocks is not null && whole.GradientLength < 1 << 20;
         ForEach(folds.Length, fold => folds[fold] = Start(whole, fold));
         _solvers = [.. folds.OfType<WarmSolver>()];
-        Obstacle = _solvers.Length == 0 ? "there are too few rows to hold any out"
-            : _solvers.Any(solver => solver.IsTrivial) ? "without its held-out rows a fold has a single class or label value" : null;
+        Obstacle =
+            _solvers.Length == 0 ? "there are too few rows to hold any out"
+            : _solvers.Any(solver => solver.IsTrivial) ? "without its held-out rows a fold has a single class or label value"
+            : null;
     }
 
     /// <summary>The folds that have rows both to train on and to hold out.</summary>
@@ -55,7 +57,8 @@ internal sealed class CrossValidation : IDisposable
         var solutions = new Solution[Folds];
         ForEach(Folds, fold => solutions[fold] = _solvers[fold].Solve(_settings.PenaltyAt(_solvers[fold].Problem, l1), FoldGoal));
         HeldOutLoss total = default;
-        foreach (var solver in _solvers) total.Add(solver.HeldOut);
+        foreach (var solver in _solvers)
+            total.Add(solver.HeldOut);
         return new Validation(total.Mean, total.StandardError, solutions[0]);
     }
 
@@ -64,7 +67,8 @@ internal sealed class CrossValidation : IDisposable
 
     public void Dispose()
     {
-        foreach (var solver in _solvers) solver.Dispose();
+        foreach (var solver in _solvers)
+            solver.Dispose();
     }
 
     private static bool IsPlentiful(Problem whole, int folds)
@@ -92,12 +96,17 @@ internal sealed class CrossValidation : IDisposable
     {
         var problem = new Problem(whole.Source.WithoutFold(fold), whole.Kind, whole.Effort);
         var rows = problem.Statistics.Rows;
-        return rows == 0 || rows == whole.Statistics.Rows ? null : new WarmSolver(problem, _settings.Steps, SplitMix.At(_settings.Seed, 2 + fold));
+        return rows == 0 || rows == whole.Statistics.Rows
+            ? null
+            : new WarmSolver(problem, _settings.Steps, SplitMix.At(_settings.Seed, 2 + fold));
     }
 
     private void ForEach(int folds, Action<int> work)
     {
-        if (_sideBySide) _machine.For(folds, work);
-        else for (var fold = 0; fold < folds; fold++) work(fold);
+        if (_sideBySide)
+            _machine.For(folds, work);
+        else
+            for (var fold = 0; fold < folds; fold++)
+                work(fold);
     }
 }

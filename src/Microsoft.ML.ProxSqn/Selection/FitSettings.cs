@@ -27,5 +27,6 @@ internal sealed record FitSettings(StepSettings Steps, Goal Goal, ulong Seed)
 
     public bool ChoosesL1 => L1 is null && RelativeL1 is null;
 
-    public ElasticNet PenaltyAt(Problem problem, double l1) => new(problem.Penalties, l1, L1Ratio is { } ratio ? l1 * (1 - ratio) / ratio : L2);
+    public ElasticNet PenaltyAt(Problem problem, double l1) =>
+        new(problem.Penalties, l1, L1Ratio is { } ratio ? l1 * (1 - ratio) / ratio : L2);
 }

@@ -11,14 +11,16 @@ namespace Microsoft.ML.Trainers.ProxSqn.Selection;
 internal sealed record Fit(Solution Solution, double L1, double LargestL1, ValidatedPath? Path);
 
 /// <summary>Takes a problem to its model: it finds the penalty, solves for it, and refits if asked to.</summary>
-internal sealed class Fitter(Problem problem, FitSettings settings, Action<StageRecord>? onStage, Action<int, PathStep>? onPoint) : IDisposable
+internal sealed class Fitter(Problem problem, FitSettings settings, Action<StageRecord>? onStage, Action<int, PathStep>? onPoint)
+    : IDisposable
 {
     private readonly WarmSolver _solver = new(problem, settings.Steps, settings.Seed);
 
     public Fit Fit(LinearModel? start)
     {
         var largestL1 = _solver.LargestL1(settings.L2);
-        if (!settings.ChoosesL1) return Finish(Solve(settings.L1 ?? settings.RelativeL1!.Value * largestL1, start), largestL1, null);
+        if (!settings.ChoosesL1)
+            return Finish(Solve(settings.L1 ?? settings.RelativeL1!.Value * largestL1, start), largestL1, null);
 
         var path = new PathSearch(_solver, settings, solveAll: false, onPoint).Run(largestL1);
         var chosen = path.Points[path.Chosen(settings.Selection)];
@@ -38,7 +40,8 @@ internal sealed class Fitter(Problem problem, FitSettings settings, Action<Stage
     private Solution Solve(double l1, LinearModel? start)
     {
         var penalty = settings.PenaltyAt(problem, l1);
-        if (start is not null) _solver.StartFrom(start, penalty);
+        if (start is not null)
+            _solver.StartFrom(start, penalty);
         return _solver.Solve(penalty, settings.Goal, onStage);
     }
 
@@ -48,7 +51,11 @@ internal sealed class Fitter(Problem problem, FitSettings settings, Action<Stage
     /// <summary>A solver of its own, as the shared one may stand at a point with other features.</summary>
     private Solution Refit(Solution selected)
     {
-        var penalty = selected.Penalty with { L1 = 0, Support = [.. selected.Model.Weights.Select(weight => weight.Column * problem.Stride + weight.Output)] };
+        var penalty = selected.Penalty with
+        {
+            L1 = 0,
+            Support = [.. selected.Model.Weights.Select(weight => weight.Column * problem.Stride + weight.Output)],
+        };
         using var solver = new WarmSolver(problem, settings.Steps, settings.Seed);
         solver.StartFrom(selected.Model, penalty);
         return solver.Solve(penalty, settings.Goal, onStage);

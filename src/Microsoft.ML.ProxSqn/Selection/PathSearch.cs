@@ -37,24 +37,42 @@ internal sealed class PathSearch(WarmSolver whole, FitSettings settings, bool so
 
     public ValidatedPath Run(double largestL1)
     {
-        if (largestL1 == 0) return new ValidatedPath([new PathStep(0, null, SolveWhole(0))], 0, 0, 0, "no penalized feature has anything to explain", false);
+        if (largestL1 == 0)
+            return new ValidatedPath(
+                [new PathStep(0, null, SolveWhole(0))],
+                0,
+                0,
+                0,
+                "no penalized feature has anything to explain",
+                false
+            );
 
         using var folds = new CrossValidation(whole.Problem, settings);
         var (isCutShort, isOver) = (false, false);
         while (!isOver && !isCutShort && _points.Count <= MostPoints)
         {
-            // A hair above λmax, so that rounding cannot leave a weight in the first model.
-            var l1 = largestL1 * (1 + 1e-9) * Math.Pow(10, -(double)_points.Count / PointsPerDecade);
+            // A hair above λmax, so that a slightly inexact null model cannot leave a weight in the first one.
+            var l1 = largestL1 * (1 + 1e-5) * Math.Pow(10, -(double)_points.Count / PointsPerDecade);
             var solution = solveAll || settings.MostFeatures is not null || folds.Obstacle is not null ? SolveWhole(l1) : null;
-            if (isCutShort = solution?.Model.CountFeatures() > settings.MostFeatures) solution = LargestAllowed(l1, solution!);
-            if (isCutShort && solution is null) break;
+            if (isCutShort = solution?.Model.CountFeatures() > settings.MostFeatures)
+                solution = LargestAllowed(l1, solution!);
+            if (isCutShort && solution is null)
+                break;
 
-            Add(new PathStep(solution?.Penalty.L1 ?? l1, folds.Obstacle is null ? folds.Validate(solution?.Penalty.L1 ?? l1) : null, solution));
-            isOver = (folds.Obstacle is null ? IsChoiceClear(folds) : _points.Count > PointsPerDecade) && (!solveAll || IsExhausted(solution!));
+            Add(
+                new PathStep(
+                    solution?.Penalty.L1 ?? l1,
+                    folds.Obstacle is null ? folds.Validate(solution?.Penalty.L1 ?? l1) : null,
+                    solution
+                )
+            );
+            isOver =
+                (folds.Obstacle is null ? IsChoiceClear(folds) : _points.Count > PointsPerDecade) && (!solveAll || IsExhausted(solution!));
         }
 
         // With nothing to validate on, a tenth of λmax keeps only the strongest effects.
-        if (folds.Obstacle is not null) _best = Math.Min(PointsPerDecade, _points.Count - 1);
+        if (folds.Obstacle is not null)
+            _best = Math.Min(PointsPerDecade, _points.Count - 1);
         var bound = _points[_best].Validation is { } best ? best.Loss + best.StandardError : double.NaN;
         var withinOneError = _points.FindIndex(point => point.Validation?.Loss <= bound);
         return new ValidatedPath(_points, _best, withinOneError < 0 ? _best : withinOneError, folds.Folds, folds.Obstacle, isCutShort);
@@ -65,7 +83,8 @@ internal sealed class PathSearch(WarmSolver whole, FitSettings settings, bool so
     private void Add(PathStep point)
     {
         _points.Add(point);
-        if (point.Validation?.Loss < _points[_best].Validation?.Loss) _best = _points.Count - 1;
+        if (point.Validation?.Loss < _points[_best].Validation?.Loss)
+            _best = _points.Count - 1;
         observe?.Invoke(_points.Count, point);
     }
 
@@ -75,15 +94,18 @@ internal sealed class PathSearch(WarmSolver whole, FitSettings settings, bool so
         if (_points.Count == 0)
         {
             throw new ArgumentException(
-                $"MaximumNumberOfFeatures is {settings.MostFeatures}, but FeatureRules keep {tooLarge.Model.CountFeatures()} features in every model. Raise it to at least that.");
+                $"MaximumNumberOfFeatures is {settings.MostFeatures}, but FeatureRules keep {tooLarge.Model.CountFeatures()} features in every model. Raise it to at least that."
+            );
         }
 
         Solution? allowed = null;
         for (var (high, halvings) = (_points[^1].L1, 0); halvings < 5; halvings++)
         {
             var solution = SolveWhole(Math.Sqrt(high) * Math.Sqrt(tooLow));
-            if (solution.Model.CountFeatures() > settings.MostFeatures) tooLow = solution.Penalty.L1;
-            else (high, allowed) = (solution.Penalty.L1, solution);
+            if (solution.Model.CountFeatures() > settings.MostFeatures)
+                tooLow = solution.Penalty.L1;
+            else
+                (high, allowed) = (solution.Penalty.L1, solution);
         }
         return allowed;
     }
@@ -91,22 +113,28 @@ internal sealed class PathSearch(WarmSolver whole, FitSettings settings, bool so
     /// <summary>Whether the validated loss has clearly turned, has nothing left to fall to, or has gone flat with no feature waiting.</summary>
     private bool IsChoiceClear(CrossValidation folds)
     {
-        Validation best = _points[_best].Validation!, last = _points[^1].Validation!;
+        Validation best = _points[_best].Validation!,
+            last = _points[^1].Validation!;
         var sinceBest = _points.Count - 1 - _best;
-        if (sinceBest >= 2 && !(last.Loss <= best.Loss + best.StandardError / 2)) return true;
-        if (best.Loss <= 1e-9 * _points[0].Validation!.Loss) return true;
-        if (_points.Count < 4) return false;
+        if (sinceBest >= 1 && !(last.Loss <= best.Loss + best.StandardError * (sinceBest == 1 ? 1 : 0.5)))
+            return true;
+        if (best.Loss <= 1e-9 * _points[0].Validation!.Loss)
+            return true;
+        if (_points.Count < 4)
+            return false;
 
         // A plateau is no end while a feature is held back only by its small units.
         var gained = _points[^3].Validation!.Loss - last.Loss;
-        return gained <= Flat * last.Loss + 0.01 * last.StandardError && folds.LargestGain() <= Flat * last.Loss + (sinceBest >= 3 ? 0.05 * last.StandardError : 0);
+        return gained <= Flat * last.Loss + 0.01 * last.StandardError
+            && folds.LargestGain() <= Flat * last.Loss + (sinceBest >= 3 ? 0.05 * last.StandardError : 0);
     }
 
     /// <summary>As in glmnet: the model explains nearly everything or no longer changes, or the path is four decades long, or two if features outnumber rows.</summary>
     private bool IsExhausted(Solution last)
     {
         var decades = whole.Problem.Statistics.Rows > whole.Problem.Width ? 4 : 2;
-        return _points.Count > decades * PointsPerDecade || last.Loss <= 1e-3 * last.NullObjective
+        return _points.Count > decades * PointsPerDecade
+            || last.Loss <= 1e-3 * last.NullObjective
             || (_points.Count > 3 && _points[^2].Solution!.Loss - last.Loss <= 1e-5 * last.NullObjective);
     }
 }

@@ -30,7 +30,11 @@ internal sealed class Rehearsal(IBlockReader reader, Loss loss, FitSettings sett
         {
             return reader.Read(block =>
             {
-                if (++blocks == BlocksBefore && Width * Problem.BytesPerColumn(loss) <= MostBytes && Interlocked.Exchange(ref _hasBegun, 1) == 0)
+                if (
+                    ++blocks == BlocksBefore
+                    && Width * Problem.BytesPerColumn(loss) <= MostBytes
+                    && Interlocked.Exchange(ref _hasBegun, 1) == 0
+                )
                 {
                     ThreadPool.UnsafeQueueUserWorkItem(Rehearse, block.Bytes.ToArray(), preferLocal: false);
                 }
@@ -54,8 +58,16 @@ internal sealed class Rehearsal(IBlockReader reader, Loss loss, FitSettings sett
             var problem = new Problem(source, new ProblemKind(loss, FitBias: true, Standardize: true, FeatureLimits.None), new Effort());
 
             // A sample of a quarter of the rows takes the same path as a sample of large data.
-            var steps = settings.Steps with { HessianBatchSize = (int)(source.Totals.Rows / 4) + 1 };
-            using var fitter = new Fitter(problem, new FitSettings(steps, new Goal(1e-6, 2, IsProved: true), 0) { RelativeL1 = 0.1 }, null, null);
+            var steps = settings.Steps with
+            {
+                HessianBatchSize = (int)(source.Totals.Rows / 4) + 1,
+            };
+            using var fitter = new Fitter(
+                problem,
+                new FitSettings(steps, new Goal(1e-6, 2, IsProved: true), 0) { RelativeL1 = 0.1 },
+                null,
+                null
+            );
             fitter.Fit(null);
         }
         catch (Exception error) when (error is OperationCanceledException or OutOfMemoryException)

@@ -37,7 +37,8 @@ internal sealed unsafe class Certificate(ElasticNet penalty, ModelKeeper keeper,
     /// <summary>Tries the snapshot's own slopes, which costs next to nothing.</summary>
     public bool HoldsAsItIs(Snapshot snapshot, double budget)
     {
-        if (Exists) Raise(DualBound.At(snapshot, snapshot.Gradient, snapshot.Violations.Candidates, 0, Rounding * typicalSlope));
+        if (Exists)
+            Raise(DualBound.At(snapshot, snapshot.Gradient, snapshot.Violations.Candidates, 0, Rounding * typicalSlope));
         return snapshot.Objective - LowerBound <= budget * (Exists ? 1 : DecrementShare);
     }
 
@@ -51,30 +52,50 @@ internal sealed unsafe class Certificate(ElasticNet penalty, ModelKeeper keeper,
         var set = snapshot.Set;
         using var metric = model.ForProof();
         var (terms, target) = Exists ? AimInside(snapshot, metric, budget) : (set.Terms, 0);
-        var prox = new ScaledProx(metric, terms, snapshot.Point, snapshot.Gradient, 1, set.Problem.Machine);
+        var prox = new ScaledProx(metric, terms, snapshot.Point, snapshot.Gradient, 1, set.Problem.Machine)
+        {
+            MostDecrease = snapshot.Objective,
+        };
         try
         {
             prox.Refine(prox.FirstResidual * (Exists ? 1e-2 : 1e-10));
-            var reachable = prox.Decrease() * Looseness;
-            if (!Exists || (reachable > budget && !insist)) return (!Exists && reachable <= budget, reachable);
+            var reachable = prox.Assess().Decrease * Looseness;
+            if (!Exists || (reachable > budget && !insist))
+                return (!Exists && reachable <= budget, reachable);
 
             using var correction = new DualCorrection(snapshot, model.Sample);
             for (var round = 0; round < MostRounds; round++)
             {
                 // The next round mends what the matrix's rounding leaves, so there is no use in solving more closely than that.
-                prox.Refine(Math.Max(Math.Min(target, round == 0 ? 1e-4 * prox.FirstResidual : target), 100 * model.Rounding * model.Rounding * prox.FirstResidual));
+                prox.Refine(
+                    Math.Max(
+                        Math.Min(target, round == 0 ? 1e-4 * prox.FirstResidual : target),
+                        100 * model.Rounding * model.Rounding * prox.FirstResidual
+                    )
+                );
                 prox.PolishUnpenalized();
                 correction.MoveTo(Vectors.Difference(prox.Point, snapshot.Point));
                 var slopes = set.Slopes(correction.Sums);
-                Raise(DualBound.At(snapshot, slopes, new Violations(set, snapshot.Point, correction.Sums).Candidates, correction.FenchelGap, Rounding * typicalSlope));
-                if (snapshot.Objective - LowerBound <= budget) return (true, 0);
+                Raise(
+                    DualBound.At(
+                        snapshot,
+                        slopes,
+                        new Violations(set, snapshot.Point, correction.Sums).Candidates,
+                        correction.FenchelGap,
+                        Rounding * typicalSlope
+                    )
+                );
+                if (snapshot.Objective - LowerBound <= budget)
+                    return (true, 0);
                 reachable = correction.FenchelGap + PenaltyGap(snapshot, prox) + budget / 4;
-                if (reachable > budget && !(insist && round < 2)) break;
+                if (reachable > budget && !(insist && round < 2))
+                    break;
 
                 var residual = prox.FirstResidual;
                 prox.Dispose();
                 prox = new ScaledProx(metric, terms, prox.Point, slopes, 1, set.Problem.Machine);
-                if (prox.FirstResidual > Math.Max(target, 0.01 * residual) && !insist) break;
+                if (prox.FirstResidual > Math.Max(target, 0.01 * residual) && !insist)
+                    break;
             }
             return (false, reachable);
         }
@@ -92,8 +113,10 @@ internal sealed unsafe class Certificate(ElasticNet penalty, ModelKeeper keeper,
     private (PenaltyTerm[] Terms, double Target) AimInside(Snapshot snapshot, Metric metric, double budget)
     {
         var set = snapshot.Set;
-        double l1Part = 0, target = double.PositiveInfinity;
-        for (var i = 0; i < set.Count; i++) l1Part += set.Terms[i].L1 * Math.Abs(snapshot.Point[i]);
+        double l1Part = 0,
+            target = double.PositiveInfinity;
+        for (var i = 0; i < set.Count; i++)
+            l1Part += set.Terms[i].L1 * Math.Abs(snapshot.Point[i]);
         var margin = Math.Min(budget / (4 * l1Part), 0.01 / keeper.Inflation);
 
         var terms = new PenaltyTerm[set.Count];
@@ -101,7 +124,8 @@ internal sealed unsafe class Certificate(ElasticNet penalty, ModelKeeper keeper,
         {
             var term = set.Terms[i];
             terms[i] = new PenaltyTerm(term.L1 * (1 - margin), term.L2, term.Lower, term.Upper);
-            if (term.IsUnpenalized || term.Lower == term.Upper) continue;
+            if (term.IsUnpenalized || term.Lower == term.Upper)
+                continue;
             target = Math.Min(target, (margin * margin * term.L1 * term.L1 + term.L2 * budget / 4) / (metric.Diagonal[i] + term.L2));
         }
         return (terms, target);
@@ -113,7 +137,8 @@ internal sealed unsafe class Certificate(ElasticNet penalty, ModelKeeper keeper,
         double gap = 0;
         for (var i = 0; i < prox.Point.Length; i++)
         {
-            double from = snapshot.Point[i], to = prox.Point[i];
+            double from = snapshot.Point[i],
+                to = prox.Point[i];
             gap += prox.Terms[i].Value(from) - prox.Terms[i].Value(to) + (from - to) * prox.Slope(i);
         }
         return gap;
@@ -121,6 +146,7 @@ internal sealed unsafe class Certificate(ElasticNet penalty, ModelKeeper keeper,
 
     private void Raise(double bound)
     {
-        if (bound > LowerBound) LowerBound = bound;
+        if (bound > LowerBound)
+            LowerBound = bound;
     }
 }

@@ -22,11 +22,13 @@ internal static class DualBound
         var pulls = new Pulls(snapshot.Loss - Vectors.Dot(snapshot.Point, slopes, set.Count) - fenchelGap);
         for (var round = 0; round < 2 && pulls.Shrink > 0; round++)
         {
-            for (var i = 0; i < set.Count; i++) pulls.Add(set.Terms[i], -slopes[i], Rounding(problem, set.Columns[i], rounding), round);
-            foreach (var (coordinate, slope, descent) in outside)
+            for (var i = 0; i < set.Count; i++)
+                pulls.Add(set.Terms[i], -slopes[i], Rounding(problem, set.Columns[i], rounding), round);
+            foreach (var (coordinate, slope, descent, _) in outside)
             {
                 var column = coordinate / problem.Stride;
-                if (descent > 0) pulls.Add(set.Penalty.Term(column, coordinate), -slope, Rounding(problem, column, rounding), round);
+                if (descent > 0)
+                    pulls.Add(set.Penalty.Term(column, coordinate), -slope, Rounding(problem, column, rounding), round);
             }
         }
         return pulls.Bound;
@@ -40,7 +42,8 @@ internal static class DualBound
     /// <summary>A first round over the coordinates finds the shrinkage, and a second adds up the penalty's conjugates with it and without.</summary>
     private struct Pulls(double lossPart)
     {
-        private double _whole, _shrunk;
+        private double _whole,
+            _shrunk;
 
         public double Shrink { get; private set; } = 1;
 
@@ -49,7 +52,8 @@ internal static class DualBound
         [MethodImpl(Jit.Hot)]
         public void Add(in PenaltyTerm term, double pull, double rounding, int round)
         {
-            if (term.IsUnpenalized && Math.Abs(pull) <= rounding) pull = 0;
+            if (term.IsUnpenalized && Math.Abs(pull) <= rounding)
+                pull = 0;
             if (round == 1)
             {
                 _whole += term.Conjugate(pull);

@@ -14,7 +14,8 @@ internal sealed unsafe class DualCorrection : IDisposable
 {
     private readonly Snapshot _snapshot;
     private readonly HessianSample _sample;
-    private readonly Predictor _point, _step;
+    private readonly Predictor _point,
+        _step;
     private readonly Slab _halvings;
     private Slab? _sums;
 
@@ -64,15 +65,26 @@ internal sealed unsafe class DualCorrection : IDisposable
             loss.MultiplyByCurvature(_sample.Curvatures + chunks.FirstRow * stride, evaluator.Changes, rows.Count);
 
             // A row never takes a halving back, so that repeated corrections settle.
-            double* shifts = evaluator.Changes, weights = evaluator.Scratch, gaps = evaluator.MoreScratch;
+            double* shifts = evaluator.Changes,
+                weights = evaluator.Scratch,
+                gaps = evaluator.MoreScratch;
             var halvings = _halvings.Bytes + chunks.FirstRow;
             for (var i = 0; i < rows.Count; i++, shifts += stride)
             {
-                for (var factor = halvings[i] == 0 ? chunks.Inflation[i] : halvings[i] > MostHalvings ? 0 : chunks.Inflation[i] / (1 << halvings[i]); ;)
+                for (
+                    var factor =
+                        halvings[i] == 0 ? chunks.Inflation[i]
+                        : halvings[i] > MostHalvings ? 0
+                        : chunks.Inflation[i] / (1 << halvings[i]);
+                    ;
+
+                )
                 {
-                    for (var k = 0; k < stride; k++) shifts[k] = factor == 0 ? 0 : factor * shifts[k];
+                    for (var k = 0; k < stride; k++)
+                        shifts[k] = factor == 0 ? 0 : factor * shifts[k];
                     gaps[i] = loss.FenchelGap(rows.Labels[i], rows.Slopes + i * stride, rows.Curvatures + i * stride, shifts);
-                    if (gaps[i] < double.PositiveInfinity || factor == 0) break;
+                    if (gaps[i] < double.PositiveInfinity || factor == 0)
+                        break;
                     factor = ++halvings[i] > MostHalvings ? 0 : 0.5;
                 }
                 weights[i] = chunks.Weights[i] / chunks.Inflation[i];

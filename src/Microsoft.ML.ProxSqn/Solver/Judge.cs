@@ -6,11 +6,17 @@ namespace Microsoft.ML.Trainers.ProxSqn.Solver;
 /// <summary>Decides at each snapshot whether a solve is over, and keeps its history. A proof is tried only when it is likely to succeed.</summary>
 internal sealed class Judge(Goal goal, double nullObjective, Certificate certificate, ModelKeeper keeper, Action<StageRecord>? observe)
 {
-    /// <summary>Stages in a row without any gain after which a solve has stalled. Each failure halves a step, so this is a factor of 4096.</summary>
+    /// <summary>Stages in a row without any gain after which a solve has stalled.</summary>
     private const int Patience = 12;
 
-    private double _lastObjective, _lastViolation, _estimate, _gapPerEstimate = 1;
-    private int _stage = -1, _idle, _flat, _failedProofs;
+    private double _lastObjective,
+        _lastViolation,
+        _estimate,
+        _gapPerEstimate = 1;
+    private int _stage = -1,
+        _idle,
+        _flat,
+        _failedProofs;
 
     public Ending Ending { get; private set; }
 
@@ -22,7 +28,8 @@ internal sealed class Judge(Goal goal, double nullObjective, Certificate certifi
     public double Noise => 1e-14 * nullObjective;
 
     /// <summary>The proved bound on the snapshot's error, or null if there is none.</summary>
-    public double? Gap(Snapshot snapshot) => goal.IsProved && certificate.Exists ? Math.Max(0, snapshot.Objective - certificate.LowerBound) / nullObjective : null;
+    public double? Gap(Snapshot snapshot) =>
+        goal.IsProved && certificate.Exists ? Math.Max(0, snapshot.Objective - certificate.LowerBound) / nullObjective : null;
 
     public bool IsDone(Snapshot snapshot)
     {
@@ -30,8 +37,12 @@ internal sealed class Judge(Goal goal, double nullObjective, Certificate certifi
         var hasStalled = _flat >= 3 || _idle >= Patience;
         var isLast = hasStalled || _stage >= goal.MostStages;
         var isMet = goal.IsProved ? IsProved(snapshot, isLast) : _estimate <= goal.Tolerance * snapshot.Objective;
-        Ending = isMet ? Ending.Converged : hasStalled ? Ending.Stalled : Ending.OutOfStages;
-        if (_stage > 0 && goal.IsProved) Record(snapshot);
+        Ending =
+            isMet ? Ending.Converged
+            : hasStalled ? Ending.Stalled
+            : Ending.OutOfStages;
+        if (_stage > 0 && goal.IsProved)
+            Record(snapshot);
         return isMet || isLast;
     }
 
@@ -46,10 +57,15 @@ internal sealed class Judge(Goal goal, double nullObjective, Certificate certifi
         if (++_stage > 0)
         {
             var wasRefused = gain == 0 && violation == _lastViolation && _estimate > Noise;
-            (_idle, _flat) = gain > Noise ? (0, 0) : wasRefused ? (_idle + 1, _flat) : (_idle + 1, _flat + (violation > 0.1 * _lastViolation || violation == 0 ? 1 : 0));
+            (_idle, _flat) =
+                gain > Noise ? (0, 0)
+                : wasRefused ? (_idle + 1, _flat)
+                : (_idle + 1, _flat + (violation > 0.1 * _lastViolation || violation == 0 ? 1 : 0));
         }
-        if (_stage == 0 || violation == 0) _estimate = violation == 0 ? 0 : violation * snapshot.Set.Problem.Loss.Outputs / (2 * snapshot.MeanCurvature);
-        else if (violation != _lastViolation) _estimate = Math.Max(gain, 0) * violation / Math.Max(_lastViolation - violation, 0.1 * _lastViolation);
+        if (_stage == 0 || violation == 0)
+            _estimate = violation == 0 ? 0 : violation * snapshot.Set.Problem.Loss.Outputs / (2 * snapshot.MeanCurvature);
+        else if (violation != _lastViolation)
+            _estimate = Math.Max(gain, 0) * violation / Math.Max(_lastViolation - violation, 0.1 * _lastViolation);
         _estimate = Math.Min(_estimate, objective);
         (_lastObjective, _lastViolation) = (objective, violation);
     }
@@ -57,7 +73,8 @@ internal sealed class Judge(Goal goal, double nullObjective, Certificate certifi
     private bool IsProved(Snapshot snapshot, bool isLast)
     {
         var budget = goal.Tolerance * nullObjective;
-        if (certificate.HoldsAsItIs(snapshot, budget)) return true;
+        if (certificate.HoldsAsItIs(snapshot, budget))
+            return true;
         var expected = _estimate * certificate.Looseness;
         if (!isLast && expected * _gapPerEstimate > budget)
         {
@@ -66,11 +83,14 @@ internal sealed class Judge(Goal goal, double nullObjective, Certificate certifi
         }
 
         var attempt = certificate.Attempt(snapshot, budget, insist: isLast);
-        if (attempt.Holds) return true;
-        
+        if (attempt.Holds)
+            return true;
+
         // A proof that should have held may only need one more stage. If it fails again, the Hessian is to blame.
-        if (attempt.ReachableGap > budget) _gapPerEstimate = Math.Clamp(attempt.ReachableGap / (expected + Noise), 1, 1e3);
-        else if (++_failedProofs > 1) keeper.Improve();
+        if (attempt.ReachableGap > budget)
+            _gapPerEstimate = Math.Clamp(attempt.ReachableGap / (expected + Noise), 1, 1e3);
+        else if (++_failedProofs > 1)
+            keeper.Improve();
         return false;
     }
 
@@ -78,9 +98,20 @@ internal sealed class Judge(Goal goal, double nullObjective, Certificate certifi
     {
         var set = snapshot.Set;
         var nonZeros = 0;
-        for (var i = 0; i < set.Count; i++) nonZeros += snapshot.Point[i] != 0 && !set.IsBias(i) ? 1 : 0;
+        for (var i = 0; i < set.Count; i++)
+            nonZeros += snapshot.Point[i] != 0 && !set.IsBias(i) ? 1 : 0;
         var gap = Gap(snapshot);
-        History.Add(new StageRecord(_stage, set.Penalty.L1, snapshot.Objective, gap, Math.Min(_estimate / nullObjective, gap ?? 1), set.Problem.Effort.AllRows, nonZeros));
+        History.Add(
+            new StageRecord(
+                _stage,
+                set.Penalty.L1,
+                snapshot.Objective,
+                gap,
+                Math.Min(_estimate / nullObjective, gap ?? 1),
+                set.Problem.Effort.AllRows,
+                nonZeros
+            )
+        );
         observe?.Invoke(History[^1]);
     }
 }

@@ -16,7 +16,8 @@ internal static class StageLoop
             curvature.RequestSamples();
             var (next, length) = StepControl.Advance(snapshot, proposal, backtracks, sampler.Plan, judge.Noise);
             curvature.EndStage(snapshot, next, length);
-            if (next != snapshot) snapshot.Dispose();
+            if (next != snapshot)
+                snapshot.Dispose();
             sampler.Adopt(snapshot = next);
         }
         return snapshot;
@@ -26,10 +27,13 @@ internal static class StageLoop
     private static double[] RunStage(Snapshot snapshot, ICurvature curvature, bool aimsAtProof, out int backtracks)
     {
         using var stage = curvature.BeginStage(snapshot, aimsAtProof);
-        double[] x = [.. snapshot.Point], v = [.. snapshot.Gradient], sum = new double[x.Length];
+        double[] x = [.. snapshot.Point],
+            v = [.. snapshot.Gradient],
+            sum = new double[x.Length];
         for (var k = 1; k <= stage.Steps; k++)
         {
-            if (k > 1) stage.Batches!.VarianceReducedGradient(x, stage.BatchSize, v);
+            if (k > 1)
+                stage.Batches!.VarianceReducedGradient(x, stage.BatchSize, v);
             curvature.Step(x, v);
             Vectors.AddScaled(1.0 / stage.Steps, x, sum, x.Length);
         }

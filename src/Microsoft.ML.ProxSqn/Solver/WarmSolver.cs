@@ -12,15 +12,17 @@ namespace Microsoft.ML.Trainers.ProxSqn.Solver;
 /// </summary>
 internal sealed class WarmSolver : IDisposable
 {
-    private static readonly Goal Preliminary = new(1e-12, 200, IsProved: false);
+    private static readonly Goal Preliminary = new(1e-14, 200, IsProved: false);
 
     private readonly Sampler _sampler;
     private readonly ModelKeeper _keeper;
     private readonly ICurvature _curvature;
-    private readonly double _nullLoss, _typicalSlope;
+    private readonly double _nullLoss,
+        _typicalSlope;
     private readonly WorkingSet _nullSet;
     private readonly double[] _nullPoint;
     private readonly ulong _seed;
+    private readonly bool _isFirstOrder;
     private Snapshot _snapshot;
 
     public WarmSolver(Problem problem, StepSettings settings, ulong seed)
@@ -28,8 +30,8 @@ internal sealed class WarmSolver : IDisposable
         (Problem, _seed, _sampler) = (problem, seed, new Sampler(problem, SplitMix.At(seed, 0)));
 
         // A first-order method uses the Hessian only for its rare proofs, and its slow last digits call for the tightest of those.
-        var isFirstOrder = settings.Kind is CurvatureKind.None or CurvatureKind.RankOne;
-        _keeper = new ModelKeeper(problem, _sampler, isFirstOrder ? problem.Source.Totals.Rows : settings.HessianBatchSize);
+        _isFirstOrder = CurvatureChoice.Resolve(settings) != CurvatureKind.SampledHessian;
+        _keeper = new ModelKeeper(problem, _sampler, _isFirstOrder ? problem.Source.Totals.Rows : settings.HessianBatchSize);
         _curvature = CurvatureChoice.Create(problem, settings, _sampler, _keeper, SplitMix.At(seed, 1));
 
         var atRest = new ElasticNet(problem.Penalties, 0, 0) { Movable = Movable.None };
@@ -37,15 +39,20 @@ internal sealed class WarmSolver : IDisposable
         _nullPoint = new double[_nullSet.Count];
         for (var i = 0; i < _nullPoint.Length; i++)
         {
-            _nullPoint[i] = _nullSet.Terms[i].Clamp(_nullSet.IsBias(i) ? problem.Loss.BestBias(problem.Statistics, _nullSet.Outputs[i]) : 0);
+            _nullPoint[i] = _nullSet
+                .Terms[i]
+                .Clamp(_nullSet.IsBias(i) ? problem.Loss.BestBias(problem.Statistics, _nullSet.Outputs[i]) : 0);
         }
         _curvature.RequestFirstSamples(null);
         _sampler.Adopt(_snapshot = new Snapshot(_nullSet, _nullPoint, _sampler.Plan));
 
         var negligible = problem.Loss.Negligible(problem.Statistics);
-        if (_snapshot.Loss > negligible) SolveByNewton(atRest);
+        if (_snapshot.Loss > negligible)
+            SolveByNewton(atRest, Preliminary);
         (_nullLoss, IsTrivial) = (_snapshot.Loss, _snapshot.Loss <= negligible);
-        _typicalSlope = problem.Loss.HasKink ? Math.Min(problem.Loss.Reach, Math.Sqrt(2 * _nullLoss)) : Math.Sqrt(2 * _nullLoss * _snapshot.MeanCurvature);
+        _typicalSlope = problem.Loss.HasKink
+            ? Math.Min(problem.Loss.Reach, Math.Sqrt(2 * _nullLoss))
+            : Math.Sqrt(2 * _nullLoss * _snapshot.MeanCurvature);
     }
 
     public Problem Problem { get; }
@@ -59,25 +66,30 @@ internal sealed class WarmSolver : IDisposable
     /// <summary>λmax. Unpenalized features are fitted first. It must be asked for before any solve.</summary>
     public unsafe double LargestL1(double l2)
     {
-        if (IsTrivial) return 0;
-        if (Problem.Penalties.CountUnpenalized() > 0) SolveByNewton(new ElasticNet(Problem.Penalties, 0, 0) { Movable = Movable.Unpenalized });
+        if (IsTrivial)
+            return 0;
+        if (Problem.Penalties.CountUnpenalized() > 0)
+            SolveByNewton(new ElasticNet(Problem.Penalties, 0, 0) { Movable = Movable.Unpenalized }, Preliminary);
         return Violations.LargestL1(Problem, l2, _snapshot.Sums);
     }
 
     /// <summary>The most that any one weight could still lower the loss by if it had no penalty, judging by the mean curvature.</summary>
-    public unsafe double LargestGain() => Violations.LargestSquaredSlope(Problem, _snapshot.Sums) * Problem.Loss.Outputs / (2 * _snapshot.MeanCurvature);
+    public unsafe double LargestGain() =>
+        Violations.LargestSquaredSlope(Problem, _snapshot.Sums) * Problem.Loss.Outputs / (2 * _snapshot.MeanCurvature);
 
     /// <summary>Has the next solve start from the model, unless the penalty rates it worse than the present point.</summary>
     public void StartFrom(LinearModel model, ElasticNet penalty)
     {
-        if (IsTrivial) return;
+        if (IsTrivial)
+            return;
         var set = WorkingSetChoice.For(Problem, penalty, model.Weights);
         _snapshot.Apply(penalty);
 
         // The start may well be the answer, and a larger sample makes the first proof tighter than the one that ended its own fit.
         _curvature.RequestFirstSamples(set, 3);
         var start = new Snapshot(set, set.FromModel(model), _sampler.Plan);
-        if (start.Objective < _snapshot.Objective) (_snapshot, start) = (start, _snapshot);
+        if (start.Objective < _snapshot.Objective)
+            (_snapshot, start) = (start, _snapshot);
         start.Dispose();
         _sampler.Adopt(_snapshot);
     }
@@ -88,7 +100,12 @@ internal sealed class WarmSolver : IDisposable
         var nullObjective = _nullLoss + _nullSet.PenaltyAt(_nullPoint);
         var judge = new Judge(goal, nullObjective, new Certificate(penalty, _keeper, _typicalSlope), _keeper, observe);
         _snapshot.Apply(penalty);
-        if (!IsTrivial) _snapshot = StageLoop.Run(_snapshot, _curvature, _sampler, judge);
+        if (!IsTrivial)
+            _snapshot = StageLoop.Run(_snapshot, _curvature, _sampler, judge);
+
+        // An average of noisy steps has no exact zeros. One Newton step puts them in, and can only lower P, so the proof stands.
+        if (_isFirstOrder && goal.IsProved && judge is { Ending: Ending.Converged, History.Count: > 0 })
+            SolveByNewton(penalty, new Goal(0, 1, IsProved: false));
         return new Solution(_snapshot.Set.ToModel(_snapshot.Point), penalty, judge.Ending, judge.History)
         {
             Objective = _snapshot.Objective,
@@ -108,11 +125,16 @@ internal sealed class WarmSolver : IDisposable
         _sampler.Dispose();
     }
 
-    /// <summary>The few coordinates that come before any penalty are fitted by Newton steps, whatever the curvature is afterwards.</summary>
-    private void SolveByNewton(ElasticNet penalty)
+    /// <summary>Newton steps, whatever the curvature is otherwise: for the few coordinates that come before any penalty, and for a last step.</summary>
+    private void SolveByNewton(ElasticNet penalty, Goal goal)
     {
         using var newton = new SampledHessianCurvature(Problem, new StepSettings(StepsPerStage: 1), _sampler, _keeper, _seed);
         _snapshot.Apply(penalty);
-        _snapshot = StageLoop.Run(_snapshot, newton, _sampler, new Judge(Preliminary, _snapshot.Loss, new Certificate(penalty, _keeper, 0), _keeper, null));
+        _snapshot = StageLoop.Run(
+            _snapshot,
+            newton,
+            _sampler,
+            new Judge(goal, _snapshot.Loss, new Certificate(penalty, _keeper, 0), _keeper, null)
+        );
     }
 }

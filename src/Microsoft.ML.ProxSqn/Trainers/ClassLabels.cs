@@ -12,14 +12,27 @@ internal static class ClassLabels
         new MLContext(0).Transforms.Conversion.MapValueToKey(label, keyOrdinality: ValueToKeyMappingEstimator.KeyOrdinality.ByValue);
 
     /// <summary>The data with a key label. If the label is numeric, finding its classes takes a read of that column.</summary>
-    public static IDataView WithKeys(IDataView data, string label)
+    public static IDataView WithKeys(IDataView data, string label, Action throwIfCancelled)
     {
-        if (data.Schema[label].Type is KeyDataViewType) return data;
-        var keyed = ToKeys(label).Fit(data).Transform(data);
-        if (Names(keyed.Schema[label]).FirstOrDefault(name => name.Contains('.')) is not { } fraction) return keyed;
-        throw new ArgumentException(ReportText.Printable(
-            $"The label column '{label}' holds {fraction}, which does not look like a class. To predict a number, use mlContext.Regression.Trainers.ProxSqn; " +
-            $"if these are classes, add mlContext.Transforms.Conversion.MapValueToKey(\"{label}\") before the trainer."));
+        if (data.Schema[label].Type is KeyDataViewType)
+            return data;
+        var watched = new MLContext(0).Data.FilterByCustomPredicate<NoColumns>(
+            data,
+            _ =>
+            {
+                throwIfCancelled();
+                return false;
+            }
+        );
+        var keyed = ToKeys(label).Fit(watched).Transform(data);
+        if (Names(keyed.Schema[label]).FirstOrDefault(name => name.Contains('.')) is not { } fraction)
+            return keyed;
+        throw new ArgumentException(
+            ReportText.Printable(
+                $"The label column '{label}' holds {fraction}, which does not look like a class. To predict a number, use mlContext.Regression.Trainers.ProxSqn; "
+                    + $"if these are classes, add mlContext.Transforms.Conversion.MapValueToKey(\"{label}\") before the trainer."
+            )
+        );
     }
 
     /// <summary>Each class's name, or its number if the key has no values.</summary>
@@ -29,14 +42,17 @@ internal static class ClassLabels
         var count = ((KeyDataViewType)label.Type).Count;
         if (count > MostClasses)
         {
-            throw new ArgumentException($"The label column '{label.Name}' has {count:N0} classes, and {MostClasses:N0} is the most. Make its keys with MapValueToKey.");
+            throw new ArgumentException(
+                $"The label column '{label.Name}' has {count:N0} classes, and {MostClasses:N0} is the most. Make its keys with MapValueToKey."
+            );
         }
         if (label.Annotations.Schema.GetColumnOrNull("KeyValues")?.Type is not VectorDataViewType values || values.Size != (int)count)
         {
             return [.. Enumerable.Range(0, (int)count).Select(k => k.ToString(CultureInfo.InvariantCulture))];
         }
         Func<DataViewSchema.Column, string[]> read = KeyValues<ReadOnlyMemory<char>>;
-        return values.ItemType is TextDataViewType ? read(label)
+        return values.ItemType is TextDataViewType
+            ? read(label)
             : (string[])read.Method.GetGenericMethodDefinition().MakeGenericMethod(values.ItemType.RawType).Invoke(null, [label])!;
     }
 
@@ -46,4 +62,6 @@ internal static class ClassLabels
         label.GetKeyValues(ref values);
         return [.. values.DenseValues().Select(value => Convert.ToString(value, CultureInfo.InvariantCulture) ?? "")];
     }
+
+    private sealed class NoColumns;
 }

@@ -30,7 +30,11 @@ internal sealed class FitSession(IHostEnvironment environment, ProxSqnOptionsBas
     {
         try
         {
-            using var machine = new Machine(options.NumberOfThreads ?? Environment.ProcessorCount, NonPublic.IsCanceled(environment), options.CancellationToken);
+            using var machine = new Machine(
+                options.NumberOfThreads ?? Environment.ProcessorCount,
+                NonPublic.IsCanceled(environment),
+                options.CancellationToken
+            );
             using var log = new FitLog(environment.Start("ProxSqn"), options.Logger);
             var result = Fit(data, start, isPath, machine, log);
             _cluster?.Finish();
@@ -47,14 +51,21 @@ internal sealed class FitSession(IHostEnvironment environment, ProxSqnOptionsBas
     {
         machine.ThrowIfCancelled();
         new SchemaChecks(data.Schema).Check(options, scalarLoss?.Domain ?? LabelDomain.Classes);
-        if (scalarLoss is null) data = ClassLabels.WithKeys(data, options.LabelColumnName);
-        var columns = new InputColumns(data.Schema[options.FeatureColumnName], data.Schema[options.LabelColumnName], Optional(options.ExampleWeightColumnName), Optional(options.OffsetColumnName));
+        if (scalarLoss is null)
+            data = ClassLabels.WithKeys(data, options.LabelColumnName, machine.ThrowIfCancelled);
+        var columns = new InputColumns(
+            data.Schema[options.FeatureColumnName],
+            data.Schema[options.LabelColumnName],
+            Optional(options.ExampleWeightColumnName),
+            Optional(options.OffsetColumnName)
+        );
         var names = new SlotNames(columns.Features, scalarLoss is null ? ClassLabels.Names(columns.Label) : null);
         var loss = scalarLoss ?? new SoftmaxLoss(names.Classes!.Length);
         var width = ((VectorDataViewType)columns.Features.Type).Size;
 
         var seed = options.Seed ?? NonPublic.SeedOf(environment) ?? DefaultSeed;
-        if (_cluster is not null) seed = RankAgreement.Check(_cluster, options, isPath, seed, names, width, start);
+        if (_cluster is not null)
+            seed = RankAgreement.Check(_cluster, options, isPath, seed, names, width, start);
         var settings = OptionChecks.ToSettings(options, seed);
         var rules = new ResolvedRules(options, names, width);
         start?.CheckAgainst(options.FeatureColumnName, width, names.Classes);
@@ -65,15 +76,34 @@ internal sealed class FitSession(IHostEnvironment environment, ProxSqnOptionsBas
             PositiveWeight = options.PositiveWeight,
             Dealer = isPath || settings.ChoosesL1 ? () => new FoldDealer(settings.Folds, loss.Domain, loss.Outputs, foldSeed) : null,
         };
-        if (machine.Threads > 1) reader = new Rehearsal(reader, loss, settings);
-        var budget = new MemoryBudget(options.MaximumMemoryInBytes ?? MemoryBudget.DefaultBytes(machine.Arena), Problem.BytesPerColumn(loss));
-        using var loader = new RowLoader(machine, reader, budget, options.SpillToDisk ? options.SpillFolder ?? NonPublic.TemporaryFolderOf(environment) : null);
+        if (machine.Threads > 1)
+            reader = new Rehearsal(reader, loss, settings);
+        var budget = new MemoryBudget(
+            options.MaximumMemoryInBytes ?? MemoryBudget.DefaultBytes(machine.Arena),
+            Problem.BytesPerColumn(loss)
+        );
+        using var loader = new RowLoader(
+            machine,
+            reader,
+            budget,
+            options.SpillToDisk ? options.SpillFolder ?? NonPublic.TemporaryFolderOf(environment) : null
+        );
         var source = loader.Load(_cluster, rules.NeverZero);
-        if (loader.SpillFailure is { } failure) log.Warn(failure);
-        if (source.Totals.Rows == 0) throw NoUsableRow(loader.RowsSkipped);
+        if (loader.SpillFailure is { } failure)
+            log.Warn(failure);
+        if (source.Totals.Rows == 0)
+            throw NoUsableRow(loader.RowsSkipped);
 
-        var problem = new Problem(source, new ProblemKind(loss, options.FitBias, options.Standardize, rules.Usual, rules.ByColumn(source.Columns)), new Effort());
-        var reporter = new Reporter(problem, settings, names, log, options.Progress) { RowsSkipped = loader.RowsSkipped, Storage = loader.Storage };
+        var problem = new Problem(
+            source,
+            new ProblemKind(loss, options.FitBias, options.Standardize, rules.Usual, rules.ByColumn(source.Columns)),
+            new Effort()
+        );
+        var reporter = new Reporter(problem, settings, names, log, options.Progress)
+        {
+            RowsSkipped = loader.RowsSkipped,
+            Storage = loader.Storage,
+        };
         reporter.WarnOfData(options.LabelColumnName);
         using var fitter = new Fitter(problem, settings, reporter.OnStage, reporter.OnPathStep);
         var fits = isPath ? fitter.FitPath() : [fitter.Fit(start?.ToModel(source.Columns))];
@@ -84,11 +114,16 @@ internal sealed class FitSession(IHostEnvironment environment, ProxSqnOptionsBas
 
     private InvalidOperationException NoUsableRow(long skipped)
     {
-        var others = (options.OffsetColumnName is { } offset ? $" or '{offset}'" : "")
+        var others =
+            (options.OffsetColumnName is { } offset ? $" or '{offset}'" : "")
             + (options.ExampleWeightColumnName is { } weight ? $", or a weight in '{weight}' that is not above 0" : "");
-        return new InvalidOperationException(ReportText.Printable(skipped == 0
-            ? $"The data has no rows to read '{options.FeatureColumnName}' and '{options.LabelColumnName}' from. Check the source and any filters."
-            : $"None of the {skipped:N0} rows is usable: each has a missing or infinite value in '{options.FeatureColumnName}' or '{options.LabelColumnName}'{others}. " +
-                $"Check the loader's separator and column types, or add mlContext.Transforms.ReplaceMissingValues(\"{options.FeatureColumnName}\") before the trainer."));
+        return new InvalidOperationException(
+            ReportText.Printable(
+                skipped == 0
+                    ? $"The data has no rows to read '{options.FeatureColumnName}' and '{options.LabelColumnName}' from. Check the source and any filters."
+                    : $"None of the {skipped:N0} rows is usable: each has a missing or infinite value in '{options.FeatureColumnName}' or '{options.LabelColumnName}'{others}. "
+                        + $"Check the loader's separator and column types, or add mlContext.Transforms.ReplaceMissingValues(\"{options.FeatureColumnName}\") before the trainer."
+            )
+        );
     }
 }

@@ -10,20 +10,30 @@ internal static class OptionChecks
 {
     private const int DefaultStages = 2000;
 
-    public static FitSettings ToSettings(ProxSqnOptionsBase options, int seed) => new(
-        new StepSettings(options.Curvature, options.BatchSize, options.HessianBatchSize, options.StepsPerStage, options.CurvatureInterval, options.StepSize, options.DiagonalShrinkage),
-        new Goal(options.Tolerance, options.MaximumNumberOfIterations ?? DefaultStages, IsProved: true),
-        (ulong)seed)
-    {
-        L1 = options.L1Regularization,
-        RelativeL1 = options.RelativeL1Regularization,
-        L2 = options.L2Regularization,
-        L1Ratio = options.L1Ratio,
-        Folds = options.NumberOfFolds,
-        Selection = options.PenaltySelection,
-        MostFeatures = options.MaximumNumberOfFeatures,
-        Refit = options.Refit,
-    };
+    public static FitSettings ToSettings(ProxSqnOptionsBase options, int seed) =>
+        new(
+            new StepSettings(
+                options.Curvature,
+                options.BatchSize,
+                options.HessianBatchSize,
+                options.StepsPerStage,
+                options.CurvatureInterval,
+                options.StepSize,
+                options.DiagonalShrinkage
+            ),
+            new Goal(options.Tolerance, options.MaximumNumberOfIterations ?? DefaultStages, IsProved: true),
+            (ulong)seed
+        )
+        {
+            L1 = options.L1Regularization,
+            RelativeL1 = options.RelativeL1Regularization,
+            L2 = options.L2Regularization,
+            L1Ratio = options.L1Ratio,
+            Folds = options.NumberOfFolds,
+            Selection = options.PenaltySelection,
+            MostFeatures = options.MaximumNumberOfFeatures,
+            Refit = options.Refit,
+        };
 
     public static void Check(ProxSqnOptionsBase options)
     {
@@ -32,39 +42,61 @@ internal static class OptionChecks
         ColumnName(nameof(options.ExampleWeightColumnName), options.ExampleWeightColumnName);
         ColumnName(nameof(options.OffsetColumnName), options.OffsetColumnName);
         CheckPenalty(options);
-        for (var i = 0; i < options.FeatureRules.Count; i++) CheckRule(options.FeatureRules[i], $"{nameof(options.FeatureRules)}[{i}]");
+        for (var i = 0; i < options.FeatureRules.Count; i++)
+            CheckRule(options.FeatureRules[i], $"{nameof(options.FeatureRules)}[{i}]");
 
         Positive(nameof(ProxSqnBinaryOptionsBase.PositiveInstanceWeight), options.PositiveWeight);
-        Require(nameof(options.Tolerance), options.Tolerance, options.Tolerance is > 0 and < double.PositiveInfinity, "a finite number above 0, such as 1e-6");
-        Require(nameof(options.Curvature), (int)options.Curvature, options.Curvature is >= CurvatureKind.Auto and <= CurvatureKind.None, "Auto, RankOne, SampledHessian or None");
+        Require(
+            nameof(options.Tolerance),
+            options.Tolerance,
+            options.Tolerance is > 0 and < double.PositiveInfinity,
+            "a finite number above 0, such as 1e-6"
+        );
+        Require(
+            nameof(options.Curvature),
+            (int)options.Curvature,
+            options.Curvature is >= CurvatureKind.Auto and <= CurvatureKind.None,
+            "Auto, RankOne, SampledHessian or None"
+        );
         Positive(nameof(options.MaximumNumberOfIterations), options.MaximumNumberOfIterations);
         Positive(nameof(options.BatchSize), options.BatchSize);
         Positive(nameof(options.HessianBatchSize), options.HessianBatchSize);
         Positive(nameof(options.StepsPerStage), options.StepsPerStage);
         Positive(nameof(options.CurvatureInterval), options.CurvatureInterval);
         Positive(nameof(options.StepSize), options.StepSize);
-        Require(nameof(options.DiagonalShrinkage), options.DiagonalShrinkage, options.DiagonalShrinkage is > 0 and < 1, "above 0 and below 1");
+        Require(
+            nameof(options.DiagonalShrinkage),
+            options.DiagonalShrinkage,
+            options.DiagonalShrinkage is > 0 and < 1,
+            "above 0 and below 1"
+        );
         Positive(nameof(options.NumberOfThreads), options.NumberOfThreads);
         Positive(nameof(options.MaximumMemoryInBytes), options.MaximumMemoryInBytes);
         if (options.SpillFolder is { } folder && (string.IsNullOrWhiteSpace(folder) || folder.Contains('\0')))
         {
-            throw new ArgumentException("SpillFolder is not a path. Name a folder, leave it null for the temporary folder, or set SpillToDisk to false.");
+            throw new ArgumentException(
+                "SpillFolder is not a path. Name a folder, leave it null for the temporary folder, or set SpillToDisk to false."
+            );
         }
     }
 
     /// <summary>Throws if the value is set and not as it must be.</summary>
     public static void Require(string name, double? value, bool isRight, string expected)
     {
-        if (value is not null && !isRight) throw new ArgumentOutOfRangeException(name, FormattableString.Invariant($"{name} is {value}, but must be {expected}."));
+        if (value is not null && !isRight)
+            throw new ArgumentOutOfRangeException(name, FormattableString.Invariant($"{name} is {value}, but must be {expected}."));
     }
 
-    public static void Positive(string name, double? value) => Require(name, value, value is > 0 and < double.PositiveInfinity, "a finite number above 0");
+    public static void Positive(string name, double? value) =>
+        Require(name, value, value is > 0 and < double.PositiveInfinity, "a finite number above 0");
 
-    private static void NotNegative(string name, double? value) => Require(name, value, value is >= 0 and < double.PositiveInfinity, "a finite number that is 0 or more");
+    private static void NotNegative(string name, double? value) =>
+        Require(name, value, value is >= 0 and < double.PositiveInfinity, "a finite number that is 0 or more");
 
     private static void ColumnName(string name, string? value)
     {
-        if (value is not null && string.IsNullOrWhiteSpace(value)) throw new ArgumentException($"{name} is empty. Give the name of a column.", name);
+        if (value is not null && string.IsNullOrWhiteSpace(value))
+            throw new ArgumentException($"{name} is empty. Give the name of a column.", name);
     }
 
     private static void CheckPenalty(ProxSqnOptionsBase options)
@@ -72,9 +104,24 @@ internal static class OptionChecks
         NotNegative(nameof(options.L1Regularization), options.L1Regularization);
         NotNegative(nameof(options.RelativeL1Regularization), options.RelativeL1Regularization);
         NotNegative(nameof(options.L2Regularization), options.L2Regularization);
-        Require(nameof(options.L1Ratio), options.L1Ratio, options.L1Ratio is > 0 and <= 1, "above 0 and at most 1. For ridge, set L1Regularization to 0 and give L2Regularization");
-        Require(nameof(options.NumberOfFolds), options.NumberOfFolds, options.NumberOfFolds is >= 2 and <= FoldDealer.MostFolds, "from 2 to 256");
-        Require(nameof(options.PenaltySelection), (int)options.PenaltySelection, options.PenaltySelection is PenaltySelection.MinimumLoss or PenaltySelection.OneStandardError, "MinimumLoss or OneStandardError");
+        Require(
+            nameof(options.L1Ratio),
+            options.L1Ratio,
+            options.L1Ratio is > 0 and <= 1,
+            "above 0 and at most 1. For ridge, set L1Regularization to 0 and give L2Regularization"
+        );
+        Require(
+            nameof(options.NumberOfFolds),
+            options.NumberOfFolds,
+            options.NumberOfFolds is >= 2 and <= FoldDealer.MostFolds,
+            "from 2 to 256"
+        );
+        Require(
+            nameof(options.PenaltySelection),
+            (int)options.PenaltySelection,
+            options.PenaltySelection is PenaltySelection.MinimumLoss or PenaltySelection.OneStandardError,
+            "MinimumLoss or OneStandardError"
+        );
         NotNegative(nameof(options.MaximumNumberOfFeatures), options.MaximumNumberOfFeatures);
 
         if (options is { L1Regularization: not null, RelativeL1Regularization: not null })
@@ -87,17 +134,25 @@ internal static class OptionChecks
         }
         if (options.MaximumNumberOfFeatures is not null && (options.L1Regularization ?? options.RelativeL1Regularization) is not null)
         {
-            throw new ArgumentException("MaximumNumberOfFeatures limits the choice of l1, but l1 is given. Leave it null, or L1Regularization and RelativeL1Regularization.");
+            throw new ArgumentException(
+                "MaximumNumberOfFeatures limits the choice of l1, but l1 is given. Leave it null, or L1Regularization and RelativeL1Regularization."
+            );
         }
     }
 
     private static void CheckRule(FeatureRule? rule, string name)
     {
-        if (rule is null || string.IsNullOrEmpty(rule.Name) == rule.Index is null) throw new ArgumentException($"{name} must have either a Name or an Index.");
+        if (rule is null || string.IsNullOrEmpty(rule.Name) == rule.Index is null)
+            throw new ArgumentException($"{name} must have either a Name or an Index.");
         NotNegative($"{name}.Index", rule.Index);
         Require($"{name}.Count", rule.Count, rule.Index is null ? rule.Count == 1 : rule.Count >= 1, "at least 1, and goes with an Index");
         NotNegative($"{name}.PenaltyFactor", rule.PenaltyFactor);
         Require($"{name}.LowerBound", rule.LowerBound, rule.LowerBound <= float.MaxValue, "a number that a Single can hold, or null");
-        Require($"{name}.UpperBound", rule.UpperBound, rule.UpperBound >= (rule.LowerBound ?? float.MinValue), "a number no less than LowerBound, or null");
+        Require(
+            $"{name}.UpperBound",
+            rule.UpperBound,
+            rule.UpperBound >= (rule.LowerBound ?? float.MinValue),
+            "a number no less than LowerBound, or null"
+        );
     }
 }

@@ -14,89 +14,192 @@ public static class ProxSqnCatalog
     /// <param name="l2Regularization">l2.</param>
     /// <param name="maximumNumberOfIterations">The most stages.</param>
     public static ProxSqnRegressionTrainer ProxSqn(
-        this RegressionCatalog.RegressionTrainers catalog, string labelColumnName = "Label", string featureColumnName = "Features",
-        string? exampleWeightColumnName = null, double? l1Regularization = null, double l2Regularization = 0, int? maximumNumberOfIterations = null) =>
-        new(catalog, Options<ProxSqnRegressionTrainer.Options>(
-            labelColumnName, featureColumnName, exampleWeightColumnName, l1Regularization, l2Regularization, maximumNumberOfIterations));
+        this RegressionCatalog.RegressionTrainers catalog,
+        string labelColumnName = "Label",
+        string featureColumnName = "Features",
+        string? exampleWeightColumnName = null,
+        double? l1Regularization = null,
+        double l2Regularization = 0,
+        int? maximumNumberOfIterations = null
+    ) =>
+        new(
+            catalog,
+            Options<ProxSqnRegressionTrainer.Options>(
+                labelColumnName,
+                featureColumnName,
+                exampleWeightColumnName,
+                l1Regularization,
+                l2Regularization,
+                maximumNumberOfIterations
+            )
+        );
 
     /// <summary>Lasso and elastic-net regression with squared loss, or with Huber loss to resist outliers.</summary>
     /// <param name="catalog">The catalog of trainers.</param>
     /// <param name="options">The options, which are copied.</param>
-    public static ProxSqnRegressionTrainer ProxSqn(this RegressionCatalog.RegressionTrainers catalog, ProxSqnRegressionTrainer.Options options) =>
-        new(catalog, options ?? throw new ArgumentNullException(nameof(options)));
+    public static ProxSqnRegressionTrainer ProxSqn(
+        this RegressionCatalog.RegressionTrainers catalog,
+        ProxSqnRegressionTrainer.Options options
+    ) => new(catalog, options ?? throw new ArgumentNullException(nameof(options)));
 
     /// <summary>Lasso and elastic-net Poisson regression, for counts and rates.</summary>
     /// <inheritdoc cref="ProxSqn(RegressionCatalog.RegressionTrainers, string, string, string, double?, double, int?)" path="/param"/>
     public static ProxSqnPoissonRegressionTrainer ProxSqnPoissonRegression(
-        this RegressionCatalog.RegressionTrainers catalog, string labelColumnName = "Label", string featureColumnName = "Features",
-        string? exampleWeightColumnName = null, double? l1Regularization = null, double l2Regularization = 0, int? maximumNumberOfIterations = null) =>
-        new(catalog, Options<ProxSqnPoissonRegressionTrainer.Options>(
-            labelColumnName, featureColumnName, exampleWeightColumnName, l1Regularization, l2Regularization, maximumNumberOfIterations));
+        this RegressionCatalog.RegressionTrainers catalog,
+        string labelColumnName = "Label",
+        string featureColumnName = "Features",
+        string? exampleWeightColumnName = null,
+        double? l1Regularization = null,
+        double l2Regularization = 0,
+        int? maximumNumberOfIterations = null
+    ) =>
+        new(
+            catalog,
+            Options<ProxSqnPoissonRegressionTrainer.Options>(
+                labelColumnName,
+                featureColumnName,
+                exampleWeightColumnName,
+                l1Regularization,
+                l2Regularization,
+                maximumNumberOfIterations
+            )
+        );
 
     /// <summary>Lasso and elastic-net Poisson regression, for counts and rates.</summary>
     /// <param name="catalog">The catalog of trainers.</param>
     /// <param name="options">The options, which are copied.</param>
-    public static ProxSqnPoissonRegressionTrainer ProxSqnPoissonRegression(this RegressionCatalog.RegressionTrainers catalog, ProxSqnPoissonRegressionTrainer.Options options) =>
-        new(catalog, options ?? throw new ArgumentNullException(nameof(options)));
+    public static ProxSqnPoissonRegressionTrainer ProxSqnPoissonRegression(
+        this RegressionCatalog.RegressionTrainers catalog,
+        ProxSqnPoissonRegressionTrainer.Options options
+    ) => new(catalog, options ?? throw new ArgumentNullException(nameof(options)));
 
     /// <summary>Lasso and elastic-net Tweedie and Gamma regression with a log link, for amounts such as insurance claims.</summary>
     /// <inheritdoc cref="ProxSqn(RegressionCatalog.RegressionTrainers, string, string, string, double?, double, int?)" path="/param"/>
     public static ProxSqnTweedieRegressionTrainer ProxSqnTweedieRegression(
-        this RegressionCatalog.RegressionTrainers catalog, string labelColumnName = "Label", string featureColumnName = "Features",
-        string? exampleWeightColumnName = null, double? l1Regularization = null, double l2Regularization = 0, int? maximumNumberOfIterations = null) =>
-        new(catalog, Options<ProxSqnTweedieRegressionTrainer.Options>(
-            labelColumnName, featureColumnName, exampleWeightColumnName, l1Regularization, l2Regularization, maximumNumberOfIterations));
+        this RegressionCatalog.RegressionTrainers catalog,
+        string labelColumnName = "Label",
+        string featureColumnName = "Features",
+        string? exampleWeightColumnName = null,
+        double? l1Regularization = null,
+        double l2Regularization = 0,
+        int? maximumNumberOfIterations = null
+    ) =>
+        new(
+            catalog,
+            Options<ProxSqnTweedieRegressionTrainer.Options>(
+                labelColumnName,
+                featureColumnName,
+                exampleWeightColumnName,
+                l1Regularization,
+                l2Regularization,
+                maximumNumberOfIterations
+            )
+        );
 
     /// <summary>Lasso and elastic-net Tweedie and Gamma regression with a log link, for amounts such as insurance claims.</summary>
     /// <param name="catalog">The catalog of trainers.</param>
     /// <param name="options">The options, which are copied.</param>
-    public static ProxSqnTweedieRegressionTrainer ProxSqnTweedieRegression(this RegressionCatalog.RegressionTrainers catalog, ProxSqnTweedieRegressionTrainer.Options options) =>
-        new(catalog, options ?? throw new ArgumentNullException(nameof(options)));
+    public static ProxSqnTweedieRegressionTrainer ProxSqnTweedieRegression(
+        this RegressionCatalog.RegressionTrainers catalog,
+        ProxSqnTweedieRegressionTrainer.Options options
+    ) => new(catalog, options ?? throw new ArgumentNullException(nameof(options)));
 
     /// <summary>Lasso and elastic-net logistic regression.</summary>
     /// <inheritdoc cref="ProxSqn(RegressionCatalog.RegressionTrainers, string, string, string, double?, double, int?)" path="/param"/>
     public static ProxSqnLogisticRegressionBinaryTrainer ProxSqnLogisticRegression(
-        this BinaryClassificationCatalog.BinaryClassificationTrainers catalog, string labelColumnName = "Label", string featureColumnName = "Features",
-        string? exampleWeightColumnName = null, double? l1Regularization = null, double l2Regularization = 0, int? maximumNumberOfIterations = null) =>
-        new(catalog, Options<ProxSqnLogisticRegressionBinaryTrainer.Options>(
-            labelColumnName, featureColumnName, exampleWeightColumnName, l1Regularization, l2Regularization, maximumNumberOfIterations));
+        this BinaryClassificationCatalog.BinaryClassificationTrainers catalog,
+        string labelColumnName = "Label",
+        string featureColumnName = "Features",
+        string? exampleWeightColumnName = null,
+        double? l1Regularization = null,
+        double l2Regularization = 0,
+        int? maximumNumberOfIterations = null
+    ) =>
+        new(
+            catalog,
+            Options<ProxSqnLogisticRegressionBinaryTrainer.Options>(
+                labelColumnName,
+                featureColumnName,
+                exampleWeightColumnName,
+                l1Regularization,
+                l2Regularization,
+                maximumNumberOfIterations
+            )
+        );
 
     /// <summary>Lasso and elastic-net logistic regression.</summary>
     /// <param name="catalog">The catalog of trainers.</param>
     /// <param name="options">The options, which are copied.</param>
-    public static ProxSqnLogisticRegressionBinaryTrainer ProxSqnLogisticRegression(this BinaryClassificationCatalog.BinaryClassificationTrainers catalog, ProxSqnLogisticRegressionBinaryTrainer.Options options) =>
-        new(catalog, options ?? throw new ArgumentNullException(nameof(options)));
+    public static ProxSqnLogisticRegressionBinaryTrainer ProxSqnLogisticRegression(
+        this BinaryClassificationCatalog.BinaryClassificationTrainers catalog,
+        ProxSqnLogisticRegressionBinaryTrainer.Options options
+    ) => new(catalog, options ?? throw new ArgumentNullException(nameof(options)));
 
     /// <summary>A lasso or elastic-net linear support vector machine, with squared hinge loss. It gives no probabilities.</summary>
     /// <inheritdoc cref="ProxSqn(RegressionCatalog.RegressionTrainers, string, string, string, double?, double, int?)" path="/param"/>
     public static ProxSqnNonCalibratedBinaryTrainer ProxSqnNonCalibrated(
-        this BinaryClassificationCatalog.BinaryClassificationTrainers catalog, string labelColumnName = "Label", string featureColumnName = "Features",
-        string? exampleWeightColumnName = null, double? l1Regularization = null, double l2Regularization = 0, int? maximumNumberOfIterations = null) =>
-        new(catalog, Options<ProxSqnNonCalibratedBinaryTrainer.Options>(
-            labelColumnName, featureColumnName, exampleWeightColumnName, l1Regularization, l2Regularization, maximumNumberOfIterations));
+        this BinaryClassificationCatalog.BinaryClassificationTrainers catalog,
+        string labelColumnName = "Label",
+        string featureColumnName = "Features",
+        string? exampleWeightColumnName = null,
+        double? l1Regularization = null,
+        double l2Regularization = 0,
+        int? maximumNumberOfIterations = null
+    ) =>
+        new(
+            catalog,
+            Options<ProxSqnNonCalibratedBinaryTrainer.Options>(
+                labelColumnName,
+                featureColumnName,
+                exampleWeightColumnName,
+                l1Regularization,
+                l2Regularization,
+                maximumNumberOfIterations
+            )
+        );
 
     /// <summary>A lasso or elastic-net linear support vector machine, with squared hinge loss. It gives no probabilities.</summary>
     /// <param name="catalog">The catalog of trainers.</param>
     /// <param name="options">The options, which are copied.</param>
-    public static ProxSqnNonCalibratedBinaryTrainer ProxSqnNonCalibrated(this BinaryClassificationCatalog.BinaryClassificationTrainers catalog, ProxSqnNonCalibratedBinaryTrainer.Options options) =>
-        new(catalog, options ?? throw new ArgumentNullException(nameof(options)));
+    public static ProxSqnNonCalibratedBinaryTrainer ProxSqnNonCalibrated(
+        this BinaryClassificationCatalog.BinaryClassificationTrainers catalog,
+        ProxSqnNonCalibratedBinaryTrainer.Options options
+    ) => new(catalog, options ?? throw new ArgumentNullException(nameof(options)));
 
     /// <summary>Lasso and elastic-net multinomial logistic regression.</summary>
     /// <inheritdoc cref="ProxSqn(RegressionCatalog.RegressionTrainers, string, string, string, double?, double, int?)" path="/param"/>
     public static ProxSqnMaximumEntropyMulticlassTrainer ProxSqnMaximumEntropy(
-        this MulticlassClassificationCatalog.MulticlassClassificationTrainers catalog, string labelColumnName = "Label", string featureColumnName = "Features",
-        string? exampleWeightColumnName = null, double? l1Regularization = null, double l2Regularization = 0, int? maximumNumberOfIterations = null) =>
-        new(catalog, Options<ProxSqnMaximumEntropyMulticlassTrainer.Options>(
-            labelColumnName, featureColumnName, exampleWeightColumnName, l1Regularization, l2Regularization, maximumNumberOfIterations));
+        this MulticlassClassificationCatalog.MulticlassClassificationTrainers catalog,
+        string labelColumnName = "Label",
+        string featureColumnName = "Features",
+        string? exampleWeightColumnName = null,
+        double? l1Regularization = null,
+        double l2Regularization = 0,
+        int? maximumNumberOfIterations = null
+    ) =>
+        new(
+            catalog,
+            Options<ProxSqnMaximumEntropyMulticlassTrainer.Options>(
+                labelColumnName,
+                featureColumnName,
+                exampleWeightColumnName,
+                l1Regularization,
+                l2Regularization,
+                maximumNumberOfIterations
+            )
+        );
 
     /// <summary>Lasso and elastic-net multinomial logistic regression.</summary>
     /// <param name="catalog">The catalog of trainers.</param>
     /// <param name="options">The options, which are copied.</param>
-    public static ProxSqnMaximumEntropyMulticlassTrainer ProxSqnMaximumEntropy(this MulticlassClassificationCatalog.MulticlassClassificationTrainers catalog, ProxSqnMaximumEntropyMulticlassTrainer.Options options) =>
-        new(catalog, options ?? throw new ArgumentNullException(nameof(options)));
+    public static ProxSqnMaximumEntropyMulticlassTrainer ProxSqnMaximumEntropy(
+        this MulticlassClassificationCatalog.MulticlassClassificationTrainers catalog,
+        ProxSqnMaximumEntropyMulticlassTrainer.Options options
+    ) => new(catalog, options ?? throw new ArgumentNullException(nameof(options)));
 
     private static TOptions Options<TOptions>(string label, string features, string? weight, double? l1, double l2, int? iterations)
-        where TOptions : ProxSqnOptionsBase, new() => new()
+        where TOptions : ProxSqnOptionsBase, new() =>
+        new()
         {
             LabelColumnName = label,
             FeatureColumnName = features,

@@ -5,7 +5,9 @@ using Microsoft.ML.Trainers.ProxSqn.Losses;
 using Microsoft.ML.Trainers.ProxSqn.Reporting;
 using Microsoft.ML.Trainers.ProxSqn.Trainers;
 using LogisticModel = Microsoft.ML.Calibrators.CalibratedModelParametersBase<
-    Microsoft.ML.Trainers.LinearBinaryModelParameters, Microsoft.ML.Calibrators.PlattCalibrator>;
+    Microsoft.ML.Trainers.LinearBinaryModelParameters,
+    Microsoft.ML.Calibrators.PlattCalibrator
+>;
 
 namespace Microsoft.ML.Trainers.ProxSqn;
 
@@ -23,9 +25,7 @@ namespace Microsoft.ML.Trainers.ProxSqn;
 public sealed class ProxSqnLogisticRegressionBinaryTrainer : ProxSqnTrainerBase<BinaryPredictionTransformer<LogisticModel>, LogisticModel>
 {
     internal ProxSqnLogisticRegressionBinaryTrainer(BinaryClassificationCatalog.BinaryClassificationTrainers catalog, Options options)
-        : base(catalog, options, new LogisticLoss())
-    {
-    }
+        : base(catalog, options, new LogisticLoss()) { }
 
     /// <summary>Trains a model, starting from an earlier one. The start changes how long that takes, not the answer.</summary>
     /// <param name="input">The training data.</param>
@@ -34,8 +34,10 @@ public sealed class ProxSqnLogisticRegressionBinaryTrainer : ProxSqnTrainerBase<
         Fit(input, ModelWeights.Of(modelParameters));
 
     /// <inheritdoc cref="Fit(IDataView, LinearModelParameters)"/>
-    public BinaryPredictionTransformer<LogisticModel> Fit(IDataView input, CalibratedModelParametersBase<LinearBinaryModelParameters, PlattCalibrator> modelParameters) =>
-        Fit(input, modelParameters?.SubModel!);
+    public BinaryPredictionTransformer<LogisticModel> Fit(
+        IDataView input,
+        CalibratedModelParametersBase<LinearBinaryModelParameters, PlattCalibrator> modelParameters
+    ) => Fit(input, modelParameters?.SubModel!);
 
     private protected override IEstimator<ITransformer> StockTrainer(MLContext context, string label, string features) =>
         context.BinaryClassification.Trainers.LbfgsLogisticRegression(label, features);
@@ -43,7 +45,12 @@ public sealed class ProxSqnLogisticRegressionBinaryTrainer : ProxSqnTrainerBase<
     private protected override BinaryPredictionTransformer<LogisticModel> CreateTransformer(FitResult result, StoredModel model)
     {
         var parameters = NonPublic.BinaryModel(Environment, ModelWeights.ToBuffer(model, 0), model.Biases[0]);
-        return NonPublic.BinaryTransformer(Environment, NonPublic.Logistic(Environment, parameters), result.Schema, Settings.FeatureColumnName);
+        return NonPublic.BinaryTransformer(
+            Environment,
+            NonPublic.Logistic(Environment, parameters),
+            result.Schema,
+            Settings.FeatureColumnName
+        );
     }
 
     /// <summary>The options of <see cref="ProxSqnLogisticRegressionBinaryTrainer"/>.</summary>

@@ -16,12 +16,11 @@ namespace Microsoft.ML.Trainers.ProxSqn;
 /// <item><term>PredictedLabel</term><description>Boolean.</description></item>
 /// </list>
 /// </remarks>
-public sealed class ProxSqnNonCalibratedBinaryTrainer : ProxSqnTrainerBase<BinaryPredictionTransformer<LinearBinaryModelParameters>, LinearBinaryModelParameters>
+public sealed class ProxSqnNonCalibratedBinaryTrainer
+    : ProxSqnTrainerBase<BinaryPredictionTransformer<LinearBinaryModelParameters>, LinearBinaryModelParameters>
 {
     internal ProxSqnNonCalibratedBinaryTrainer(BinaryClassificationCatalog.BinaryClassificationTrainers catalog, Options options)
-        : base(catalog, options, new SquaredHingeLoss())
-    {
-    }
+        : base(catalog, options, new SquaredHingeLoss()) { }
 
     /// <summary>Trains a model, starting from an earlier one. The start changes how long that takes, not the answer.</summary>
     /// <param name="input">The training data.</param>
@@ -32,7 +31,10 @@ public sealed class ProxSqnNonCalibratedBinaryTrainer : ProxSqnTrainerBase<Binar
     private protected override IEstimator<ITransformer> StockTrainer(MLContext context, string label, string features) =>
         context.BinaryClassification.Trainers.LinearSvm(label, features);
 
-    private protected override BinaryPredictionTransformer<LinearBinaryModelParameters> CreateTransformer(FitResult result, StoredModel model)
+    private protected override BinaryPredictionTransformer<LinearBinaryModelParameters> CreateTransformer(
+        FitResult result,
+        StoredModel model
+    )
     {
         var parameters = NonPublic.BinaryModel(Environment, ModelWeights.ToBuffer(model, 0), model.Biases[0]);
         return NonPublic.BinaryTransformer(Environment, parameters, result.Schema, Settings.FeatureColumnName);

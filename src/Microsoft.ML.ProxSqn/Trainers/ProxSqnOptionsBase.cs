@@ -10,9 +10,7 @@ namespace Microsoft.ML.Trainers.ProxSqn;
 /// </summary>
 public abstract class ProxSqnOptionsBase
 {
-    private protected ProxSqnOptionsBase()
-    {
-    }
+    private protected ProxSqnOptionsBase() { }
 
     /// <summary>The label column. The default is <c>Label</c>.</summary>
     public string LabelColumnName { get; set; } = "Label";
@@ -136,7 +134,8 @@ public abstract class ProxSqnOptionsBase
     {
         var copy = (ProxSqnOptionsBase)MemberwiseClone();
         copy.FeatureRules = [];
-        for (var i = 0; i < FeatureRules?.Count; i++) copy.FeatureRules.Add(FeatureRules[i]?.Copy()!);
+        for (var i = 0; i < FeatureRules?.Count; i++)
+            copy.FeatureRules.Add(FeatureRules[i]?.Copy()!);
         return copy;
     }
 }
@@ -144,9 +143,7 @@ public abstract class ProxSqnOptionsBase
 /// <summary>The options that the binary trainers share.</summary>
 public abstract class ProxSqnBinaryOptionsBase : ProxSqnOptionsBase
 {
-    private protected ProxSqnBinaryOptionsBase()
-    {
-    }
+    private protected ProxSqnBinaryOptionsBase() { }
 
     /// <summary>Multiplies the weight of positive rows. The default is 1.</summary>
     public double PositiveInstanceWeight { get; set; } = 1;

@@ -15,12 +15,11 @@ namespace Microsoft.ML.Trainers.ProxSqn;
 /// <item><term>Score</term><description>Single: the predicted value.</description></item>
 /// </list>
 /// </remarks>
-public sealed class ProxSqnRegressionTrainer : ProxSqnTrainerBase<RegressionPredictionTransformer<LinearRegressionModelParameters>, LinearRegressionModelParameters>
+public sealed class ProxSqnRegressionTrainer
+    : ProxSqnTrainerBase<RegressionPredictionTransformer<LinearRegressionModelParameters>, LinearRegressionModelParameters>
 {
     internal ProxSqnRegressionTrainer(RegressionCatalog.RegressionTrainers catalog, Options options)
-        : base(catalog, options, LossOf(options))
-    {
-    }
+        : base(catalog, options, LossOf(options)) { }
 
     /// <summary>Trains a model, starting from an earlier one. The start changes how long that takes, not the answer.</summary>
     /// <param name="input">The training data.</param>
@@ -31,9 +30,16 @@ public sealed class ProxSqnRegressionTrainer : ProxSqnTrainerBase<RegressionPred
     private protected override IEstimator<ITransformer> StockTrainer(MLContext context, string label, string features) =>
         context.Regression.Trainers.OnlineGradientDescent(label, features);
 
-    private protected override RegressionPredictionTransformer<LinearRegressionModelParameters> CreateTransformer(FitResult result, StoredModel model)
+    private protected override RegressionPredictionTransformer<LinearRegressionModelParameters> CreateTransformer(
+        FitResult result,
+        StoredModel model
+    )
     {
-        var parameters = NonPublic.RegressionModel<LinearRegressionModelParameters>(Environment, ModelWeights.ToBuffer(model, 0), model.Biases[0]);
+        var parameters = NonPublic.RegressionModel<LinearRegressionModelParameters>(
+            Environment,
+            ModelWeights.ToBuffer(model, 0),
+            model.Biases[0]
+        );
         return NonPublic.RegressionTransformer(Environment, parameters, result.Schema, Settings.FeatureColumnName);
     }
 

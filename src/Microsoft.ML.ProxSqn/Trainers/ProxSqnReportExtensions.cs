@@ -14,17 +14,20 @@ public static class ProxSqnReportExtensions
     public static TrainingReport GetTrainingReport(this ITransformer transformer)
     {
         ArgumentNullException.ThrowIfNull(transformer);
-        return Find(transformer) ?? throw new InvalidOperationException(
-            "This model has no training report. A model that was loaded from a file has none, nor has one from another trainer or from OneVersusAll. " +
-            "Call GetTrainingReport on what Fit returned for a pipeline with a ProxSqn trainer.");
+        return Find(transformer)
+            ?? throw new InvalidOperationException(
+                "This model has no training report. A model that was loaded from a file has none, nor has one from another trainer or from OneVersusAll. "
+                    + "Call GetTrainingReport on what Fit returned for a pipeline with a ProxSqn trainer."
+            );
     }
 
     internal static void Attach(object model, TrainingReport report) => Reports.Add(model, report);
 
-    private static TrainingReport? Find(ITransformer transformer) => transformer switch
-    {
-        IPredictionTransformer<object> predictor => Reports.TryGetValue(predictor.Model, out var report) ? report : null,
-        IEnumerable<ITransformer> chain => chain.Reverse().Select(Find).FirstOrDefault(report => report is not null),
-        _ => null,
-    };
+    private static TrainingReport? Find(ITransformer transformer) =>
+        transformer switch
+        {
+            IPredictionTransformer<object> predictor => Reports.TryGetValue(predictor.Model, out var report) ? report : null,
+            IEnumerable<ITransformer> chain => chain.Reverse().Select(Find).FirstOrDefault(report => report is not null),
+            _ => null,
+        };
 }

@@ -45,7 +45,10 @@ public abstract class ProxSqnTrainerBase<TTransformer, TModel> : ITrainerEstimat
     {
         ArgumentNullException.ThrowIfNull(input);
         var result = new FitSession(Environment, Settings, _loss).Run(input, null, isPath: true);
-        return new RegularizationPath<TTransformer>(result.Models[0].Report.Path!, result.Models.ConvertAll(fit => Finish(result, fit.Model, fit.Report)));
+        return new RegularizationPath<TTransformer>(
+            result.Models[0].Report.Path!,
+            result.Models.ConvertAll(fit => Finish(result, fit.Model, fit.Report))
+        );
     }
 
     /// <summary>The columns after scoring. It throws if a column that the trainer needs is missing or of a wrong type.</summary>

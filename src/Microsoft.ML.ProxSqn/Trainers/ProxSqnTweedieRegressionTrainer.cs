@@ -16,12 +16,11 @@ namespace Microsoft.ML.Trainers.ProxSqn;
 /// <item><term>Score</term><description>Single: the expected amount per unit of exposure.</description></item>
 /// </list>
 /// </remarks>
-public sealed class ProxSqnTweedieRegressionTrainer : ProxSqnTrainerBase<RegressionPredictionTransformer<PoissonRegressionModelParameters>, PoissonRegressionModelParameters>
+public sealed class ProxSqnTweedieRegressionTrainer
+    : ProxSqnTrainerBase<RegressionPredictionTransformer<PoissonRegressionModelParameters>, PoissonRegressionModelParameters>
 {
     internal ProxSqnTweedieRegressionTrainer(RegressionCatalog.RegressionTrainers catalog, Options options)
-        : base(catalog, options, LossOf(options))
-    {
-    }
+        : base(catalog, options, LossOf(options)) { }
 
     /// <summary>Trains a model, starting from an earlier one. The start changes how long that takes, not the answer.</summary>
     /// <param name="input">The training data.</param>
@@ -32,9 +31,16 @@ public sealed class ProxSqnTweedieRegressionTrainer : ProxSqnTrainerBase<Regress
     private protected override IEstimator<ITransformer> StockTrainer(MLContext context, string label, string features) =>
         context.Regression.Trainers.OnlineGradientDescent(label, features);
 
-    private protected override RegressionPredictionTransformer<PoissonRegressionModelParameters> CreateTransformer(FitResult result, StoredModel model)
+    private protected override RegressionPredictionTransformer<PoissonRegressionModelParameters> CreateTransformer(
+        FitResult result,
+        StoredModel model
+    )
     {
-        var parameters = NonPublic.RegressionModel<PoissonRegressionModelParameters>(Environment, ModelWeights.ToBuffer(model, 0), model.Biases[0]);
+        var parameters = NonPublic.RegressionModel<PoissonRegressionModelParameters>(
+            Environment,
+            ModelWeights.ToBuffer(model, 0),
+            model.Biases[0]
+        );
         return NonPublic.RegressionTransformer(Environment, parameters, result.Schema, Settings.FeatureColumnName);
     }
 

@@ -17,54 +17,92 @@ internal static class RankAgreement
     /// <summary>Options that concern one process alone.</summary>
     private static readonly string[] Local =
     [
-        nameof(ProxSqnOptionsBase.NumberOfThreads), nameof(ProxSqnOptionsBase.MaximumMemoryInBytes),
-        nameof(ProxSqnOptionsBase.SpillToDisk), nameof(ProxSqnOptionsBase.SpillFolder),
+        nameof(ProxSqnOptionsBase.NumberOfThreads),
+        nameof(ProxSqnOptionsBase.MaximumMemoryInBytes),
+        nameof(ProxSqnOptionsBase.SpillToDisk),
+        nameof(ProxSqnOptionsBase.SpillFolder),
     ];
 
     /// <summary>Throws the same error on every rank if any two differ. Gives rank 0's seed, which all of them then use.</summary>
-    public static int Check(Cluster cluster, ProxSqnOptionsBase options, bool isPath, int seed, SlotNames names, int width, ModelWeights? start)
+    public static int Check(
+        Cluster cluster,
+        ProxSqnOptionsBase options,
+        bool isPath,
+        int seed,
+        SlotNames names,
+        int width,
+        ModelWeights? start
+    )
     {
         List<Claim> claims =
         [
             new("the trainer", options.GetType().DeclaringType!.Name + (isPath ? ".FitPath" : ".Fit"), "Make the same call on every rank."),
             new("the library's version", Version(typeof(RankAgreement).Assembly), "Deploy the same build to every machine."),
-            new("their vector instructions", Simd.Flavor,
-                "Ranks must round alike: set DOTNET_EnableAVX512=0 (and DOTNET_EnableAVX512F=0 on .NET 8) on all of them, or use machines of one kind."),
+            new(
+                "their vector instructions",
+                Simd.Flavor,
+                "Ranks must round alike: set DOTNET_EnableAVX512=0 (and DOTNET_EnableAVX512F=0 on .NET 8) on all of them, or use machines of one kind."
+            ),
             new("the number of features", Text(width), Featurizer),
             new("the slot names", Summary(names.Named.Select(slot => $"{slot.Index}:{slot.Name}")), Featurizer),
             new("the classes", Summary(names.Classes ?? []), Featurizer),
-            new("the starting model", Summary(start?.Weights.SelectMany(row => row.Items().Where(item => item.Value != 0).Select(item => $"{item.Key}:{Text(item.Value)}"))
-                .Concat(start.Biases.Select(bias => Text(bias))) ?? []), "Start every rank from the same model."),
+            new(
+                "the starting model",
+                Summary(
+                    start
+                        ?.Weights.SelectMany(row =>
+                            row.Items().Where(item => item.Value != 0).Select(item => $"{item.Key}:{Text(item.Value)}")
+                        )
+                        .Concat(start.Biases.Select(bias => Text(bias))) ?? []
+                ),
+                "Start every rank from the same model."
+            ),
         ];
-        foreach (var option in JsonSerializer.SerializeToNode(options, options.GetType(), Json)!.AsObject().Where(option => !Local.Contains(option.Key)))
+        foreach (
+            var option in JsonSerializer
+                .SerializeToNode(options, options.GetType(), Json)!
+                .AsObject()
+                .Where(option => !Local.Contains(option.Key))
+        )
         {
             claims.Add(new Claim($"the option {option.Key}", option.Value?.ToJsonString() ?? "null", "Give every rank the same options."));
         }
 
-        var all = Array.ConvertAll(cluster.Share(JsonSerializer.SerializeToUtf8Bytes(new Statement(seed, claims))), bytes => JsonSerializer.Deserialize<Statement>(bytes)!);
+        var all = Array.ConvertAll(
+            cluster.Share(JsonSerializer.SerializeToUtf8Bytes(new Statement(seed, claims))),
+            bytes => JsonSerializer.Deserialize<Statement>(bytes)!
+        );
         for (var i = 0; i < all[0].Claims.Count; i++)
         {
             var first = all[0].Claims[i];
             var other = Array.FindIndex(all, statement => statement.Claims[i] != first);
-            if (other < 0) continue;
-            throw new InvalidOperationException(ReportText.Printable(
-                $"The ranks disagree on {first.Topic}: rank 0 has {first.Value}, but rank {other} has {all[other].Claims[i].Value}. {first.Cure}"));
+            if (other < 0)
+                continue;
+            throw new InvalidOperationException(
+                ReportText.Printable(
+                    $"The ranks disagree on {first.Topic}: rank 0 has {first.Value}, but rank {other} has {all[other].Claims[i].Value}. {first.Cure}"
+                )
+            );
         }
         return all[0].Seed;
     }
 
-    private static JsonSerializerOptions Json { get; } = new() { NumberHandling = System.Text.Json.Serialization.JsonNumberHandling.AllowNamedFloatingPointLiterals };
+    private static JsonSerializerOptions Json { get; } =
+        new() { NumberHandling = System.Text.Json.Serialization.JsonNumberHandling.AllowNamedFloatingPointLiterals };
 
     private static string Text(object value) => Convert.ToString(value, CultureInfo.InvariantCulture)!;
 
-    private static string Version(Assembly assembly) => assembly.GetCustomAttribute<AssemblyInformationalVersionAttribute>()?.InformationalVersion ?? "";
+    private static string Version(Assembly assembly) =>
+        assembly.GetCustomAttribute<AssemblyInformationalVersionAttribute>()?.InformationalVersion ?? "";
 
     /// <summary>The first few items for a person to compare, and a hash of all of them.</summary>
     private static string Summary(IEnumerable<string> items)
     {
         var list = items.ToList();
         var hash = Convert.ToHexString(SHA256.HashData(Encoding.UTF8.GetBytes(string.Join('\0', list))), 0, 8);
-        return list.Count == 0 ? "none" : $"[{string.Join(", ", list.Take(4))}{(list.Count > 4 ? ", ..." : "")}] ({list.Count} in all, hash {hash})";
+        return list.Count == 0
+            ? "none"
+            : $"[{string.Join(", ", list.Take(4))}{(list.Count > 4 ? ", ..." : "")}] ({list.Count} in all, hash {hash})";
     }
 
     private sealed record Claim(string Topic, string Value, string Cure);

@@ -11,7 +11,8 @@ internal sealed class ResolvedRules
     public ResolvedRules(ProxSqnOptionsBase options, SlotNames names, int width)
     {
         Usual = options.EnforceNonNegativity ? FeatureLimits.None with { Lower = 0 } : FeatureLimits.None;
-        if (options.FeatureRules.Count > 0) _limits = Resolve(options, names, width);
+        if (options.FeatureRules.Count > 0)
+            _limits = Resolve(options, names, width);
     }
 
     /// <summary>The limits of a feature that no rule matches.</summary>
@@ -22,7 +23,9 @@ internal sealed class ResolvedRules
 
     /// <summary>Each column's limits, or null if there are no rules.</summary>
     public FeatureLimits[]? ByColumn(ColumnMap columns) =>
-        _limits is null ? null : [.. Enumerable.Range(0, columns.Count).Select(column => _limits.GetValueOrDefault(columns.FeatureOf(column), Usual))];
+        _limits is null
+            ? null
+            : [.. Enumerable.Range(0, columns.Count).Select(column => _limits.GetValueOrDefault(columns.FeatureOf(column), Usual))];
 
     private Dictionary<int, FeatureLimits> Resolve(ProxSqnOptionsBase options, SlotNames names, int width)
     {
@@ -32,15 +35,24 @@ internal sealed class ResolvedRules
             foreach (var feature in Match(rule, options.FeatureColumnName, names, width))
             {
                 var old = limits.GetValueOrDefault(feature, Usual);
-                limits[feature] = new FeatureLimits(rule.GivenFactor ?? old.Factor, Math.Max(rule.LowerBound ?? old.Lower, Usual.Lower), rule.UpperBound ?? old.Upper);
-                if (rule.Exclude) excluded.Add(feature);
+                limits[feature] = new FeatureLimits(
+                    rule.GivenFactor ?? old.Factor,
+                    Math.Max(rule.LowerBound ?? old.Lower, Usual.Lower),
+                    rule.UpperBound ?? old.Upper
+                );
+                if (rule.Exclude)
+                    excluded.Add(feature);
             }
         }
-        foreach (var feature in excluded) limits[feature] = new FeatureLimits(1, 0, 0);
+        foreach (var feature in excluded)
+            limits[feature] = new FeatureLimits(1, 0, 0);
         foreach (var (feature, own) in limits.Where(pair => pair.Value.Lower > pair.Value.Upper))
         {
-            throw Error(FormattableString.Invariant($"leave '{names.Feature(feature)}' no weight: it must be at least {own.Lower} and at most {own.Upper}. ") +
-                $"Change its LowerBound or UpperBound{(options.EnforceNonNegativity ? ", or turn off EnforceNonNegativity" : "")}.");
+            throw Error(
+                FormattableString.Invariant(
+                    $"leave '{names.Feature(feature)}' no weight: it must be at least {own.Lower} and at most {own.Upper}. "
+                ) + $"Change its LowerBound or UpperBound{(options.EnforceNonNegativity ? ", or turn off EnforceNonNegativity" : "")}."
+            );
         }
         return limits;
     }
@@ -49,16 +61,25 @@ internal sealed class ResolvedRules
     {
         if (rule.Index is { } first)
         {
-            return (long)first + rule.Count <= width ? Enumerable.Range(first, rule.Count)
-                : throw Error($"have a rule for Index {first} and Count {rule.Count}, but the column '{column}' has only slots 0 to {width - 1}.");
+            return (long)first + rule.Count <= width
+                ? Enumerable.Range(first, rule.Count)
+                : throw Error(
+                    $"have a rule for Index {first} and Count {rule.Count}, but the column '{column}' has only slots 0 to {width - 1}."
+                );
         }
 
         var prefix = rule.Name + ".";
-        var matches = names.Named.Where(slot => slot.Name == rule.Name || slot.Name.StartsWith(prefix, StringComparison.Ordinal)).Select(slot => slot.Index).ToList();
-        if (matches.Count > 0) return matches;
+        var matches = names
+            .Named.Where(slot => slot.Name == rule.Name || slot.Name.StartsWith(prefix, StringComparison.Ordinal))
+            .Select(slot => slot.Index)
+            .ToList();
+        if (matches.Count > 0)
+            return matches;
         var nearest = Spelling.Nearest(rule.Name!, names.Named.SelectMany(slot => new[] { slot.Name, slot.Name.Split('.')[0] }));
-        throw Error($"have a rule for '{rule.Name}', but the column '{column}' has no such slot. " +
-            (nearest is null ? "Its slots have no names, so give the rule an Index and a Count." : $"Did you mean '{nearest}'?"));
+        throw Error(
+            $"have a rule for '{rule.Name}', but the column '{column}' has no such slot. "
+                + (nearest is null ? "Its slots have no names, so give the rule an Index and a Count." : $"Did you mean '{nearest}'?")
+        );
     }
 
     private static ArgumentException Error(string problem) => new(ReportText.Printable($"FeatureRules {problem}"));
