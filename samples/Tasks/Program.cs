@@ -1,0 +1,22 @@
+// One sample for each family of tasks. Name some to run only those: dotnet run --project samples/Tasks -- counts
+using Microsoft.ML;
+
+var samples = new Dictionary<string, Action<MLContext>>
+{
+    ["robust"] = Robust.Run,
+    ["counts"] = Counts.Run,
+    ["binary"] = Binary.Run,
+    ["multiclass"] = Multiclass.Run,
+};
+if (args.Except(samples.Keys).Any())
+{
+    Console.Error.WriteLine($"The samples are: {string.Join(", ", samples.Keys)}.");
+    return 2;
+}
+foreach (var name in args.Length > 0 ? args : [.. samples.Keys])
+{
+    Console.WriteLine($"== {name} ==");
+    samples[name](new MLContext(seed: 1));
+    Console.WriteLine();
+}
+return 0;
