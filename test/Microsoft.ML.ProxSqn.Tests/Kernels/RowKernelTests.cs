@@ -1,0 +1,140 @@
+using CsCheck;
+using Microsoft.ML.Trainers.ProxSqn.Kernels;
+using static System.Linq.Enumerable;
+
+namespace ProxSqn.Tests.Kernels;
+
+public unsafe class RowKernelTests
+{
+    [Fact]
+    public void RowsTimesWeights() =>
+        ForMatrices(
+            (buffers, x, rows) =>
+            {
+                var weights = buffers.Numbers(rows.Width);
+                var margins = buffers.Padded(new double[x.Length]);
+                RowProducts.Multiply(rows, buffers.Padded(weights), 0.5, margins);
+                Expect.Close(x.Select(row => 0.5 + row.Zip(weights, (a, b) => a * b).Sum()), Buffers.Read(margins, x.Length), 1e-13);
+            }
+        );
+
+    [Fact]
+    public void TransposedRowsTimesCoefficients() =>
+        ForMatrices(
+            (buffers, x, rows) =>
+            {
+                double[] coefficients = buffers.Numbers(x.Length),
+                    before = buffers.Numbers(rows.Width + 1);
+                var sums = buffers.Padded(before);
+                RowProducts.AddTransposed(rows, buffers.Pin(coefficients), sums);
+                Expect.Close(
+                    before.Select((sum, j) => sum + x.Select((row, i) => coefficients[i] * row.ElementAtOrDefault(j)).Sum()),
+                    Buffers.Read(sums, before.Length),
+                    1e-13
+                );
+            }
+        );
+
+    [Fact]
+    public void RowsTimesClassWeights() =>
+        ForMatrices(
+            (buffers, x, rows) =>
+            {
+                var (stride, slots) = (8 * buffers.Random.Next(1, 5), Range(0, rows.Width).Select(_ => buffers.Random.Next(4)).ToArray());
+                var weights = buffers.Numbers(4 * stride);
+                var margins = buffers.Pin(new double[x.Length * stride]);
+                ClassProducts.Multiply(
+                    rows,
+                    buffers.Pin(slots),
+                    buffers.Pin(weights),
+                    stride,
+                    margins,
+                    buffers.Pin(new ClassProducts.Term[rows.Width + 1])
+                );
+                var expected = x.SelectMany(row =>
+                    Range(0, stride)
+                        .Select(k =>
+                            weights[k] + row.Select((value, j) => slots[j] == 0 ? 0 : value * weights[slots[j] * stride + k]).Sum()
+                        )
+                );
+                Expect.Close(expected, Buffers.Read(margins, x.Length * stride), 1e-13);
+            }
+        );
+
+    [Fact]
+    public void TransposedRowsTimesClassCoefficients() =>
+        ForMatrices(
+            (buffers, x, rows) =>
+            {
+                var stride = 8 * buffers.Random.Next(1, 4);
+                var coefficients = buffers.Numbers(x.Length * stride);
+                var sums = buffers.Pin(new double[(rows.Width + 1) * stride]);
+                ClassProducts.AddTransposed(rows, buffers.Pin(coefficients), stride, sums);
+                var expected = Range(0, rows.Width + 1)
+                    .SelectMany(j =>
+                        Range(0, stride)
+                            .Select(k => x.Select((row, i) => (j < row.Length ? row[j] : 1) * coefficients[i * stride + k]).Sum())
+                    );
+                Expect.Close(expected, Buffers.Read(sums, (rows.Width + 1) * stride), 1e-13);
+            }
+        );
+
+    [Fact]
+    public void NormsAreCenteredSquares() =>
+        ForMatrices(
+            (buffers, x, rows) =>
+            {
+                var centers = buffers.Numbers(rows.Width);
+                var norms = buffers.Pin(new double[x.Length]);
+                RowMoments.Norms(
+                    rows,
+                    buffers.Pin(Repeat(3.0, rows.Width)),
+                    buffers.Pin(centers.Select(c => -6 * c)),
+                    centers.Sum(c => 3 * c * c),
+                    norms
+                );
+                Expect.Close(
+                    x.Select(row => row.Zip(centers, (value, c) => 3 * (value - c) * (value - c)).Sum()),
+                    Buffers.Read(norms, x.Length),
+                    1e-12
+                );
+            }
+        );
+
+    [Fact]
+    public void MomentsCoverNonZerosOfWeightedRows() =>
+        ForMatrices(
+            (buffers, x, rows) =>
+            {
+                double[] weights = [.. buffers.Numbers(x.Length, 0.8).Select(Math.Abs)],
+                    shifts = buffers.Numbers(rows.Width),
+                    tags = buffers.Numbers(x.Length);
+                double* byColumn = buffers.Pin(new double[4 * rows.Width]),
+                    byGroup = buffers.Pin(new double[4 * Simd.RoundUp(rows.Width)]);
+                RowMoments.AddColumns(rows, buffers.Pin(weights), buffers.Pin(tags), buffers.Padded(shifts), byColumn, byGroup);
+                RowMoments.Merge(byGroup, byColumn, rows.Width);
+                var expected = Range(0, rows.Width)
+                    .SelectMany(j =>
+                        Range(-1, 4)
+                            .Select(power =>
+                                Range(0, x.Length)
+                                    .Where(i => x[i][j] != 0 && weights[i] > 0)
+                                    .Sum(i => power < 0 ? tags[i] * x[i][j] : weights[i] * Math.Pow(x[i][j] - shifts[j], power))
+                            )
+                    );
+                Expect.Close(expected, Buffers.Read(byColumn, 4 * rows.Width), 1e-12);
+            }
+        );
+
+    private static void ForMatrices(Action<Buffers, double[][], RowMatrix> property) =>
+        Expect.ForAll(
+            Gen.Select(Gen.Int[1, 19], Gen.Int[1, 70], Gen.Bool),
+            80,
+            shape =>
+            {
+                using var buffers = new Buffers(shape.Item1 * 100 + shape.Item2);
+                double[][] x = [.. Range(0, shape.Item1).Select(_ => buffers.Numbers(shape.Item2, 0.5))];
+                property(buffers, x, buffers.Matrix(x, sparse: shape.Item3));
+            }
+        );
+}

@@ -1,0 +1,109 @@
+using System.Globalization;
+using System.Xml.Linq;
+using OxyPlot;
+using OxyPlot.Series;
+
+namespace ProxSqn.Tests.Reporting;
+
+public class ReportTests
+{
+    [Fact]
+    public void TheSummaryTellsTheOutcomeThePenaltyAndTheFeaturesByEffect()
+    {
+        var table = Table.Real(LossKind.Squared);
+        CultureInfo.CurrentCulture = CultureInfo.GetCultureInfo("de-DE");
+        var report = table.Fit(options => options.MaximumNumberOfFeatures = 3);
+        Assert.Matches(
+            @"(?s)^Converged in \d+ stages?: the error is proved.*lowest loss in 5-fold.*at most 3 features.*442 used, 0 skipped.*Kept 3 of 10.*Bmi +4\.\d+.*LogTriglycerides.*BloodPressure.*\(bias\)",
+            report.ToString()
+        );
+        Expect.Close(
+            report.Coefficients.Select(kept =>
+                kept.Weight * Naive.Deviation(table with { Weights = [.. table.Y.Select(_ => 1.0)] }, kept.Index)
+            ),
+            report.Coefficients.Select(kept => kept.StandardizedWeight),
+            1e-9
+        );
+    }
+
+    [Fact]
+    public void AMulticlassReportIsFoundThroughNestedChainsAndNamesItsClasses()
+    {
+        var context = new MLContext(seed: 1);
+        var inner = context
+            .Transforms.Conversion.MapValueToKey("Label")
+            .Append(context.MulticlassClassification.Trainers.ProxSqnMaximumEntropy(l1Regularization: 0.2));
+        var model = context
+            .Transforms.CopyColumns("Copy", "Label")
+            .Append(inner)
+            .Append(context.Transforms.Conversion.MapKeyToValue("PredictedLabel"))
+            .Fit(SampleData.Load(context, "wine", DataKind.String));
+        Assert.Contains("Proline [A]", model.GetTrainingReport().ToString());
+    }
+
+    [Fact]
+    public void PlotsStayShortAndNamesStayText()
+    {
+        string[] odd = ["a<b & \"c\"", "x_{1}^{2}", "line\nbreak\u0001", "日本語\ud800", new('w', 500)];
+        var table = Table.Random(LossKind.Squared, 1, 400, 600, density: 1);
+        var path = (table with { Names = [.. Enumerable.Range(0, 600).Select(j => j < odd.Length ? odd[j] : $"f{j}")] }).FitPath();
+        var plot = path.PlotCoefficients();
+        Assert.Equal((111, 11), (plot.Series.Count, plot.Series.Count(series => series.Title is not null)));
+        var texts = Texts(plot);
+        Assert.All(
+            ["a<b & \"c\"", "x_{1}^{2}", @"line\u000Abreak\u0001", "日本語\ufffd"],
+            name => Assert.Contains(name, texts.Select(text => text.Replace("\u200B", "", StringComparison.Ordinal)))
+        );
+        Assert.InRange(texts.Max(text => text.Length), 1, 45);
+    }
+
+    [Fact]
+    public void TheValidationCurveShowsBothChoicesAndConvergenceEndsAtTheGap()
+    {
+        var report = Table.Real(LossKind.Logistic).Fit();
+        var (path, plot) = (report.Path, report.Path.PlotValidation());
+        Assert.Equal(
+            path.Points.Select(point => point.ValidationStandardError.Value),
+            plot.Series.OfType<ScatterErrorSeries>().Single().Points.Select(point => point.ErrorY)
+        );
+        Assert.Equal(
+            [path.Points[path.MinimumLossIndex].L1Regularization, path.Points[path.OneStandardErrorIndex].L1Regularization],
+            plot.Series.OfType<LineSeries>().TakeLast(2).Select(line => line.Points[0].X)
+        );
+        Assert.Contains("Validation curve", Texts(plot));
+
+        var convergence = report.PlotConvergence();
+        Expect.Close(report.DualityGap.Value, ((LineSeries)convergence.Series.Single()).Points[^1].Y, 1e-12);
+        Assert.Contains("SampledHessian", Texts(convergence));
+    }
+
+    [Fact]
+    public void AFitWithNothingToShowStillPlots()
+    {
+        var report = new Table(
+            LossKind.Squared,
+            [
+                [1],
+                [2],
+            ],
+            [3, 3]
+        ).Fit();
+        Assert.Contains("Coefficient path", Texts(report.Path.PlotCoefficients()));
+        Assert.Contains("Convergence", Texts(report.PlotConvergence()));
+        Expect.Error<ArgumentException>(() => report.Path.PlotValidation(), "not validated");
+    }
+
+    private static List<string> Texts(PlotModel plot)
+    {
+        using var folder = new TemporaryFolder();
+        plot.SaveSvg(folder["plot.svg"]);
+        var texts = XDocument
+            .Load(folder["plot.svg"])
+            .Descendants()
+            .Where(element => element.Name.LocalName == "text")
+            .Select(element => element.Value)
+            .ToList();
+        Assert.Null(plot.GetLastPlotException());
+        return texts;
+    }
+}

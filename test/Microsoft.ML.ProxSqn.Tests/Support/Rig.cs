@@ -1,0 +1,57 @@
+using Microsoft.ML.Trainers.ProxSqn.Data;
+using Microsoft.ML.Trainers.ProxSqn.Kernels;
+using Microsoft.ML.Trainers.ProxSqn.Losses;
+using Microsoft.ML.Trainers.ProxSqn.Objective;
+using Microsoft.ML.Trainers.ProxSqn.Penalties;
+
+namespace ProxSqn.Tests;
+
+/// <summary>A table loaded as the solver's own problem, with a working set of all coordinates, to test the parts one by one.</summary>
+internal sealed class Rig : IDisposable
+{
+    public Rig(Table table, double l1 = 0, double l2 = 0, int heldOutFold = -1)
+    {
+        var (loss, view) = (LossOf(table.Loss), table.View(new MLContext()));
+        var reader = new DataViewReader(
+            Machine,
+            view,
+            new InputColumns(view.Schema["Features"], view.Schema["Label"], view.Schema["Weight"], null),
+            loss.Domain
+        )
+        {
+            Dealer = () => new FoldDealer(5, loss.Domain, loss.Outputs, 7),
+        };
+        using var loader = new RowLoader(Machine, reader, new MemoryBudget(1 << 30, 100), null);
+        Problem = new Problem(
+            loader.Load(null, []).WithoutFold(heldOutFold),
+            new ProblemKind(loss, true, true, FeatureLimits.None),
+            new Effort()
+        );
+        var coordinates = Enumerable.Range(0, table.Width).SelectMany(j => Enumerable.Range(j * loss.Stride, loss.Outputs));
+        Set = new WorkingSet(Problem, [.. coordinates], new ElasticNet(Problem.Penalties, l1, l2));
+    }
+
+    public Machine Machine { get; } = new(threads: 2);
+
+    public Problem Problem { get; }
+
+    public WorkingSet Set { get; }
+
+    public static Loss LossOf(LossKind kind) =>
+        kind switch
+        {
+            LossKind.Squared => new SquaredErrorLoss(),
+            LossKind.Huber => new HuberLoss(Naive.HuberDelta),
+            LossKind.Poisson => new TweedieDevianceLoss(1),
+            LossKind.Tweedie => new TweedieDevianceLoss(1.5),
+            LossKind.Gamma => new TweedieDevianceLoss(2),
+            LossKind.Logistic => new LogisticLoss(),
+            LossKind.Hinge => new SquaredHingeLoss(),
+            _ => new SoftmaxLoss(3),
+        };
+
+    public double[] RandomPoint(Random random, double size) =>
+        [.. Enumerable.Range(0, Set.Count).Select(_ => size * (2 * random.NextDouble() - 1))];
+
+    public void Dispose() => Machine.Dispose();
+}
