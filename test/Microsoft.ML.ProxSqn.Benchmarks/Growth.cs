@@ -1,0 +1,97 @@
+using System.Diagnostics;
+using System.Globalization;
+
+namespace ProxSqn.Benchmarks;
+
+/// <summary>Time and peak memory as simulated logistic data grows, in memory, streamed and on MPI. Each fit has a process of its own.</summary>
+internal static class Growth
+{
+    public const string ChildCommand = "grow";
+    private const long Plenty = 8L << 30,
+        Little = 32 << 20;
+
+    public static void Run()
+    {
+        Console.WriteLine(
+            "\n| rows × features | rows' size | where | time | passes | peak memory | rounds | sent |\n|---|---|---|---|---|---|---|---|"
+        );
+        (int Rows, int Width, long Memory)[] shapes =
+        [
+            (200_000, 100, Plenty),
+            (2_000_000, 100, Plenty),
+            (200_000, 1000, Plenty),
+            (500_000, 100, Little),
+            (5_000_000, 100, Little),
+        ];
+        foreach (var (rows, width, memory) in shapes)
+            Start([], rows, width, memory);
+        foreach (var ranks in (string[])["1", "2"])
+            Start(["mpiexec.mpich", "-n", ranks], 2_000_000, 100, Plenty);
+    }
+
+    /// <summary>Memory is counted from after a small fit, which loads and compiles the code. In memory, the time is that of a second fit.</summary>
+    public static void RunChild(string[] shape)
+    {
+        var (rows, width, memory) = ((int)Number(0), (int)Number(1), Number(2));
+        using var cluster = Environment.GetEnvironmentVariable("PMI_SIZE") is null ? null : MpiCluster.Initialize();
+        Fit(20_000, 100, Plenty, null);
+        GC.Collect(2, GCCollectionMode.Aggressive, blocking: true, compacting: true);
+        var before = Environment.WorkingSet;
+        var (seconds, report) = Peers.Time(0, () => Fit(rows, width, memory, cluster));
+        var peak = Process.GetCurrentProcess().PeakWorkingSet64 - before;
+        if (memory == Plenty)
+            seconds = Peers.Time(0, () => Fit(rows, width, memory, cluster)).Seconds;
+
+        var where = cluster is null ? $"{report.RowStorage}" : $"{cluster.Size} × 1 thread on MPI";
+        if (cluster is not { Rank: > 0 })
+        {
+            Console.WriteLine(
+                $"| {rows:N0} × {width:N0} | {4.0 * rows * width / 1e6:N0} MB | {where} | {Race.Time(seconds)} | {report.Passes} | {peak / 1e6:N0} MB "
+                    + $"| {report.CommunicationRounds} | {report.CommunicationBytes / 1e6:F0} MB |"
+            );
+        }
+
+        long Number(int place) => long.Parse(shape[place], CultureInfo.InvariantCulture);
+    }
+
+    private static void Start(string[] launcher, int rows, int width, long memory)
+    {
+        string[] command = [.. launcher, "dotnet", typeof(Growth).Assembly.Location, ChildCommand, $"{rows}", $"{width}", $"{memory}"];
+        using var process = Process.Start(command[0], command[1..]);
+        process.WaitForExit();
+        if (process.ExitCode != 0)
+            throw new InvalidOperationException($"{string.Join(' ', command)} failed.");
+    }
+
+    private static TrainingReport Fit(int rows, int width, long memory, MpiCluster? cluster)
+    {
+        var context = new MLContext(seed: 1);
+        var options = new ProxSqnLogisticRegressionBinaryTrainer.Options
+        {
+            L1Regularization = 1e-3,
+            MaximumMemoryInBytes = memory,
+            Cluster = cluster,
+            NumberOfThreads = cluster is null ? null : 1,
+        };
+        var data = Problem.View(context, width, 2, Simulate(rows / (cluster?.Size ?? 1), width, cluster?.Rank ?? 0));
+        var report = context.BinaryClassification.Trainers.ProxSqnLogisticRegression(options).Fit(data).GetTrainingReport();
+        return report.Converged ? report : throw new InvalidOperationException(report.ToString());
+    }
+
+    /// <summary>Each row is a random stretch of one long smooth series, so rows cost next to nothing and neighboring features are correlated.</summary>
+    private static IEnumerable<(bool, VBuffer<float>)> Simulate(int rows, int width, int shard)
+    {
+        var (random, series, row) = (new Random(1), new float[1 << 18], new float[width]);
+        for (var i = 1; i < series.Length; i++)
+            series[i] = 0.7f * series[i - 1] + random.NextSingle() - 0.5f;
+        random = new Random(2 + shard);
+        for (var i = 0; i < rows; i++)
+        {
+            series.AsSpan(random.Next(series.Length - width), width).CopyTo(row);
+            var margin = 0f;
+            for (var j = 0; j < 100; j += 10)
+                margin += row[j] - row[j + 5];
+            yield return (random.NextSingle() * (1 + MathF.Exp(-margin)) < 1, new VBuffer<float>(width, row));
+        }
+    }
+}

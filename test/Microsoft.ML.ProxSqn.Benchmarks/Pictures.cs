@@ -1,0 +1,27 @@
+namespace ProxSqn.Benchmarks;
+
+/// <summary>Draws the pictures of the docs into docs/images, under the current folder.</summary>
+internal static class Pictures
+{
+    public static void Run()
+    {
+        var folder = Directory.CreateDirectory(Path.Combine("docs", "images")).FullName;
+        var context = new MLContext(seed: 1);
+        var path = context.Regression.Trainers.ProxSqn().FitPath(SampleData.Load(context, "diabetes"));
+        path.PlotCoefficients().SaveSvg(Path.Combine(folder, "coefficients.svg"));
+        path.PlotValidation().SaveSvg(Path.Combine(folder, "validation.svg"));
+
+        Console.WriteLine("\n| curvature | stages | passes | time |\n|---|---|---|---|");
+        var problem = Problem.Parse("fashion:logistic:0.0003");
+        var reports = Array.ConvertAll(
+            [CurvatureKind.SampledHessian, CurvatureKind.RankOne, CurvatureKind.None],
+            kind =>
+            {
+                var (seconds, report) = Peers.Time(2, () => problem.Fit(options => (options.Curvature, options.Tolerance) = (kind, 1e-8)));
+                Console.WriteLine($"| {kind} | {report.Stages} | {report.History[^1].Passes:F0} | {Race.Time(seconds)} |");
+                return report;
+            }
+        );
+        reports[0].PlotConvergence(reports[1..]).SaveSvg(Path.Combine(folder, "convergence.svg"));
+    }
+}
