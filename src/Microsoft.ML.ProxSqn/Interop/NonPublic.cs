@@ -104,6 +104,18 @@ internal static class NonPublic
             null
         );
 
+    /// <summary>The model that always predicts its only class. The constructor above refuses that, but this one, and loading, do not.</summary>
+    public static MaximumEntropyModelParameters SingleClassModel(IHostEnvironment environment, int features, string[]? classNames) =>
+        New<MaximumEntropyModelParameters>(
+            [Environment, Weights, typeof(int), typeof(int), typeof(string[]), typeof(ModelStatisticsBase)],
+            environment,
+            new VBuffer<float>(1 + features, 0, null, null),
+            1,
+            features,
+            classNames,
+            null
+        );
+
     /// <summary>The class names that a model was trained with, or null if it kept none.</summary>
     public static string[]? ClassNames(LinearMulticlassModelParametersBase model) =>
         (string[]?)

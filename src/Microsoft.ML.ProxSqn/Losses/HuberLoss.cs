@@ -1,4 +1,5 @@
 using System.Runtime.Intrinsics;
+using Microsoft.ML.Trainers.ProxSqn.Data;
 using Microsoft.ML.Trainers.ProxSqn.Kernels;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Losses;
@@ -25,6 +26,9 @@ internal sealed unsafe class HuberLoss(double delta) : SquaredErrorLoss
             (Vector512.Equals(slope, residual) & Vector512<double>.One).Store(chunk.Curvatures + i);
         }
     }
+
+    public override double Negligible(ColumnStatistics labels, bool hasBias) =>
+        Math.Min(base.Negligible(labels, hasBias), 1e-13 * delta * Math.Sqrt(labels.MeanSquaredLabel));
 
     /// <summary>The quadratic above the loss has curvature δ/|r|, as in iteratively reweighted least squares.</summary>
     [MethodImpl(Jit.Hot)]

@@ -76,7 +76,7 @@ internal abstract unsafe class Loss
     public abstract double BestBias(ColumnStatistics labels, int output);
 
     /// <summary>The mean loss below which nothing is left to explain but rounding.</summary>
-    public virtual double Negligible(ColumnStatistics labels) => 100 * Vanishing * Outputs;
+    public virtual double Negligible(ColumnStatistics labels, bool hasBias) => 100 * Vanishing * Outputs;
 
     /// <summary>
     /// The Fenchel gap of eᶻ where it equals <paramref name="mass"/>: (m + Δ) log(1 + Δ/m) − Δ, bounded without a logarithm.

@@ -30,5 +30,5 @@ internal unsafe class SquaredErrorLoss : Loss
 
     public override double BestBias(ColumnStatistics labels, int output) => labels.MeanLabel - labels.MeanOffset;
 
-    public override double Negligible(ColumnStatistics labels) => 1e-26 * labels.MeanSquaredLabel;
+    public override double Negligible(ColumnStatistics labels, bool hasBias) => 1e-26 * labels.MeanSquaredLabel;
 }

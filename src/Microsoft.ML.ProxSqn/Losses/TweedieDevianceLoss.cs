@@ -72,10 +72,13 @@ internal sealed unsafe class TweedieDevianceLoss : Loss
     }
 
     public override double BestBias(ColumnStatistics labels, int output) =>
-        (labels.MeanLabel > 0 ? Math.Log(labels.MeanLabel) : Math.Log(Vanishing)) - labels.MeanOffset;
+        (labels.MeanLabel > 0 ? Math.Log(labels.MeanLabel) : Math.Log(Vanishing) / Math.Max(_a, 0.5)) - labels.MeanOffset;
 
-    public override double Negligible(ColumnStatistics labels) =>
-        labels.MeanLabel > 0 ? 1e-14 * Math.Pow(labels.MeanLabel, _a) / (_a * _b > 0 ? _a * _b : 1) : Math.Sqrt(Vanishing);
+    /// <summary>If all labels are 0, the bias alone takes the loss as near to 0 as one likes.</summary>
+    public override double Negligible(ColumnStatistics labels, bool hasBias) =>
+        labels.MeanLabel > 0 ? 1e-14 * Math.Pow(labels.MeanLabel, _a) / (_a * _b > 0 ? _a * _b : 1)
+        : hasBias ? double.PositiveInfinity
+        : 0;
 
     /// <summary>e^(scale·source)</summary>
     private static void Exp(double scale, double* source, double* result, int count)

@@ -15,6 +15,9 @@ internal readonly struct PenaltyTerm(double l1, double l2, double lower, double 
     /// <summary>Whether nothing but the loss pulls on it, so that a dual point must zero its gradient exactly.</summary>
     public bool IsUnpenalized => L1 == 0 && L2 == 0 && Lower < Upper;
 
+    /// <summary>Whether it is also unbounded, so that g is 0 everywhere.</summary>
+    public bool IsFree => IsUnpenalized && IsOpenTowards(1) && IsOpenTowards(-1);
+
     [MethodImpl(Jit.Inline)]
     public double Clamp(double x) =>
         x < Lower ? Lower

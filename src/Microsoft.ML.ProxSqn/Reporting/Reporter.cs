@@ -1,4 +1,5 @@
 using Microsoft.ML.Trainers.ProxSqn.Data;
+using Microsoft.ML.Trainers.ProxSqn.Losses;
 using Microsoft.ML.Trainers.ProxSqn.Objective;
 using Microsoft.ML.Trainers.ProxSqn.Selection;
 using Microsoft.ML.Trainers.ProxSqn.Solver;
@@ -53,11 +54,15 @@ internal sealed class Reporter(Problem problem, FitSettings settings, SlotNames 
         {
             log.Warn(
                 Invariant(
-                    $"Skipped {RowsSkipped:N0} of {RowsSkipped + statistics.Rows:N0} rows for a missing or infinite value, or a weight that is not above 0. "
-                ) + "To keep rows with missing features, add mlContext.Transforms.ReplaceMissingValues before the trainer."
+                    $"Skipped {RowsSkipped:N0} of {RowsSkipped + statistics.Rows:N0} rows for a missing or infinite label, feature or offset, or a weight that is not above 0. "
+                ) + "If it is features that are missing, mlContext.Transforms.ReplaceMissingValues keeps those rows."
             );
         }
-        if (problem.Loss.Domain == LabelDomain.Binary && (statistics.PositiveRows == 0 || statistics.PositiveRows == statistics.Rows))
+        var isOneClass =
+            problem.Loss.Domain == LabelDomain.Binary
+                ? statistics.PositiveRows == 0 || statistics.PositiveRows == statistics.Rows
+                : statistics.ClassShares.Length == 1;
+        if (isOneClass)
         {
             log.Warn($"Every row of the label column '{labelColumn}' is of one class, so the model always predicts that class.");
         }
@@ -102,8 +107,18 @@ internal sealed class Reporter(Problem problem, FitSettings settings, SlotNames 
         {
             log.Warn(
                 Invariant(
-                    $"Rounding stopped all progress before the Tolerance of {settings.Goal.Tolerance:G3} could be shown. Raise Tolerance, or the penalty."
+                    $"Rounding stopped all progress before the Tolerance of {settings.Goal.Tolerance:G3} could be shown. The model is the best found. Raise Tolerance or the penalty, or tame extreme labels, row weights or feature values."
                 )
+            );
+        }
+        var hasFreeWeights = solution.Penalty.IsZero || problem.Penalties.CountUnpenalized() > 0;
+        var isSeparated =
+            problem.Loss is LogisticLoss or SoftmaxLoss
+            && solution.Loss < Math.Max(10 * settings.Goal.Tolerance, 1e-5) * solution.NullObjective;
+        if (hasFreeWeights && isSeparated && model.Weights.Count > 0)
+        {
+            log.Warn(
+                "Unpenalized features separate the classes perfectly, so their weights could grow without end, and the probabilities are too sure. Give them a penalty, such as a small L2Regularization."
             );
         }
         var cost = 0.5 * solution.MeanCurvature * model.SquaredMarginError / solution.NullObjective;
@@ -112,7 +127,8 @@ internal sealed class Reporter(Problem problem, FitSettings settings, SlotNames 
             log.Warn(
                 Invariant(
                     $"ML.NET stores and scores this model in single precision, which adds about {cost:0e+0} to its error, more than the Tolerance. "
-                ) + "A feature or the label lies far from zero compared with its spread: subtract a constant from it."
+                )
+                    + "If a feature lies far from zero compared with its spread, subtract a constant from it; the same goes for the label of a squared loss."
             );
         }
     }

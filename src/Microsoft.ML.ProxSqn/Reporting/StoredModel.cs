@@ -12,10 +12,19 @@ internal sealed class StoredModel
         double[] biases = [.. model.Biases],
             spread = new double[biases.Length],
             sums = new double[biases.Length];
+
+        // What is left of a weight that should have cancelled is no feature.
+        double dust = 0;
+        foreach (var weight in model.Weights)
+            dust = Math.Max(dust, 1e-10 * Math.Abs(weight.Value) * problem.Scales[weight.Column]);
         foreach (var (column, output, value) in model.Weights)
         {
             var feature = problem.Source.Columns.FeatureOf(column);
-            var rounded = Round(value, problem.Penalties.LimitsOf(column).Lower, problem.Penalties.LimitsOf(column).Upper);
+            var rounded = Round(
+                Math.Abs(value) * problem.Scales[column] < dust ? 0 : value,
+                problem.Penalties.LimitsOf(column).Lower,
+                problem.Penalties.LimitsOf(column).Upper
+            );
             if (!float.IsFinite(rounded))
                 throw TooLarge($"The weight of '{ReportText.Printable(names.Feature(feature))}'", "Scale that feature up");
             var mean = problem.Statistics.Means[column];
@@ -74,7 +83,7 @@ internal sealed class StoredModel
     /// <summary>The nearest float within the bounds, if there is one.</summary>
     private static float Round(double value, double lower, double upper)
     {
-        var rounded = (float)value;
+        var rounded = (float)Math.Clamp(value, lower, upper);
         var inside =
             rounded > upper ? MathF.BitDecrement(rounded)
             : rounded < lower ? MathF.BitIncrement(rounded)

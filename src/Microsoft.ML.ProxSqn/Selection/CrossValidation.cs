@@ -24,7 +24,7 @@ internal sealed class CrossValidation : IDisposable
     private const int PlentyOfRareRows = 100;
 
     /// <summary>Far below the noise in a held-out loss, and about what one Newton step from the last penalty reaches.</summary>
-    private static readonly Goal FoldGoal = new(3e-4, 50, IsProved: false);
+    private static readonly Goal FoldGoal = new(3e-4, 50, IsProved: false) { AlwaysSteps = true };
 
     private readonly FitSettings _settings;
     private readonly Machine _machine;
@@ -62,8 +62,8 @@ internal sealed class CrossValidation : IDisposable
         return new Validation(total.Mean, total.StandardError, solutions[0]);
     }
 
-    /// <inheritdoc cref="WarmSolver.LargestGain"/>
-    public double LargestGain() => _solvers[0].LargestGain();
+    /// <inheritdoc cref="WarmSolver.HasHeadroom"/>
+    public bool HasHeadroom(double heldOutLoss) => _solvers[0].HasHeadroom(heldOutLoss);
 
     public void Dispose()
     {

@@ -32,6 +32,9 @@ internal sealed class PathSearch(WarmSolver whole, FitSettings settings, bool so
     /// <summary>A gain in loss below this share is not worth a larger model.</summary>
     private const double Flat = 1e-4;
 
+    /// <summary>A validated loss this many times the lowest will not come back.</summary>
+    private const double Hopeless = 3;
+
     private readonly List<PathStep> _points = [];
     private int _best;
 
@@ -110,23 +113,16 @@ internal sealed class PathSearch(WarmSolver whole, FitSettings settings, bool so
         return allowed;
     }
 
-    /// <summary>Whether the validated loss has clearly turned, has nothing left to fall to, or has gone flat with no feature waiting.</summary>
+    /// <summary>Whether the validated loss has nothing left to fall to, or has turned or gone flat with nothing more to come.</summary>
     private bool IsChoiceClear(CrossValidation folds)
     {
-        Validation best = _points[_best].Validation!,
-            last = _points[^1].Validation!;
+        var (best, last) = (_points[_best].Validation!, _points[^1].Validation!);
+        if (best.Loss <= 1e-9 * _points[0].Validation!.Loss || !(last.Loss <= Hopeless * best.Loss))
+            return true;
         var sinceBest = _points.Count - 1 - _best;
-        if (sinceBest >= 1 && !(last.Loss <= best.Loss + best.StandardError * (sinceBest == 1 ? 1 : 0.5)))
-            return true;
-        if (best.Loss <= 1e-9 * _points[0].Validation!.Loss)
-            return true;
-        if (_points.Count < 4)
-            return false;
-
-        // A plateau is no end while a feature is held back only by its small units.
-        var gained = _points[^3].Validation!.Loss - last.Loss;
-        return gained <= Flat * last.Loss + 0.01 * last.StandardError
-            && folds.LargestGain() <= Flat * last.Loss + (sinceBest >= 3 ? 0.05 * last.StandardError : 0);
+        var hasTurned = sinceBest >= 1 && last.Loss > best.Loss + best.StandardError * (sinceBest == 1 ? 1 : 0.5);
+        var isFlat = _points.Count >= 4 && _points[^3].Validation!.Loss - last.Loss <= Flat * last.Loss + 0.01 * last.StandardError;
+        return (hasTurned || isFlat) && !folds.HasHeadroom(last.Loss);
     }
 
     /// <summary>As in glmnet: the model explains nearly everything or no longer changes, or the path is four decades long, or two if features outnumber rows.</summary>

@@ -49,13 +49,14 @@ internal sealed unsafe class Certificate(ElasticNet penalty, ModelKeeper keeper,
     public (bool Holds, double ReachableGap) Attempt(Snapshot snapshot, double budget, bool insist)
     {
         var model = keeper.ForProof(snapshot);
-        var set = snapshot.Set;
         using var metric = model.ForProof();
-        var (terms, target) = Exists ? AimInside(snapshot, metric, budget) : (set.Terms, 0);
-        var prox = new ScaledProx(metric, terms, snapshot.Point, snapshot.Gradient, 1, set.Problem.Machine)
-        {
-            MostDecrease = snapshot.Objective,
-        };
+        var (terms, target) = Exists ? AimInside(snapshot, metric, budget) : (snapshot.Set.Terms, 0);
+
+        // A free coordinate's step may be below its value's last bit, as when the label is far from zero, so it starts from 0.
+        var origin = new double[terms.Length];
+        for (var i = 0; i < origin.Length; i++)
+            origin[i] = terms[i].IsFree ? 0 : snapshot.Point[i];
+        var prox = NewProx(origin, snapshot.Gradient);
         try
         {
             prox.Refine(prox.FirstResidual * (Exists ? 1e-2 : 1e-10));
@@ -67,33 +68,21 @@ internal sealed unsafe class Certificate(ElasticNet penalty, ModelKeeper keeper,
             for (var round = 0; round < MostRounds; round++)
             {
                 // The next round mends what the matrix's rounding leaves, so there is no use in solving more closely than that.
+                var residual = prox.FirstResidual;
                 prox.Refine(
-                    Math.Max(
-                        Math.Min(target, round == 0 ? 1e-4 * prox.FirstResidual : target),
-                        100 * model.Rounding * model.Rounding * prox.FirstResidual
-                    )
+                    Math.Max(round == 0 ? Math.Min(target, 1e-4 * residual) : target, 100 * model.Rounding * model.Rounding * residual)
                 );
                 prox.PolishUnpenalized();
-                correction.MoveTo(Vectors.Difference(prox.Point, snapshot.Point));
-                var slopes = set.Slopes(correction.Sums);
-                Raise(
-                    DualBound.At(
-                        snapshot,
-                        slopes,
-                        new Violations(set, snapshot.Point, correction.Sums).Candidates,
-                        correction.FenchelGap,
-                        Rounding * typicalSlope
-                    )
-                );
+                correction.MoveTo(Vectors.Difference(prox.Point, origin));
+                var slopes = RaiseBy(correction, snapshot);
                 if (snapshot.Objective - LowerBound <= budget)
                     return (true, 0);
-                reachable = correction.FenchelGap + PenaltyGap(snapshot, prox) + budget / 4;
+                reachable = correction.FenchelGap + PenaltyGap(origin, prox) + budget / 4;
                 if (reachable > budget && !(insist && round < 2))
                     break;
 
-                var residual = prox.FirstResidual;
                 prox.Dispose();
-                prox = new ScaledProx(metric, terms, prox.Point, slopes, 1, set.Problem.Machine);
+                prox = NewProx(prox.Point, slopes);
                 if (prox.FirstResidual > Math.Max(target, 0.01 * residual) && !insist)
                     break;
             }
@@ -103,6 +92,18 @@ internal sealed unsafe class Certificate(ElasticNet penalty, ModelKeeper keeper,
         {
             prox.Dispose();
         }
+
+        ScaledProx NewProx(double[] from, double[] slopes) =>
+            new(metric, terms, from, slopes, 1, snapshot.Set.Problem.Machine) { MostDecrease = snapshot.Objective };
+    }
+
+    /// <summary>Raises the bound to the corrected dual point's, and gives that point's slopes on the working set.</summary>
+    private double[] RaiseBy(DualCorrection correction, Snapshot snapshot)
+    {
+        var slopes = snapshot.Set.Slopes(correction.Sums);
+        var outside = new Violations(snapshot.Set, snapshot.Point, correction.Sums).Candidates;
+        Raise(DualBound.At(snapshot, slopes, outside, correction.FenchelGap, Rounding * typicalSlope));
+        return slopes;
     }
 
     /// <summary>
@@ -132,12 +133,12 @@ internal sealed unsafe class Certificate(ElasticNet penalty, ModelKeeper keeper,
     }
 
     /// <summary>The penalty's own Fenchel gap at x̃, for the slopes that the step expects: what it costs that some weights should be elsewhere.</summary>
-    private static double PenaltyGap(Snapshot snapshot, ScaledProx prox)
+    private static double PenaltyGap(double[] origin, ScaledProx prox)
     {
         double gap = 0;
         for (var i = 0; i < prox.Point.Length; i++)
         {
-            double from = snapshot.Point[i],
+            double from = origin[i],
                 to = prox.Point[i];
             gap += prox.Terms[i].Value(from) - prox.Terms[i].Value(to) + (from - to) * prox.Slope(i);
         }

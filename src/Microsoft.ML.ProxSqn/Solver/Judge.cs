@@ -36,7 +36,8 @@ internal sealed class Judge(Goal goal, double nullObjective, Certificate certifi
         Estimate(snapshot);
         var hasStalled = _flat >= 3 || _idle >= Patience;
         var isLast = hasStalled || _stage >= goal.MostStages;
-        var isMet = goal.IsProved ? IsProved(snapshot, isLast) : _estimate <= goal.Tolerance * snapshot.Objective;
+        var tolerance = goal.AlwaysSteps && _stage == 0 ? 1e-24 : goal.Tolerance;
+        var isMet = goal.IsProved ? IsProved(snapshot, isLast) : _estimate <= tolerance * snapshot.Objective;
         Ending =
             isMet ? Ending.Converged
             : hasStalled ? Ending.Stalled

@@ -9,7 +9,11 @@ namespace Microsoft.ML.Trainers.ProxSqn.Solver;
 /// <param name="IsProved">
 /// Whether a certificate must show it, as a share of the null objective. If not, an estimate will do, as a share of the objective.
 /// </param>
-internal sealed record Goal(double Tolerance, int MostStages, bool IsProved);
+internal sealed record Goal(double Tolerance, int MostStages, bool IsProved)
+{
+    /// <summary>Whether to take a stage even if the start looks good enough. Between nearly equal features, small slopes hide large gains.</summary>
+    public bool AlwaysSteps { get; init; }
+}
 
 /// <summary>Why a solve ended.</summary>
 internal enum Ending

@@ -46,7 +46,7 @@ internal sealed class WarmSolver : IDisposable
         _curvature.RequestFirstSamples(null);
         _sampler.Adopt(_snapshot = new Snapshot(_nullSet, _nullPoint, _sampler.Plan));
 
-        var negligible = problem.Loss.Negligible(problem.Statistics);
+        var negligible = problem.Loss.Negligible(problem.Statistics, problem.Kind.FitBias);
         if (_snapshot.Loss > negligible)
             SolveByNewton(atRest, Preliminary);
         (_nullLoss, IsTrivial) = (_snapshot.Loss, _snapshot.Loss <= negligible);
@@ -73,9 +73,8 @@ internal sealed class WarmSolver : IDisposable
         return Violations.LargestL1(Problem, l2, _snapshot.Sums);
     }
 
-    /// <summary>The most that any one weight could still lower the loss by if it had no penalty, judging by the mean curvature.</summary>
-    public unsafe double LargestGain() =>
-        Violations.LargestSquaredSlope(Problem, _snapshot.Sums) * Problem.Loss.Outputs / (2 * _snapshot.MeanCurvature);
+    /// <summary>Whether a penalty weaker than the last one has more to offer than fitting noise.</summary>
+    public bool HasHeadroom(double heldOutLoss) => Headroom.Remains(_snapshot, _keeper, heldOutLoss);
 
     /// <summary>Has the next solve start from the model, unless the penalty rates it worse than the present point.</summary>
     public void StartFrom(LinearModel model, ElasticNet penalty)

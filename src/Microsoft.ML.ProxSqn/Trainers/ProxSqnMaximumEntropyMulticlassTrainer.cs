@@ -49,12 +49,11 @@ public sealed class ProxSqnMaximumEntropyMulticlassTrainer
             weights[k] = ModelWeights.ToBuffer(model, k);
 
         // ML.NET cannot save an empty class name. The schema keeps the names in any case.
-        var parameters = NonPublic.MaximumEntropyModel(
-            Environment,
-            weights,
-            model.Biases,
-            Array.Exists(result.Classes!, string.IsNullOrEmpty) ? null : result.Classes
-        );
+        var names = Array.Exists(result.Classes!, string.IsNullOrEmpty) ? null : result.Classes;
+        var parameters =
+            weights.Length == 1
+                ? NonPublic.SingleClassModel(Environment, model.Features, names)
+                : NonPublic.MaximumEntropyModel(Environment, weights, model.Biases, names);
         return NonPublic.MulticlassTransformer(
             Environment,
             parameters,

@@ -85,6 +85,22 @@ public class SelectionTests
         Expect.Close([300, -0.02, 2], [report.Weights()[0], report.Weights()[4], report.Biases[0]], 2e-3, unit: 0);
     }
 
+    [Theory]
+    [MemberData(nameof(Losses))]
+    public void APlateauDoesNotEndThePath(LossKind loss)
+    {
+        var table = Table.Random(loss, 5, 400, 5, density: 1);
+        var random = new Random(5);
+        var loud = table with { X = [.. table.X.Select(row => (float[])[.. row, 1e7f * random.NextSingle()])] };
+        var shifted = table with
+        {
+            X = [.. table.X.Select(row => (float[])[.. row.Select((value, j) => value / MathF.Pow(10, j - 2) + 1000), 1000])],
+        };
+        var usual = Naive.MeanLoss(table, table.Fit());
+        Assert.InRange(Naive.MeanLoss(loud, loud.Fit(options => options.Standardize = false)), 0, 1.05 * usual);
+        Assert.InRange(Naive.MeanLoss(shifted, shifted.Fit(options => options.FitBias = false)), 0, 1.05 * usual);
+    }
+
     [Fact]
     public void PlentifulRowsNeedOneSplitAndTheSeedDecidesIt()
     {

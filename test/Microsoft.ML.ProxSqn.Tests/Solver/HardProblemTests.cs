@@ -60,6 +60,15 @@ public class HardProblemTests
         Assert.Contains("single precision", Assert.Single(report.Warnings));
     }
 
+    [Theory]
+    [InlineData(LossKind.Squared)]
+    [InlineData(LossKind.Huber)]
+    public void ALabelFarFromZeroChangesOnlyTheBias(LossKind loss)
+    {
+        var table = Table.Random(loss, 9, 200, 5);
+        Expect.SameOptimum(table.Solve(), (table with { Y = [.. table.Y.Select(y => y + 1e7)] }).Solve());
+    }
+
     [Fact]
     public void WithoutAPenaltyThereIsNoGapAndNearlyCollinearPowersAreRecovered()
     {
@@ -90,7 +99,9 @@ public class HardProblemTests
         {
             Classes = 2,
         };
-        Assert.InRange(Naive.MeanLoss(table, table.Solve(options => options.L1Regularization = 0)), 0, 1e-6);
+        var report = table.Solve(options => options.L1Regularization = 0);
+        Assert.InRange(Naive.MeanLoss(table, report), 0, 1e-6);
+        Assert.Equal(loss != LossKind.Hinge, report.Warnings.Any(warning => warning.Contains("separate the classes")));
     }
 
     [Theory]

@@ -352,6 +352,21 @@ public class InputTests
                 ).Solve().Warnings));
     }
 
+    [Fact]
+    public void ASingleClassIsAlwaysPredicted()
+    {
+        var data = Table.Real(LossKind.Softmax).View(_context, _ => "only");
+        var model = _context
+            .Transforms.Conversion.MapValueToKey("Label")
+            .Append(_context.MulticlassClassification.Trainers.ProxSqnMaximumEntropy())
+            .Append(_context.Transforms.Conversion.MapKeyToValue("PredictedLabel"))
+            .Fit(data);
+        Assert.Contains("one class", Assert.Single(model.GetTrainingReport().Warnings));
+        using var zip = new MemoryStream();
+        _context.Model.Save(model, data.Schema, zip);
+        Assert.Equal("only", Assert.Single(_context.Model.Load(zip, out _).Transform(data).GetColumn<string>("PredictedLabel").Distinct()));
+    }
+
     private sealed record Mixed(
         float Label,
         [property: VectorType(2)] float[] Vector,
