@@ -78,6 +78,7 @@ public static class ProxSqnPlots
             MarkerFill = PlotStyle.Colors[1],
             ErrorBarColor = PlotStyle.Colors[1],
             ErrorBarStopWidth = 3,
+            MinimumErrorSize = 0,
         };
 
         // A loss that explodes far down the path would flatten the rest.

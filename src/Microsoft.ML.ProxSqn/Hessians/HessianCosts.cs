@@ -58,7 +58,7 @@ internal readonly struct HessianCosts
         _columnRow = project + (common + 4 * rarePerRow) / Math.Sqrt(problem.Loss.Outputs);
 
         // Products run on one thread, so they count double beside the building.
-        _columnProductRow = 2 * (problem.Stride == 1 ? 1 : 2) * (0.1 * common + rarePerRow);
+        _columnProductRow = 2 * (0.25 * common + (problem.Stride == 1 ? 1 : 2) * rarePerRow);
     }
 
     /// <summary>
