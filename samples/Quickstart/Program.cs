@@ -25,7 +25,8 @@ mlContext.Model.Save(model, data.Schema, path);
 using var engine = mlContext.Model.CreatePredictionEngine<Patient, Prediction>(mlContext.Model.Load(path, out _));
 var patient = mlContext.Data.CreateEnumerable<Patient>(split.TestSet, reuseRowObject: false).First();
 Console.WriteLine(
-    $"Saved to {Path.GetRelativePath(".", path)}. Loaded again, it predicts {engine.Predict(patient).Score:F0} for a patient whose progression was {patient.Label}."
+    $"Saved to {Path.GetRelativePath(".", path)}. "
+        + $"Loaded again, it predicts {engine.Predict(patient).Score:F0} for a patient whose progression was {patient.Label}."
 );
 
 internal sealed class Patient

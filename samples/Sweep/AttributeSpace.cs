@@ -3,7 +3,10 @@ using System.Text.Json;
 using System.Text.Json.Serialization;
 using Microsoft.ML.SearchSpace;
 
-/// <summary>Keeps the contract of AutoML's SearchSpace: it maps the unit cube onto the properties' attributes, and builds the options through JSON.</summary>
+/// <summary>
+/// Keeps the contract of AutoML's SearchSpace: it maps the unit cube onto the properties' attributes, and builds the options through
+/// JSON.
+/// </summary>
 internal sealed class AttributeSpace<TOptions>
     where TOptions : class, new()
 {

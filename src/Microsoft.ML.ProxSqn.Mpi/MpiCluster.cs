@@ -50,7 +50,9 @@ public sealed class MpiCluster : IAllReduce, IDisposable
     /// <inheritdoc/>
     public void Sum(Span<long> values) => SumAlone(values);
 
-    /// <summary>Waits for the other ranks and ends MPI. A rank that starts a fit meanwhile gets an error rather than waiting for this one.</summary>
+    /// <summary>
+    /// Waits for the other ranks and ends MPI. A rank that starts a fit meanwhile gets an error rather than waiting for this one.
+    /// </summary>
     public void Dispose()
     {
         if (_isDisposed)

@@ -91,7 +91,9 @@ internal static class PlotStyle
             Points = { new DataPoint(point.L1Regularization, bottom), new DataPoint(point.L1Regularization, top) },
         };
 
-    /// <summary>A user's name, short enough for a legend, valid in XML, and safe from OxyPlot's markup for subscripts and superscripts.</summary>
+    /// <summary>
+    /// A user's name, short enough for a legend, valid in XML, and safe from OxyPlot's markup for subscripts and superscripts.
+    /// </summary>
     public static string Plain(string name)
     {
         var text = ReportText.Printable(name);

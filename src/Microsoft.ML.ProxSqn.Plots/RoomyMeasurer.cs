@@ -2,7 +2,9 @@ using OxyPlot;
 
 namespace Microsoft.ML.Trainers.ProxSqn;
 
-/// <summary>Measures text generously. An SVG's viewer picks the font, and OxyPlot's own guess is so narrow that legends get cut off.</summary>
+/// <summary>
+/// Measures text generously. An SVG's viewer picks the font, and OxyPlot's own guess is so narrow that legends get cut off.
+/// </summary>
 internal sealed class RoomyMeasurer() : PdfRenderContext(1, 1, OxyColors.White)
 {
     public override OxySize MeasureText(string text, string fontFamily, double fontSize, double fontWeight) =>

@@ -3,7 +3,9 @@ using System.Globalization;
 
 namespace ProxSqn.Benchmarks;
 
-/// <summary>Time and peak memory as simulated logistic data grows, in memory, streamed and on MPI. Each fit has a process of its own.</summary>
+/// <summary>
+/// Time and peak memory as simulated logistic data grows, in memory, streamed and on MPI. Each fit has a process of its own.
+/// </summary>
 internal static class Growth
 {
     public const string ChildCommand = "grow";
@@ -29,7 +31,9 @@ internal static class Growth
             Start(["mpiexec.mpich", "-n", ranks], 2_000_000, 100, Plenty);
     }
 
-    /// <summary>Memory is counted from after a small fit, which loads and compiles the code. In memory, the time is that of a second fit.</summary>
+    /// <summary>
+    /// Memory is counted from after a small fit, which loads and compiles the code. In memory, the time is that of a second fit.
+    /// </summary>
     public static void RunChild(string[] shape)
     {
         var (rows, width, memory) = ((int)Number(0), (int)Number(1), Number(2));
@@ -46,7 +50,8 @@ internal static class Growth
         if (cluster is not { Rank: > 0 })
         {
             Console.WriteLine(
-                $"| {rows:N0} × {width:N0} | {4.0 * rows * width / 1e6:N0} MB | {where} | {Race.Time(seconds)} | {report.Passes} | {peak / 1e6:N0} MB "
+                $"| {rows:N0} × {width:N0} | {4.0 * rows * width / 1e6:N0} MB | {where} "
+                    + $"| {Race.Time(seconds)} | {report.Passes} | {peak / 1e6:N0} MB "
                     + $"| {report.CommunicationRounds} | {report.CommunicationBytes / 1e6:F0} MB |"
             );
         }
@@ -78,7 +83,9 @@ internal static class Growth
         return report.Converged ? report : throw new InvalidOperationException(report.ToString());
     }
 
-    /// <summary>Each row is a random stretch of one long smooth series, so rows cost next to nothing and neighboring features are correlated.</summary>
+    /// <summary>
+    /// Each row is a random stretch of one long smooth series, so rows cost next to nothing and neighboring features are correlated.
+    /// </summary>
     private static IEnumerable<(bool, VBuffer<float>)> Simulate(int rows, int width, int shard)
     {
         var (random, series, row) = (new Random(1), new float[1 << 18], new float[width]);

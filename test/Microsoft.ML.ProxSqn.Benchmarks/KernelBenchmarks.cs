@@ -9,7 +9,9 @@ using Job = BenchmarkDotNet.Jobs.Job;
 
 namespace ProxSqn.Benchmarks;
 
-/// <summary>The kernels on one core, each beside the limit that binds it: a plain read of memory, or a loop of nothing but multiply-adds.</summary>
+/// <summary>
+/// The kernels on one core, each beside the limit that binds it: a plain read of memory, or a loop of nothing but multiply-adds.
+/// </summary>
 public unsafe class KernelBenchmarks
 {
     private const int Values = 1 << 25,

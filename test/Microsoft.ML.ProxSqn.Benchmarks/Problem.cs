@@ -27,7 +27,9 @@ internal sealed record Problem(string Name, LossKind Loss, VBuffer<float>[] Rows
 
     public int Outputs { get; } = Loss == LossKind.Softmax ? (int)Labels.Max() + 1 : 1;
 
-    /// <summary>DATA:LOSS[:L1[:L2[:raw]]]. Without an l1 it is λmax/1000, or λmax/100 for wide data. "raw" turns standardizing off.</summary>
+    /// <summary>
+    /// DATA:LOSS[:L1[:L2[:raw]]]. Without an l1 it is λmax/1000, or λmax/100 for wide data. "raw" turns standardizing off.
+    /// </summary>
     public static Problem Parse(string text)
     {
         var parts = text.Split(':');
@@ -176,7 +178,9 @@ internal sealed record Problem(string Name, LossKind Loss, VBuffer<float>[] Rows
         return total / Rows.Length + model.Skip(Outputs).Sum(weight => L1 * Math.Abs(weight) + L2 * weight * weight / 2);
     }
 
-    /// <summary>Writes the rows for the peers' scripts: the sizes, the labels, each row's length, the values, and the indices if sparse.</summary>
+    /// <summary>
+    /// Writes the rows for the peers' scripts: the sizes, the labels, each row's length, the values, and the indices if sparse.
+    /// </summary>
     public void Export(string path)
     {
         using var file = File.Create(path);

@@ -1,6 +1,9 @@
 namespace ProxSqn.Benchmarks;
 
-/// <summary>ProxSqn, from an IDataView of raw rows and with its default tolerance, against the peers at their loosest setting that is as accurate.</summary>
+/// <summary>
+/// ProxSqn, from an IDataView of raw rows and with its default tolerance, against the peers at their loosest setting that is as
+/// accurate.
+/// </summary>
 internal static class Race
 {
     private const double Target = 1e-6;
@@ -34,7 +37,8 @@ internal static class Race
                 var peers = string.Join("; ", results.Select(peer => $"{peer.Name} {Cell(peer.Result.Seconds, peer.Result.Error)}"));
                 var ratio = results[0].Result.Error <= Target ? $"{results[0].Result.Seconds / seconds:F1}×" : "none got there";
                 Console.WriteLine(
-                    $"| {Title(problem)} | {problem.Rows.Length:N0} × {problem.Width:N0} | {Cell(seconds, (report.Objective - exact.Objective) / exact.NullObjective)} | {Time(alone)} | {peers} | {ratio} |"
+                    $"| {Title(problem)} | {problem.Rows.Length:N0} × {problem.Width:N0} | "
+                        + $"{Cell(seconds, (report.Objective - exact.Objective) / exact.NullObjective)} | {Time(alone)} | {peers} | {ratio} |"
                 );
             }
         );

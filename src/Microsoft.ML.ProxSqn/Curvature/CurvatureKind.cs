@@ -9,7 +9,9 @@ public enum CurvatureKind
     /// </summary>
     Auto,
 
-    /// <summary>A multiple of the identity less a rank-one term, renewed from sub-sampled Hessian-vector products, as in the paper.</summary>
+    /// <summary>
+    /// A multiple of the identity less a rank-one term, renewed from sub-sampled Hessian-vector products, as in the paper.
+    /// </summary>
     RankOne,
 
     /// <summary>The whole sub-sampled Hessian on a working set of features.</summary>

@@ -29,7 +29,10 @@ internal interface ICurvature : IDisposable
 {
     CurvatureKind Kind { get; }
 
-    /// <summary>Asks for the samples that a stage would need from a pass at a new starting point, with the Hessian's this many times the usual.</summary>
+    /// <summary>
+    /// Asks for the samples that a stage would need from a pass at a new starting point, with the Hessian's this many times the
+    /// usual.
+    /// </summary>
     void RequestFirstSamples(WorkingSet? set, double generosity = 1);
 
     /// <summary>Prepares a stage from the snapshot, which may move to a new working set. A proof makes precision worth more.</summary>
@@ -41,6 +44,8 @@ internal interface ICurvature : IDisposable
     /// <summary>Asks for the samples that the next stage will need from the pass that ends this one.</summary>
     void RequestSamples();
 
-    /// <summary>Learns from the stage, of which the share <paramref name="length"/> was kept. If that is 0, both snapshots are the same.</summary>
+    /// <summary>
+    /// Learns from the stage, of which the share <paramref name="length"/> was kept. If that is 0, both snapshots are the same.
+    /// </summary>
     void EndStage(Snapshot before, Snapshot after, double length);
 }

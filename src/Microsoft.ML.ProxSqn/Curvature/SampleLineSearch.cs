@@ -38,7 +38,9 @@ internal sealed unsafe class SampleLineSearch : IDisposable
         _problem.Effort.AddCheck(_rows);
     }
 
-    /// <summary>The multiple of the step to take. It is exactly 1 unless another is clearly better, as only then do weights land on zero.</summary>
+    /// <summary>
+    /// The multiple of the step to take. It is exactly 1 unless another is clearly better, as only then do weights land on zero.
+    /// </summary>
     public double Length(bool mayLengthen)
     {
         var start = Vectors.Dot(_snapshot.Gradient, _step, _step.Length) + _snapshot.Set.PenaltyAlong(_snapshot.Point, _step, 0).Slope;

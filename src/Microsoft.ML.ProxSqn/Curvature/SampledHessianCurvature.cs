@@ -15,29 +15,36 @@ internal sealed class SampledHessianCurvature(Problem problem, StepSettings sett
     /// <summary>Beyond this share of the loss's reach, a quadratic is a poor guide to the length of a step.</summary>
     private const double LongStep = 0.25;
 
-    /// <summary>The share of its residual that an inner solve leaves. The sample's own error makes more useless, and far from the optimum less will do.</summary>
+    /// <summary>
+    /// The share of its residual that an inner solve leaves. The sample's own error makes more useless, and far from the optimum less
+    /// will do.
+    /// </summary>
     private const double InnerPrecision = 5e-4;
 
     /// <summary>A pool of batches has at most one in this many rows, and must have this many times the Hessian's to pay.</summary>
     private const double PoolRatio = 8;
 
     private readonly Trust _trust = new(problem.Loss);
-    private Snapshot _snapshot = null!;
     private LocalModel? _model;
     private Metric? _metric;
+    private double _stepSize = Math.Min(1, settings.StepSize ?? 1);
+    private int _stages;
+
+    // The present stage: its start, how closely its steps are solved, and its first step's length and promised decrease.
+    private Snapshot _snapshot = null!;
+    private double _precision;
+    private double _searched;
+    private double _promised;
+    private bool _isFirstStep;
+    private bool _isNoisy;
+
+    // How the stages before it went.
     private Secant? _lastStage;
     private ElasticNet? _penalty;
-    private double _stepSize = Math.Min(1, settings.StepSize ?? 1),
-        _precision,
-        _searched,
-        _promised,
-        _lastDecrease;
-    private bool _isFirstStep,
-        _isNoisy,
-        _wasSurprised,
-        _wasLong;
-    private int _stages,
-        _slowStages;
+    private double _lastDecrease;
+    private int _slowStages;
+    private bool _wasSurprised;
+    private bool _wasLong;
 
     public CurvatureKind Kind => CurvatureKind.SampledHessian;
 

@@ -127,7 +127,8 @@ internal sealed class DataViewReader(Machine machine, IDataView view, InputColum
 
         private InvalidOperationException WrongLength() =>
             new(
-                $"Row {RowsMet:N0} of the feature column '{_columns.Features.Name}' has {_row.Length} values, but the column's type says {_width}. "
+                $"Row {RowsMet:N0} of the feature column '{_columns.Features.Name}' "
+                    + $"has {_row.Length} values, but the column's type says {_width}. "
                     + "Give every row that many, or correct the size in [VectorType]."
             );
 
@@ -149,8 +150,8 @@ internal sealed class DataViewReader(Machine machine, IDataView view, InputColum
                 LabelDomain.Positive =>
                     "Gamma regression needs labels above 0. Use a Power below 2, which allows zeros, or drop such rows with "
                         + $"mlContext.Data.FilterRowsByColumn(data, \"{name}\", lowerBound: float.Epsilon).",
-                _ =>
-                    $"this loss needs labels of 0 or more. Use ProxSqn, or drop such rows with mlContext.Data.FilterRowsByColumn(data, \"{name}\", lowerBound: 0).",
+                _ => "this loss needs labels of 0 or more. "
+                    + $"Use ProxSqn, or drop such rows with mlContext.Data.FilterRowsByColumn(data, \"{name}\", lowerBound: 0).",
             };
             return new ArgumentException(
                 string.Create(CultureInfo.InvariantCulture, $"The label column '{name}' holds {label:G7} in row {RowsMet:N0}, but {cure}")

@@ -5,6 +5,9 @@ internal interface IBlockReader
 {
     int Width { get; }
 
-    /// <summary>Reads everything once, and gives the number of rows met, usable or not. The sink gets one block at a time, in order, and owns it.</summary>
+    /// <summary>
+    /// Reads everything once, and gives the number of rows met, usable or not. The sink gets one block at a time, in order, and owns
+    /// it.
+    /// </summary>
     long Read(Action<RowBlock> sink);
 }

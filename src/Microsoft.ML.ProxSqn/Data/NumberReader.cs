@@ -4,7 +4,9 @@ using Microsoft.ML.Trainers.ProxSqn.Kernels;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Data;
 
-/// <summary>Reads a scalar column of any numeric, Boolean or key type as a double. A key gives its class from 0, or NaN if it is missing.</summary>
+/// <summary>
+/// Reads a scalar column of any numeric, Boolean or key type as a double. A key gives its class from 0, or NaN if it is missing.
+/// </summary>
 internal abstract class NumberReader
 {
     public static NumberReader For(DataViewRow row, DataViewSchema.Column column)

@@ -2,7 +2,9 @@ using Microsoft.ML.Trainers.ProxSqn.Kernels;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Data;
 
-/// <summary>One chunk of rows picked from all over a source, unpacked side by side. It is filled again and again without allocating.</summary>
+/// <summary>
+/// One chunk of rows picked from all over a source, unpacked side by side. It is filled again and again without allocating.
+/// </summary>
 internal sealed unsafe class PickedRows : IDisposable
 {
     private readonly RowSource _source;

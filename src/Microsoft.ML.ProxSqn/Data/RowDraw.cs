@@ -12,7 +12,9 @@ internal sealed unsafe class RowDraw(RowSource source, ulong seed, long mostByte
     private readonly List<RowBlock>?[] _lanes = new List<RowBlock>?[Machine.MostLanes];
     private long _bytes;
 
-    /// <summary>Takes each row of the chunk with the chance <paramref name="rows"/>·share, and weights it by one over that chance.</summary>
+    /// <summary>
+    /// Takes each row of the chunk with the chance <paramref name="rows"/>·share, and weights it by one over that chance.
+    /// </summary>
     [MethodImpl(Jit.Hot)]
     public void Offer(RowChunks chunk, double* shares, double rows, ref RowBuffer? buffer)
     {

@@ -57,7 +57,9 @@ internal sealed unsafe class RowSource : IDisposable
         return view;
     }
 
-    /// <summary>How many lanes suit <paramref name="work"/> nanoseconds over these rows, each with <paramref name="bytes"/> of its own.</summary>
+    /// <summary>
+    /// How many lanes suit <paramref name="work"/> nanoseconds over these rows, each with <paramref name="bytes"/> of its own.
+    /// </summary>
     public int Lanes(double work, long bytes) =>
         Math.Max(1, Math.Min(Machine.Lanes(work / (Cluster?.Size ?? 1), bytes), _store.BlockCount));
 

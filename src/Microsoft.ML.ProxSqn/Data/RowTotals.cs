@@ -21,7 +21,9 @@ internal sealed class RowTotals
             DenseValues += block.ValueCount;
     }
 
-    /// <summary>Roughly the nanoseconds that one thread takes for a gradient over these rows, with <paramref name="stride"/> outputs a row.</summary>
+    /// <summary>
+    /// Roughly the nanoseconds that one thread takes for a gradient over these rows, with <paramref name="stride"/> outputs a row.
+    /// </summary>
     public double PassCost(int stride) =>
         stride == 1
             ? 5.0 * Rows + 0.1 * DenseValues + 0.8 * SparseValues

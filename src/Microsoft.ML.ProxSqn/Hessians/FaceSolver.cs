@@ -58,7 +58,10 @@ internal sealed class FaceSolver(ScaledProx prox, Metric metric, Machine machine
 
     public void Dispose() => _product.Dispose();
 
-    /// <summary>An active-set method: it goes to the face's minimum or to the first kink on the way, leaves that coordinate there, and goes on.</summary>
+    /// <summary>
+    /// An active-set method: it goes to the face's minimum or to the first kink on the way, leaves that coordinate there, and goes
+    /// on.
+    /// </summary>
     [MethodImpl(Jit.Hot)]
     private unsafe void SolveDirectly()
     {
@@ -103,7 +106,9 @@ internal sealed class FaceSolver(ScaledProx prox, Metric metric, Machine machine
         }
     }
 
-    /// <summary>Finds the step by conjugate gradients, and tells whether it crosses a kink. Once it does, precision is wasted on it.</summary>
+    /// <summary>
+    /// Finds the step by conjugate gradients, and tells whether it crosses a kink. Once it does, precision is wasted on it.
+    /// </summary>
     [MethodImpl(Jit.Hot)]
     private bool Iterate(double target, int limit)
     {
@@ -163,7 +168,9 @@ internal sealed class FaceSolver(ScaledProx prox, Metric metric, Machine machine
         return curvature;
     }
 
-    /// <summary>Puts the point that far along the step, stopped at kinks, in the residual's array, and the way to it in the direction's.</summary>
+    /// <summary>
+    /// Puts the point that far along the step, stopped at kinks, in the residual's array, and the way to it in the direction's.
+    /// </summary>
     [MethodImpl(Jit.Hot)]
     private void Clip(double length)
     {
@@ -184,7 +191,9 @@ internal sealed class FaceSolver(ScaledProx prox, Metric metric, Machine machine
         return length > first && Vectors.Dot(_slopes, _direction, _count) + Multiply() / 2 < sure;
     }
 
-    /// <summary>The share of the step at which a coordinate first reaches a kink, and a hair more so that rounding lets it arrive.</summary>
+    /// <summary>
+    /// The share of the step at which a coordinate first reaches a kink, and a hair more so that rounding lets it arrive.
+    /// </summary>
     [MethodImpl(Jit.Hot)]
     private double FirstKink()
     {

@@ -2,7 +2,9 @@ using Microsoft.ML.Trainers.ProxSqn.Objective;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Hessians;
 
-/// <summary>Keeps a <see cref="LocalModel"/> for as long as it serves, and decides when to draw a new sample for it, and how large.</summary>
+/// <summary>
+/// Keeps a <see cref="LocalModel"/> for as long as it serves, and decides when to draw a new sample for it, and how large.
+/// </summary>
 /// <param name="problem">The problem.</param>
 /// <param name="sampler">Where samples come from.</param>
 /// <param name="fixedRows">The size of the sample, if it is not to follow from the costs.</param>
@@ -15,10 +17,14 @@ internal sealed class ModelKeeper(Problem problem, Sampler sampler, double? fixe
     private const double SampleDrift = 0.5;
 
     private LocalModel? _model;
-    private double _modelDrift,
-        _sampleDrift,
-        _growth = 1,
-        _products = 20;
+    private double _modelDrift;
+    private double _sampleDrift;
+
+    // The factor by which failures have enlarged the sample.
+    private double _growth = 1;
+
+    // How many products recent Hessians were used for, which decides the form of the next.
+    private double _products = 20;
     private int _failures;
 
     /// <summary>Whether a large matrix is kept in doubles.</summary>
@@ -28,16 +34,13 @@ internal sealed class ModelKeeper(Problem problem, Sampler sampler, double? fixe
     public double Inflation => Math.Max(1, (double)problem.Statistics.Rows / Math.Max(1, sampler.HessianRows?.Totals.Rows ?? 0));
 
     /// <summary>The size of sample that a set calls for, or the first set if it is null.</summary>
-    public double RowsFor(WorkingSet? set) =>
-        _growth
-        * (
-            fixedRows
-            ?? (
-                set is null
-                    ? new HessianCosts(problem, WorkingSetChoice.FirstSize(problem), _products)
-                    : new HessianCosts(set, IsPrecise, _products)
-            ).Rows
-        );
+    public double RowsFor(WorkingSet? set)
+    {
+        var costs = set is null
+            ? new HessianCosts(problem, WorkingSetChoice.FirstSize(problem), _products)
+            : new HessianCosts(set, IsPrecise, _products);
+        return _growth * (fixedRows ?? costs.Rows);
+    }
 
     /// <summary>The model for a step from the snapshot. The snapshot may move to a new working set.</summary>
     public LocalModel ForStep(Snapshot snapshot, double caution) =>
@@ -81,7 +84,9 @@ internal sealed class ModelKeeper(Problem problem, Sampler sampler, double? fixe
             _sampleDrift = double.PositiveInfinity;
     }
 
-    /// <summary>Notes that the model was too poor for its purpose: the next is built anew, on more rows, and in the end in doubles.</summary>
+    /// <summary>
+    /// Notes that the model was too poor for its purpose: the next is built anew, on more rows, and in the end in doubles.
+    /// </summary>
     public void Improve()
     {
         _failures++;

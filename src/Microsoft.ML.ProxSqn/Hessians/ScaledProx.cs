@@ -49,7 +49,9 @@ internal sealed class ScaledProx : IDisposable
 
     public PenaltyTerm[] Terms { get; }
 
-    /// <summary>No loss is negative, so a model that promises far more than the whole objective is wrong, and not worth solving further.</summary>
+    /// <summary>
+    /// No loss is negative, so a model that promises far more than the whole objective is wrong, and not worth solving further.
+    /// </summary>
     public double MostDecrease { get; init; } = double.PositiveInfinity;
 
     /// <summary>The residual Σ violation²/Bⱼⱼ at x.</summary>
@@ -72,7 +74,9 @@ internal sealed class ScaledProx : IDisposable
         return (decrease - _stiffness * curvature / 2, curvature);
     }
 
-    /// <summary>Improves y until a sweep over all coordinates meets a residual of at most <paramref name="target"/>, or of rounding alone.</summary>
+    /// <summary>
+    /// Improves y until a sweep over all coordinates meets a residual of at most <paramref name="target"/>, or of rounding alone.
+    /// </summary>
     public void Refine(double target)
     {
         target = Math.Max(target, _rounding + 1e-26 * FirstResidual);

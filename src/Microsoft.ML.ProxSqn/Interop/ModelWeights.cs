@@ -23,7 +23,10 @@ internal sealed record ModelWeights(VBuffer<float>[] Weights, float[] Biases, st
         return new ModelWeights(weights, [.. modelParameters.GetBiases()], NonPublic.ClassNames(modelParameters));
     }
 
-    /// <summary>One output's weights as ML.NET wants them: sparse unless most are there, and never with an explicit zero, which would not load.</summary>
+    /// <summary>
+    /// One output's weights as ML.NET wants them: sparse unless most are there, and never with an explicit zero, which would not
+    /// load.
+    /// </summary>
     public static VBuffer<float> ToBuffer(StoredModel model, int output)
     {
         var own = model.Weights.FindAll(weight => weight.ClassIndex == output);

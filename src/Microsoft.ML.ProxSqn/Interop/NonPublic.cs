@@ -104,7 +104,9 @@ internal static class NonPublic
             null
         );
 
-    /// <summary>The model that always predicts its only class. The constructor above refuses that, but this one, and loading, do not.</summary>
+    /// <summary>
+    /// The model that always predicts its only class. The constructor above refuses that, but this one, and loading, do not.
+    /// </summary>
     public static MaximumEntropyModelParameters SingleClassModel(IHostEnvironment environment, int features, string[]? classNames) =>
         New<MaximumEntropyModelParameters>(
             [Environment, Weights, typeof(int), typeof(int), typeof(string[]), typeof(ModelStatisticsBase)],
@@ -191,7 +193,8 @@ internal static class NonPublic
 
     private static NotSupportedException Missing(string member) =>
         new(
-            $"ProxSqn needs {member}, which ML.NET {Data.GetCustomAttribute<AssemblyInformationalVersionAttribute>()?.InformationalVersion} does not have. "
+            $"ProxSqn needs {member}, which ML.NET "
+                + $"{Data.GetCustomAttribute<AssemblyInformationalVersionAttribute>()?.InformationalVersion} does not have. "
                 + "Use Microsoft.ML 5.0.1 or 6.0.0, or a newer ProxSqn.ML, and do not trim ML.NET's assemblies."
         );
 }

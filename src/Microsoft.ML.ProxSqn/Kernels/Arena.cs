@@ -100,7 +100,9 @@ internal sealed unsafe class Arena : IDisposable
 
         public long Bytes { get; private set; }
 
-        /// <summary>The smallest free slab that is large enough and wastes no more than a third of itself, by choice one of this thread's.</summary>
+        /// <summary>
+        /// The smallest free slab that is large enough and wastes no more than a third of itself, by choice one of this thread's.
+        /// </summary>
         public Slab? Take(int size)
         {
             for (var larger = size; larger <= size + ClassesPerDoubling / 2; larger++)

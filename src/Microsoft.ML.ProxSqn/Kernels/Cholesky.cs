@@ -6,7 +6,9 @@ internal static unsafe class Cholesky
     /// <summary>A pivot that rounding has taken below this share of its diagonal entry is raised to it.</summary>
     private const double LeastPivot = 1e-14;
 
-    /// <summary>Factors the matrix. <paramref name="rows"/> and <paramref name="amounts"/> are scratch, as long as the matrix is wide.</summary>
+    /// <summary>
+    /// Factors the matrix. <paramref name="rows"/> and <paramref name="amounts"/> are scratch, as long as the matrix is wide.
+    /// </summary>
     [MethodImpl(Jit.Hot)]
     public static void Factor(double* matrix, int size, nint stride, int[] rows, double[] amounts)
     {

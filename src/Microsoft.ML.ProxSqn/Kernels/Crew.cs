@@ -7,7 +7,9 @@ internal sealed class Crew : IThreadPoolWorkItem
     private volatile bool _isDismissed;
     private int _helpers;
 
-    /// <summary>Puts the job on offer, and calls more helpers if there are fewer than it can use. The job never depends on their coming.</summary>
+    /// <summary>
+    /// Puts the job on offer, and calls more helpers if there are fewer than it can use. The job never depends on their coming.
+    /// </summary>
     public void Offer(Job job, int helpers)
     {
         _job = job;

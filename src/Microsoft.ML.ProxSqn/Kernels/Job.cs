@@ -32,7 +32,9 @@ internal sealed class Job(int count, int threads, Action<int> item)
         _failure?.Throw();
     }
 
-    /// <summary>Each thread starts on its own stretch of the items, so that from pass to pass it meets the rows that are in its cache.</summary>
+    /// <summary>
+    /// Each thread starts on its own stretch of the items, so that from pass to pass it meets the rows that are in its cache.
+    /// </summary>
     [MethodImpl(Jit.Hot)]
     private void Work(int seat)
     {

@@ -16,7 +16,9 @@ internal sealed class Machine(int threads, Func<bool>? isCanceled = null, Cancel
 
     public int Threads => Job.IsInside ? 1 : threads;
 
-    /// <summary>The bytes that the solver may spend on samples, Hessians and lanes. It shapes sums, so all ranks hold the same value.</summary>
+    /// <summary>
+    /// The bytes that the solver may spend on samples, Hessians and lanes. It shapes sums, so all ranks hold the same value.
+    /// </summary>
     public long WorkingMemory { get; set; } = 1L << 32;
 
     /// <summary>The cheaper half of <see cref="ThrowIfCancelled"/>, which can be asked for every row.</summary>

@@ -6,7 +6,9 @@ namespace Microsoft.ML.Trainers.ProxSqn.Kernels;
 /// <summary>Loops over a row-major symmetric matrix whose rows are padded to whole vectors.</summary>
 internal static unsafe class SymmetricMatrix
 {
-    /// <summary>Copies the lower triangle onto the upper, and zeros the padding. Each of <paramref name="parts"/> callers does its own rows.</summary>
+    /// <summary>
+    /// Copies the lower triangle onto the upper, and zeros the padding. Each of <paramref name="parts"/> callers does its own rows.
+    /// </summary>
     [MethodImpl(Jit.Hot)]
     public static void Mirror<T>(T* matrix, int size, nint stride, int part, int parts)
         where T : unmanaged

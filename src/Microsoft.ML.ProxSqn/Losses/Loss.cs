@@ -3,7 +3,9 @@ using Microsoft.ML.Trainers.ProxSqn.Kernels;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Losses;
 
-/// <summary>A chunk of rows for a loss to work on. Arrays hold <see cref="Loss.Stride"/> entries a row, and room up to a whole vector.</summary>
+/// <summary>
+/// A chunk of rows for a loss to work on. Arrays hold <see cref="Loss.Stride"/> entries a row, and room up to a whole vector.
+/// </summary>
 internal unsafe struct LossChunk
 {
     public int Count;

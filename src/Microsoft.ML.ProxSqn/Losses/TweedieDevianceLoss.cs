@@ -59,7 +59,9 @@ internal sealed unsafe class TweedieDevianceLoss : Loss
         }
     }
 
-    /// <summary>The conjugate of a sum is at most the sum of its terms' conjugates. Each takes a part of Δ in proportion to its curvature.</summary>
+    /// <summary>
+    /// The conjugate of a sum is at most the sum of its terms' conjugates. Each takes a part of Δ in proportion to its curvature.
+    /// </summary>
     [MethodImpl(Jit.Hot)]
     public override double FenchelGap(double label, double* slopes, double* curvatures, double* shifts)
     {

@@ -55,7 +55,9 @@ internal sealed unsafe class Predictor : IDisposable
         }
     }
 
-    /// <summary>The rows' margins, without offsets. <paramref name="scratch"/> has 16 bytes for each of the set's columns, and one more.</summary>
+    /// <summary>
+    /// The rows' margins, without offsets. <paramref name="scratch"/> has 16 bytes for each of the set's columns, and one more.
+    /// </summary>
     public void Multiply(in RowMatrix rows, double* margins, void* scratch)
     {
         if (_slots is null)

@@ -38,7 +38,9 @@ internal sealed unsafe class RowPicker : IDisposable
     /// <summary>L_Q</summary>
     public double MeanConstant { get; }
 
-    /// <summary>Fills the batch with <paramref name="count"/> rows, weighted so that <paramref name="of"/> such rows stand for the whole pool.</summary>
+    /// <summary>
+    /// Fills the batch with <paramref name="count"/> rows, weighted so that <paramref name="of"/> such rows stand for the whole pool.
+    /// </summary>
     [MethodImpl(Jit.Hot)]
     public void Pick(ref SplitMix random, int count, int of, PickedRows batch)
     {

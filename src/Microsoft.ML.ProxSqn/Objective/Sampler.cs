@@ -33,14 +33,19 @@ internal sealed class Sampler(Problem problem, ulong seed) : IDisposable
         {
             // Rows that are likely to be drawn tend to be the long ones, and each costs the Hessian some state of its own.
             var totals = problem.Source.Totals;
-            return _thrift * MostBytes / (1.5 * totals.Bytes / totals.Rows + 32 + 16 * problem.Stride);
+            return _thrift * MostBytes / ((1.5 * totals.Bytes + 3.0 * totals.SparseValues) / totals.Rows + 32 + 16 * problem.Stride);
         }
     }
 
     private long MostBytes => Math.Min(problem.Machine.WorkingMemory / 6, 1 << 30);
 
-    /// <summary>Whether a sample of this many rows would be the rows themselves.</summary>
-    public bool WouldBeExact(double rows) => problem.Source.Blocks is not null && 2 * rows >= problem.Statistics.Rows;
+    /// <summary>Whether a sample of this many rows would be the rows themselves. The Hessian's state for all of them must fit.</summary>
+    private bool WouldBeExact(double rows)
+    {
+        var totals = problem.Source.Totals;
+        var state = totals.Rows * (33.0 + 24 * problem.Stride) + 16.0 * totals.SparseValues + 4.0 * totals.DenseValues;
+        return problem.Source.Blocks is not null && 2 * rows >= problem.Statistics.Rows && state <= problem.Machine.WorkingMemory;
+    }
 
     /// <summary>Asks the next pass for samples of about these sizes. A size of 0 keeps the current sample.</summary>
     public void Request(double hessianRows, double batchRows, WorkingSet? set = null, double[]? diagonal = null, double meanCurvature = 0)

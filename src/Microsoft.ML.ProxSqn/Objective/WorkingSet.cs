@@ -83,7 +83,9 @@ internal sealed class WorkingSet
         return sum;
     }
 
-    /// <summary>R(x + length·step) and its slope as the length grows. Both are infinite once a step longer than 1 leaves the bounds.</summary>
+    /// <summary>
+    /// R(x + length·step) and its slope as the length grows. Both are infinite once a step longer than 1 leaves the bounds.
+    /// </summary>
     [MethodImpl(Jit.Hot)]
     public (double Value, double Slope) PenaltyAlong(double[] x, double[] step, double length)
     {

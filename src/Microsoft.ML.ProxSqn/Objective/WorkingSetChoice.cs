@@ -9,7 +9,9 @@ internal static class WorkingSetChoice
     /// <summary>The zeros that a set may take in however small the support is.</summary>
     private const int LeastRoom = 256;
 
-    /// <summary>A zero stays in the set while its slope is this share of what would move it. Calling it back would cost a new Hessian.</summary>
+    /// <summary>
+    /// A zero stays in the set while its slope is this share of what would move it. Calling it back would cost a new Hessian.
+    /// </summary>
     private const double Stay = 0.6;
 
     /// <summary>Roughly what the solver's vectors take for each coordinate of a set.</summary>

@@ -62,14 +62,17 @@ internal static class ReportText
             : "judged by the Newton decrement, as this problem has no duality gap";
         return string.Create(
             CultureInfo.InvariantCulture,
-            $"{(report.Converged ? "Converged in" : "Not converged after")} {report.Stages} stage{(report.Stages == 1 ? "" : "s")}: {proof} (objective {report.Objective:G7})."
+            $"{(report.Converged ? "Converged in" : "Not converged after")} {report.Stages} stage{(report.Stages == 1 ? "" : "s")}: "
+                + $"{proof} (objective {report.Objective:G7})."
         );
     }
 
     public static string Label(Coefficient coefficient) =>
         Printable(coefficient.ClassName is { } name ? $"{coefficient.Name} [{name}]" : coefficient.Name);
 
-    /// <summary>Spells out characters that would break a line, steer a terminal or reorder text, so that a user's text stays text.</summary>
+    /// <summary>
+    /// Spells out characters that would break a line, steer a terminal or reorder text, so that a user's text stays text.
+    /// </summary>
     public static string Printable(string text)
     {
         StringBuilder? printable = null;

@@ -53,9 +53,9 @@ internal sealed class Reporter(Problem problem, FitSettings settings, SlotNames 
         if (RowsSkipped > 0)
         {
             log.Warn(
-                Invariant(
-                    $"Skipped {RowsSkipped:N0} of {RowsSkipped + statistics.Rows:N0} rows for a missing or infinite label, feature or offset, or a weight that is not above 0. "
-                ) + "If it is features that are missing, mlContext.Transforms.ReplaceMissingValues keeps those rows."
+                Invariant($"Skipped {RowsSkipped:N0} of {RowsSkipped + statistics.Rows:N0} rows for a missing or infinite ")
+                    + "label, feature or offset, or a weight that is not above 0. "
+                    + "If it is features that are missing, mlContext.Transforms.ReplaceMissingValues keeps those rows."
             );
         }
         var isOneClass =
@@ -71,7 +71,8 @@ internal sealed class Reporter(Problem problem, FitSettings settings, SlotNames 
         var empty = Enumerable.Range(0, statistics.ClassShares.Length).Where(k => statistics.ClassShares[k] == 0).ToList();
         log.Warn(
             $"The label column '{labelColumn}' has no rows of {empty.Count} class{(empty.Count == 1 ? "" : "es")} "
-                + $"({string.Join(", ", empty.Take(5).Select(k => $"'{names.Classes![k]}'"))}{(empty.Count > 5 ? ", ..." : "")}), which the model will never predict."
+                + $"({string.Join(", ", empty.Take(5).Select(k => $"'{names.Classes![k]}'"))}{(empty.Count > 5 ? ", ..." : "")}), "
+                + "which the model will never predict."
         );
     }
 
@@ -98,17 +99,15 @@ internal sealed class Reporter(Problem problem, FitSettings settings, SlotNames 
         if (solution.Ending == Ending.OutOfStages)
         {
             log.Warn(
-                Invariant(
-                    $"Stopped after {solution.History.Count} stages, short of the Tolerance of {settings.Goal.Tolerance:G3}. Raise MaximumNumberOfIterations."
-                )
+                Invariant($"Stopped after {solution.History.Count} stages, short of the Tolerance of {settings.Goal.Tolerance:G3}. ")
+                    + "Raise MaximumNumberOfIterations."
             );
         }
         if (solution.Ending == Ending.Stalled)
         {
             log.Warn(
-                Invariant(
-                    $"Rounding stopped all progress before the Tolerance of {settings.Goal.Tolerance:G3} could be shown. The model is the best found. Raise Tolerance or the penalty, or tame extreme labels, row weights or feature values."
-                )
+                Invariant($"Rounding stopped all progress before the Tolerance of {settings.Goal.Tolerance:G3} could be shown. ")
+                    + "The model is the best found. Raise Tolerance or the penalty, or tame extreme labels, row weights or features."
             );
         }
         var hasFreeWeights = solution.Penalty.IsZero || problem.Penalties.CountUnpenalized() > 0;
@@ -118,7 +117,8 @@ internal sealed class Reporter(Problem problem, FitSettings settings, SlotNames 
         if (hasFreeWeights && isSeparated && model.Weights.Count > 0)
         {
             log.Warn(
-                "Unpenalized features separate the classes perfectly, so their weights could grow without end, and the probabilities are too sure. Give them a penalty, such as a small L2Regularization."
+                "Unpenalized features separate the classes perfectly, so their weights could grow without end, "
+                    + "and the probabilities are too sure. Give them a penalty, such as a small L2Regularization."
             );
         }
         var cost = 0.5 * solution.MeanCurvature * model.SquaredMarginError / solution.NullObjective;
@@ -128,7 +128,8 @@ internal sealed class Reporter(Problem problem, FitSettings settings, SlotNames 
                 Invariant(
                     $"ML.NET stores and scores this model in single precision, which adds about {cost:0e+0} to its error, more than the Tolerance. "
                 )
-                    + "If a feature lies far from zero compared with its spread, subtract a constant from it; the same goes for the label of a squared loss."
+                    + "If a feature lies far from zero compared with its spread, "
+                    + "subtract a constant from it; the same goes for the label of a squared loss."
             );
         }
     }

@@ -17,7 +17,9 @@ public sealed class TrainingReport
     /// <summary>The objective of the model without features.</summary>
     public double NullObjective { get; internal init; }
 
-    /// <summary>A proved bound on the error. Null where none exists: without any penalty, or with over 1,000 unpenalized features.</summary>
+    /// <summary>
+    /// A proved bound on the error. Null where none exists: without any penalty, or with over 1,000 unpenalized features.
+    /// </summary>
     public double? DualityGap { get; internal init; }
 
     /// <summary>The l1 that was given or chosen. After a refit, the one that selected the features.</summary>

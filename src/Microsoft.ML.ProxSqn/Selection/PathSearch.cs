@@ -97,7 +97,8 @@ internal sealed class PathSearch(WarmSolver whole, FitSettings settings, bool so
         if (_points.Count == 0)
         {
             throw new ArgumentException(
-                $"MaximumNumberOfFeatures is {settings.MostFeatures}, but FeatureRules keep {tooLarge.Model.CountFeatures()} features in every model. Raise it to at least that."
+                $"MaximumNumberOfFeatures is {settings.MostFeatures}, but FeatureRules keep "
+                    + $"{tooLarge.Model.CountFeatures()} features in every model. Raise it to at least that."
             );
         }
 
@@ -125,7 +126,10 @@ internal sealed class PathSearch(WarmSolver whole, FitSettings settings, bool so
         return (hasTurned || isFlat) && !folds.HasHeadroom(last.Loss);
     }
 
-    /// <summary>As in glmnet: the model explains nearly everything or no longer changes, or the path is four decades long, or two if features outnumber rows.</summary>
+    /// <summary>
+    /// As in glmnet: the model explains nearly everything or no longer changes, or the path is four decades long, or two if features
+    /// outnumber rows.
+    /// </summary>
     private bool IsExhausted(Solution last)
     {
         var decades = whole.Problem.Statistics.Rows > whole.Problem.Width ? 4 : 2;

@@ -132,7 +132,10 @@ internal sealed unsafe class Certificate(ElasticNet penalty, ModelKeeper keeper,
         return (terms, target);
     }
 
-    /// <summary>The penalty's own Fenchel gap at x̃, for the slopes that the step expects: what it costs that some weights should be elsewhere.</summary>
+    /// <summary>
+    /// The penalty's own Fenchel gap at x̃, for the slopes that the step expects: what it costs that some weights should be
+    /// elsewhere.
+    /// </summary>
     private static double PenaltyGap(double[] origin, ScaledProx prox)
     {
         double gap = 0;

@@ -39,7 +39,9 @@ internal static class DualBound
     private static double Rounding(Problem problem, int column, double rounding) =>
         rounding * (1 + 1e-4 * Math.Abs(problem.Centers[column]) * problem.InverseScales[column]);
 
-    /// <summary>A first round over the coordinates finds the shrinkage, and a second adds up the penalty's conjugates with it and without.</summary>
+    /// <summary>
+    /// A first round over the coordinates finds the shrinkage, and a second adds up the penalty's conjugates with it and without.
+    /// </summary>
     private struct Pulls(double lossPart)
     {
         private double _whole,

@@ -3,20 +3,26 @@ using Microsoft.ML.Trainers.ProxSqn.Objective;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Solver;
 
-/// <summary>Decides at each snapshot whether a solve is over, and keeps its history. A proof is tried only when it is likely to succeed.</summary>
+/// <summary>
+/// Decides at each snapshot whether a solve is over, and keeps its history. A proof is tried only when it is likely to succeed.
+/// </summary>
 internal sealed class Judge(Goal goal, double nullObjective, Certificate certificate, ModelKeeper keeper, Action<StageRecord>? observe)
 {
     /// <summary>Stages in a row without any gain after which a solve has stalled.</summary>
-    private const int Patience = 12;
+    private const int MostIdleStages = 12;
 
-    private double _lastObjective,
-        _lastViolation,
-        _estimate,
-        _gapPerEstimate = 1;
-    private int _stage = -1,
-        _idle,
-        _flat,
-        _failedProofs;
+    private int _stage = -1;
+    private double _lastObjective;
+    private double _lastViolation;
+    private double _estimate;
+
+    // By how much the last failed proof's gap exceeded what the estimate led one to expect.
+    private double _gapPerEstimate = 1;
+    private int _failedProofs;
+
+    // Stages in a row that did not lower P, and those of them that were accepted and still left the violations as they were.
+    private int _idle;
+    private int _flat;
 
     public Ending Ending { get; private set; }
 
@@ -34,7 +40,7 @@ internal sealed class Judge(Goal goal, double nullObjective, Certificate certifi
     public bool IsDone(Snapshot snapshot)
     {
         Estimate(snapshot);
-        var hasStalled = _flat >= 3 || _idle >= Patience;
+        var hasStalled = _flat >= 3 || _idle >= MostIdleStages;
         var isLast = hasStalled || _stage >= goal.MostStages;
         var tolerance = goal.AlwaysSteps && _stage == 0 ? 1e-24 : goal.Tolerance;
         var isMet = goal.IsProved ? IsProved(snapshot, isLast) : _estimate <= tolerance * snapshot.Objective;

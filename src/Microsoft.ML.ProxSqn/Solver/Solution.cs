@@ -11,7 +11,9 @@ namespace Microsoft.ML.Trainers.ProxSqn.Solver;
 /// </param>
 internal sealed record Goal(double Tolerance, int MostStages, bool IsProved)
 {
-    /// <summary>Whether to take a stage even if the start looks good enough. Between nearly equal features, small slopes hide large gains.</summary>
+    /// <summary>
+    /// Whether to take a stage even if the start looks good enough. Between nearly equal features, small slopes hide large gains.
+    /// </summary>
     public bool AlwaysSteps { get; init; }
 }
 

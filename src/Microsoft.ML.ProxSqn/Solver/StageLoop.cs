@@ -23,7 +23,10 @@ internal static class StageLoop
         return snapshot;
     }
 
-    /// <summary>m steps from x̃, and their average. At x̃ itself the variance-reduced gradient is the full one, so the first step needs no batch.</summary>
+    /// <summary>
+    /// m steps from x̃, and their average. At x̃ itself the variance-reduced gradient is the full one, so the first step needs no
+    /// batch.
+    /// </summary>
     private static double[] RunStage(Snapshot snapshot, ICurvature curvature, bool aimsAtProof, out int backtracks)
     {
         using var stage = curvature.BeginStage(snapshot, aimsAtProof);

@@ -57,7 +57,9 @@ internal sealed class WarmSolver : IDisposable
 
     public Problem Problem { get; }
 
-    /// <summary>Whether the null model leaves nothing to explain, as with a constant label or a single class. It is then the answer.</summary>
+    /// <summary>
+    /// Whether the null model leaves nothing to explain, as with a constant label or a single class. It is then the answer.
+    /// </summary>
     public bool IsTrivial { get; }
 
     /// <summary>The loss on the held-out rows at the last solution.</summary>
@@ -124,7 +126,9 @@ internal sealed class WarmSolver : IDisposable
         _sampler.Dispose();
     }
 
-    /// <summary>Newton steps, whatever the curvature is otherwise: for the few coordinates that come before any penalty, and for a last step.</summary>
+    /// <summary>
+    /// Newton steps, whatever the curvature is otherwise: for the few coordinates that come before any penalty, and for a last step.
+    /// </summary>
     private void SolveByNewton(ElasticNet penalty, Goal goal)
     {
         using var newton = new SampledHessianCurvature(Problem, new StepSettings(StepsPerStage: 1), _sampler, _keeper, _seed);

@@ -29,7 +29,8 @@ internal static class ClassLabels
             return keyed;
         throw new ArgumentException(
             ReportText.Printable(
-                $"The label column '{label}' holds {fraction}, which does not look like a class. To predict a number, use mlContext.Regression.Trainers.ProxSqn; "
+                $"The label column '{label}' holds {fraction}, which does not look like a class. "
+                    + "To predict a number, use mlContext.Regression.Trainers.ProxSqn; "
                     + $"if these are classes, add mlContext.Transforms.Conversion.MapValueToKey(\"{label}\") before the trainer."
             )
         );

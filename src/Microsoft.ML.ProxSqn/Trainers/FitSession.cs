@@ -16,7 +16,10 @@ namespace Microsoft.ML.Trainers.ProxSqn.Trainers;
 /// <param name="Models">One model, or one for each point of a path.</param>
 internal sealed record FitResult(DataViewSchema Schema, string[]? Classes, List<(StoredModel Model, TrainingReport Report)> Models);
 
-/// <summary>One call of <c>Fit</c> or <c>FitPath</c>, from the user's view to rounded models. It holds all of a fit's state, so a trainer holds none.</summary>
+/// <summary>
+/// One call of <c>Fit</c> or <c>FitPath</c>, from the user's view to rounded models. It holds all of a fit's state, so a trainer
+/// holds none.
+/// </summary>
 /// <param name="environment">The trainer's ML.NET environment.</param>
 /// <param name="options">The checked options.</param>
 /// <param name="scalarLoss">The loss, or null for softmax, whose classes come from the data.</param>
@@ -120,9 +123,12 @@ internal sealed class FitSession(IHostEnvironment environment, ProxSqnOptionsBas
         return new InvalidOperationException(
             ReportText.Printable(
                 skipped == 0
-                    ? $"The data has no rows to read '{options.FeatureColumnName}' and '{options.LabelColumnName}' from. Check the source and any filters."
-                    : $"None of the {skipped:N0} rows is usable: each has a missing or infinite value in '{options.FeatureColumnName}' or '{options.LabelColumnName}'{others}. "
-                        + $"Check the loader's separator and column types, or add mlContext.Transforms.ReplaceMissingValues(\"{options.FeatureColumnName}\") before the trainer."
+                    ? $"The data has no rows to read '{options.FeatureColumnName}' and '{options.LabelColumnName}' from. "
+                        + "Check the source and any filters."
+                    : $"None of the {skipped:N0} rows is usable: "
+                        + $"each has a missing or infinite value in '{options.FeatureColumnName}' or '{options.LabelColumnName}'{others}. "
+                        + "Check the loader's separator and column types, "
+                        + $"or add mlContext.Transforms.ReplaceMissingValues(\"{options.FeatureColumnName}\") before the trainer."
             )
         );
     }

@@ -135,7 +135,8 @@ internal static class OptionChecks
         if (options.MaximumNumberOfFeatures is not null && (options.L1Regularization ?? options.RelativeL1Regularization) is not null)
         {
             throw new ArgumentException(
-                "MaximumNumberOfFeatures limits the choice of l1, but l1 is given. Leave it null, or L1Regularization and RelativeL1Regularization."
+                "MaximumNumberOfFeatures limits the choice of l1, but l1 is given. "
+                    + "Leave it null, or L1Regularization and RelativeL1Regularization."
             );
         }
     }

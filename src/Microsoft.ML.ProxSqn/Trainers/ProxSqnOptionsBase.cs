@@ -44,7 +44,10 @@ public abstract class ProxSqnOptionsBase
     [Range(0.05, 1.0, init: 1.0)]
     public double? L1Ratio { get; set; }
 
-    /// <summary>Whether the penalty treats features as if they had unit variance. Weights are in the features' own units either way. The default is true.</summary>
+    /// <summary>
+    /// Whether the penalty treats features as if they had unit variance. Weights are in the features' own units either way. The
+    /// default is true.
+    /// </summary>
     [BooleanChoice(true)]
     public bool Standardize { get; set; } = true;
 
@@ -57,7 +60,9 @@ public abstract class ProxSqnOptionsBase
     /// <summary>Whether all weights must be 0 or more. The bias stays free.</summary>
     public bool EnforceNonNegativity { get; set; }
 
-    /// <summary>Into how many folds the rows are dealt to choose l1. Where rows are plentiful, only one is held out. The default is 5.</summary>
+    /// <summary>
+    /// Into how many folds the rows are dealt to choose l1. Where rows are plentiful, only one is held out. The default is 5.
+    /// </summary>
     public int NumberOfFolds { get; set; } = 5;
 
     /// <summary>The rule that chooses l1. The default is <see cref="PenaltySelection.MinimumLoss"/>.</summary>
@@ -69,7 +74,9 @@ public abstract class ProxSqnOptionsBase
     /// <summary>Whether the selected features are fitted again without l1, which undoes its shrinkage.</summary>
     public bool Refit { get; set; }
 
-    /// <summary>How far the objective may be from its optimum, as a share of the objective of the model without features. The default is 1e-6.</summary>
+    /// <summary>
+    /// How far the objective may be from its optimum, as a share of the objective of the model without features. The default is 1e-6.
+    /// </summary>
     public double Tolerance { get; set; } = 1e-6;
 
     /// <summary>The most stages. Running out of them is a warning, never an exception. The default is 2,000.</summary>
@@ -81,7 +88,9 @@ public abstract class ProxSqnOptionsBase
     /// <summary>The rows in a mini-batch, the paper's b. By default it follows from the data.</summary>
     public int? BatchSize { get; set; }
 
-    /// <summary>The rows in a Hessian sample, the paper's b_H. By default it follows from the data. It grows if it proves too small.</summary>
+    /// <summary>
+    /// The rows in a Hessian sample, the paper's b_H. By default it follows from the data. It grows if it proves too small.
+    /// </summary>
     public int? HessianBatchSize { get; set; }
 
     /// <summary>The steps between two full gradients, the paper's m. By default it follows from the data.</summary>
@@ -93,7 +102,9 @@ public abstract class ProxSqnOptionsBase
     /// <summary>The step size to start with, the paper's η. By default it sets itself. It shrinks whenever a stage fails.</summary>
     public double? StepSize { get; set; }
 
-    /// <summary>The share of <see cref="CurvatureKind.RankOne"/> that is diagonal, the paper's α, between 0 and 1. The default is 0.5.</summary>
+    /// <summary>
+    /// The share of <see cref="CurvatureKind.RankOne"/> that is diagonal, the paper's α, between 0 and 1. The default is 0.5.
+    /// </summary>
     public double? DiagonalShrinkage { get; set; }
 
     /// <summary>The most threads. It never changes the model. The default is all cores.</summary>
@@ -108,10 +119,15 @@ public abstract class ProxSqnOptionsBase
     /// <summary>Whether streamed rows go to a temporary file. If not, the data is read again for every pass. The default is true.</summary>
     public bool SpillToDisk { get; set; } = true;
 
-    /// <summary>The folder for that file. The default is <see cref="MLContext.TempFilePath"/>, which is the system's temporary folder.</summary>
+    /// <summary>
+    /// The folder for that file. The default is <see cref="MLContext.TempFilePath"/>, which is the system's temporary folder.
+    /// </summary>
     public string? SpillFolder { get; set; }
 
-    /// <summary>The processes that hold the other shards of the rows. Each calls <c>Fit</c> on its own shard, and all get the model of the whole.</summary>
+    /// <summary>
+    /// The processes that hold the other shards of the rows. Each calls <c>Fit</c> on its own shard, and all get the model of the
+    /// whole.
+    /// </summary>
     [JsonIgnore]
     public IAllReduce? Cluster { get; set; }
 

@@ -52,7 +52,9 @@ public sealed class ProxSqnRegressionTrainer
     /// <summary>The options of <see cref="ProxSqnRegressionTrainer"/>.</summary>
     public sealed class Options : ProxSqnOptionsBase
     {
-        /// <summary>If set, the loss is Huber's: squared for residuals up to this size, in the label's units, and linear beyond it.</summary>
+        /// <summary>
+        /// If set, the loss is Huber's: squared for residuals up to this size, in the label's units, and linear beyond it.
+        /// </summary>
         public double? HuberDelta { get; set; }
     }
 }

@@ -10,13 +10,16 @@ public static class ProxSqnReportExtensions
 
     /// <summary>The report of the last ProxSqn trainer in a fitted pipeline.</summary>
     /// <param name="transformer">What <c>Fit</c> returned, for the trainer alone or for a pipeline around it.</param>
-    /// <exception cref="InvalidOperationException">There is none. A report is not saved with its model, so a loaded model has none.</exception>
+    /// <exception cref="InvalidOperationException">
+    /// There is none. A report is not saved with its model, so a loaded model has none.
+    /// </exception>
     public static TrainingReport GetTrainingReport(this ITransformer transformer)
     {
         ArgumentNullException.ThrowIfNull(transformer);
         return Find(transformer)
             ?? throw new InvalidOperationException(
-                "This model has no training report. A model that was loaded from a file has none, nor has one from another trainer or from OneVersusAll. "
+                "This model has no training report. "
+                    + "A model that was loaded from a file has none, nor has one from another trainer or from OneVersusAll. "
                     + "Call GetTrainingReport on what Fit returned for a pipeline with a ProxSqn trainer."
             );
     }

@@ -58,7 +58,8 @@ public abstract class ProxSqnTrainerBase<TTransformer, TModel> : ITrainerEstimat
         ArgumentNullException.ThrowIfNull(inputSchema);
         new SchemaChecks(inputSchema).Check(Settings, _loss?.Domain ?? LabelDomain.Classes);
 
-        // A stock trainer that is never fitted knows the annotations of the score columns. It is shown a label of the one type that it takes.
+        // A stock trainer that is never fitted knows the annotations of the score columns. It is shown a label of the one type that
+        // it takes.
         var (label, features) = (Settings.LabelColumnName, Settings.FeatureColumnName);
         var stock = new MLContext(0);
         var shown = new SchemaShape(inputSchema.Where(column => column.Name == label || column.Name == features));

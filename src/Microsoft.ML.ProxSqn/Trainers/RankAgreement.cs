@@ -41,7 +41,8 @@ internal static class RankAgreement
             new(
                 "their vector instructions",
                 Simd.Flavor,
-                "Ranks must round alike: set DOTNET_EnableAVX512=0 (and DOTNET_EnableAVX512F=0 on .NET 8) on all of them, or use machines of one kind."
+                "Ranks must round alike: set DOTNET_EnableAVX512=0 (and DOTNET_EnableAVX512F=0 "
+                    + "on .NET 8) on all of them, or use machines of one kind."
             ),
             new("the number of features", Text(width), Featurizer),
             new("the slot names", Summary(names.Named.Select(slot => $"{slot.Index}:{slot.Name}")), Featurizer),
@@ -80,7 +81,8 @@ internal static class RankAgreement
                 continue;
             throw new InvalidOperationException(
                 ReportText.Printable(
-                    $"The ranks disagree on {first.Topic}: rank 0 has {first.Value}, but rank {other} has {all[other].Claims[i].Value}. {first.Cure}"
+                    $"The ranks disagree on {first.Topic}: rank 0 has {first.Value}, "
+                        + $"but rank {other} has {all[other].Claims[i].Value}. {first.Cure}"
                 )
             );
         }

@@ -4,7 +4,9 @@ using VectorKind = Microsoft.ML.SchemaShape.Column.VectorKind;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Trainers;
 
-/// <summary>Checks the columns that a trainer needs, in a pipeline's expected schema or in real data's, and says how to mend them.</summary>
+/// <summary>
+/// Checks the columns that a trainer needs, in a pipeline's expected schema or in real data's, and says how to mend them.
+/// </summary>
 internal sealed class SchemaChecks
 {
     private readonly List<Column> _columns = [];
@@ -61,8 +63,8 @@ internal sealed class SchemaChecks
             column switch
             {
                 { IsKey: true } => $"Add mlContext.Transforms.Conversion.MapKeyToVector(\"{name}\") before the trainer.",
-                { Item: TextDataViewType } =>
-                    $"Add mlContext.Transforms.Text.FeaturizeText(\"{name}\"), or mlContext.Transforms.Categorical.OneHotEncoding(\"{name}\"), before the trainer.",
+                { Item: TextDataViewType } => $"Add mlContext.Transforms.Text.FeaturizeText(\"{name}\"), "
+                    + $"or mlContext.Transforms.Categorical.OneHotEncoding(\"{name}\"), before the trainer.",
                 { Kind: VectorKind.VariableVector } => "Give its size with [VectorType(size)] on the member, or with "
                     + $"schemaDefinition[\"{name}\"].ColumnType = new VectorDataViewType(NumberDataViewType.Single, size).",
                 { Kind: VectorKind.Vector } => $"Add {convert} before the trainer.",
@@ -90,7 +92,8 @@ internal sealed class SchemaChecks
                 column,
                 "a Boolean, or a number that is 0 or 1",
                 $"{(column.IsKey ? "In place of MapValueToKey, add" : "Add")} "
-                    + $"mlContext.Transforms.Conversion.MapValue(\"{name}\", new Dictionary<string, bool> {{ [\"yes\"] = true, [\"no\"] = false }}) "
+                    + $"mlContext.Transforms.Conversion.MapValue(\"{name}\", "
+                    + $"new Dictionary<string, bool> {{ [\"yes\"] = true, [\"no\"] = false }}) "
                     + "before the trainer, with your own two values. For more classes, use MapValueToKey and ProxSqnMaximumEntropy."
             );
     }
@@ -137,7 +140,8 @@ internal sealed class SchemaChecks
         var nearest = Spelling.Nearest(name, _columns.Select(column => column.Name));
         var make = role == "feature" ? $", or make it with mlContext.Transforms.Concatenate(\"{name}\", ...)" : "";
         throw Error(
-            $"The {role} column '{name}' is not in the data. {(nearest is null ? "" : $"The nearest name is '{nearest}'. ")}Set {option} to the column's name{make}."
+            $"The {role} column '{name}' is not in the data. "
+                + $"{(nearest is null ? "" : $"The nearest name is '{nearest}'. ")}Set {option} to the column's name{make}."
         );
     }
 

@@ -4,7 +4,9 @@ namespace ProxSqn.Tests;
 
 internal static class Expect
 {
-    /// <summary>Each value within <paramref name="tolerance"/> of its expected one, relative to that or to <paramref name="unit"/>.</summary>
+    /// <summary>
+    /// Each value within <paramref name="tolerance"/> of its expected one, relative to that or to <paramref name="unit"/>.
+    /// </summary>
     public static void Close(IEnumerable<double> expected, IEnumerable<double> actual, double tolerance, double unit = 1)
     {
         var (wanted, found) = (expected.ToList(), actual.ToList());
