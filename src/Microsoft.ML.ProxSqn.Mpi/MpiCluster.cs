@@ -1,4 +1,4 @@
-using Microsoft.ML.Trainers.ProxSqn.Data;
+using Microsoft.ML.Trainers.ProxSqn.Clusters;
 
 namespace Microsoft.ML.Trainers.ProxSqn;
 

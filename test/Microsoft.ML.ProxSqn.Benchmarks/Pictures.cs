@@ -1,3 +1,5 @@
+using Microsoft.ML.Trainers.ProxSqn.Problems;
+
 namespace ProxSqn.Benchmarks;
 
 /// <summary>Draws the pictures of the docs into docs/images, under the current folder.</summary>

@@ -1,5 +1,8 @@
 using System.Globalization;
 using System.Runtime.InteropServices;
+using Microsoft.ML.Trainers.ProxSqn.Losses;
+using Microsoft.ML.Trainers.ProxSqn.Problems;
+using Microsoft.ML.Trainers.ProxSqn.Selection;
 
 namespace ProxSqn.Benchmarks;
 

@@ -1,3 +1,5 @@
+using Microsoft.ML.Trainers.ProxSqn.Problems;
+
 namespace ProxSqn.Benchmarks;
 
 /// <summary>

@@ -1,5 +1,6 @@
 using Microsoft.ML.Trainers.ProxSqn.Hessians;
-using Microsoft.ML.Trainers.ProxSqn.Objective;
+using Microsoft.ML.Trainers.ProxSqn.Problems;
+using Microsoft.ML.Trainers.ProxSqn.Sampling;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Curvature;
 
@@ -15,11 +16,11 @@ internal static class CurvatureChoice
         : settings.CurvatureInterval is null && settings.DiagonalShrinkage is null ? CurvatureKind.SampledHessian
         : CurvatureKind.RankOne;
 
-    public static ICurvature Create(Problem problem, StepSettings settings, Sampler sampler, ModelKeeper keeper, ulong seed) =>
+    public static ICurvature Create(Problem problem, StepSettings settings, SampleStore samples, HessianSchedule schedule, ulong seed) =>
         Resolve(settings) switch
         {
-            CurvatureKind.None => new FirstOrderCurvature(problem, settings, sampler, keeper, seed),
-            CurvatureKind.RankOne => new RankOneCurvature(problem, settings, sampler, keeper, seed),
-            _ => new SampledHessianCurvature(problem, settings, sampler, keeper, seed),
+            CurvatureKind.None => new FirstOrderCurvature(problem, settings, samples, schedule, seed),
+            CurvatureKind.RankOne => new RankOneCurvature(problem, settings, samples, schedule, seed),
+            _ => new SampledHessianCurvature(problem, settings, samples, schedule, seed),
         };
 }

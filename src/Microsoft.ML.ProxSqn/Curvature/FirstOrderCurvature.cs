@@ -1,6 +1,9 @@
 using Microsoft.ML.Trainers.ProxSqn.Hessians;
 using Microsoft.ML.Trainers.ProxSqn.Kernels;
 using Microsoft.ML.Trainers.ProxSqn.Objective;
+using Microsoft.ML.Trainers.ProxSqn.Problems;
+using Microsoft.ML.Trainers.ProxSqn.Sampling;
+using Microsoft.ML.Trainers.ProxSqn.WorkingSets;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Curvature;
 
@@ -8,12 +11,13 @@ namespace Microsoft.ML.Trainers.ProxSqn.Curvature;
 /// H = I, which is Prox-SVRG. The step starts at 1/(L + L_Q/b), the smoothness that a batch's loss is expected to have,
 /// shrinks ever faster while stages fail, and grows a little when one succeeds.
 /// </summary>
-internal class FirstOrderCurvature(Problem problem, StepSettings settings, Sampler sampler, ModelKeeper keeper, ulong seed) : ICurvature
+internal class FirstOrderCurvature(Problem problem, StepSettings settings, SampleStore samples, HessianSchedule schedule, ulong seed)
+    : ICurvature
 {
     private const int PowerIterations = 6;
 
     private double _smoothness,
-        _mostBoldness = 16;
+        _largestStepScale = 16;
     private int _stages,
         _successes,
         _failures;
@@ -24,13 +28,13 @@ internal class FirstOrderCurvature(Problem problem, StepSettings settings, Sampl
 
     protected WorkingSet Set { get; private set; } = null!;
 
-    protected MiniBatches Batches { get; private set; } = null!;
+    protected MiniBatchEstimator Batches { get; private set; } = null!;
 
     /// <summary>b_H</summary>
     protected int HessianBatchSize => settings.HessianBatchSize ?? (int)Math.Min(600, Math.Max(1, Batches.PoolRows - 1));
 
     /// <summary>What the stages so far have made of the step size, as a multiple of the first.</summary>
-    protected double Boldness { get; private set; } = 1;
+    protected double StepScale { get; private set; } = 1;
 
     /// <summary>1/(L + L_Q/b)</summary>
     protected double SafeStep { get; private set; }
@@ -38,15 +42,16 @@ internal class FirstOrderCurvature(Problem problem, StepSettings settings, Sampl
     /// <summary>Batches come from all rows if they are in memory, and otherwise from as many as fit.</summary>
     private double PoolRows => problem.Source.Totals.Rows;
 
-    public void RequestFirstSamples(WorkingSet? set, double generosity) => sampler.Request(generosity * keeper.RowsFor(set), PoolRows, set);
+    public void RequestFirstSamples(WorkingSet? set, double oversampling) =>
+        samples.Request(oversampling * schedule.RowsFor(set), PoolRows, set);
 
     public StagePlan BeginStage(Snapshot snapshot, bool aimsAtProof)
     {
         if (WorkingSetChoice.IsOutgrown(snapshot.Violations))
-            snapshot.MoveTo(WorkingSetChoice.After(snapshot));
+            snapshot.RenewSet();
         var isNewSet = Set != snapshot.Set;
         Set = snapshot.Set;
-        Batches = new MiniBatches(snapshot, sampler.BatchRowsAt(snapshot, PoolRows), SplitMix.At(seed, _stages++));
+        Batches = new MiniBatchEstimator(snapshot, samples.BatchRowsAt(snapshot, PoolRows), SplitMix.At(seed, _stages++));
         if (isNewSet)
             Restart();
         if (isNewSet || (problem.Loss.LargestCurvature is null && _stages % 4 == 0))
@@ -61,25 +66,25 @@ internal class FirstOrderCurvature(Problem problem, StepSettings settings, Sampl
         return new StagePlan(steps, batchSize, Batches, Averages: true, Backtracks: 0);
     }
 
-    public virtual void Step(double[] x, double[] v) => PlainStep(x, v, Boldness * (settings.StepSize ?? SafeStep));
+    public virtual void Step(double[] x, double[] v) => PlainStep(x, v, StepScale * (settings.StepSize ?? SafeStep));
 
-    public void RequestSamples() => keeper.RequestSamples(Set, PoolRows);
+    public void RequestSamples() => schedule.RequestSamples(Set, PoolRows);
 
     public void EndStage(Snapshot before, Snapshot after, double length)
     {
         if (length == 0)
         {
-            _mostBoldness = Boldness * 0.7;
-            Boldness = Math.ScaleB(Boldness, -++_failures);
+            _largestStepScale = StepScale * 0.7;
+            StepScale = Math.ScaleB(StepScale, -++_failures);
             _successes = 0;
             Restart();
             return;
         }
         _failures = 0;
-        keeper.Drift(before, Secant.Between(before, after).Curvature);
+        schedule.Drift(before, Secant.Between(before, after).Curvature);
         if (++_successes % 8 == 0)
-            _mostBoldness = Math.Min(16, 1.5 * _mostBoldness);
-        Boldness = Math.Min(1.25 * Boldness, Math.Min(_mostBoldness, settings.StepSize is null ? 16 : 1));
+            _largestStepScale = Math.Min(16, 1.5 * _largestStepScale);
+        StepScale = Math.Min(1.25 * StepScale, Math.Min(_largestStepScale, settings.StepSize is null ? 16 : 1));
     }
 
     public void Dispose() { }

@@ -1,4 +1,6 @@
 using Microsoft.ML.Trainers.ProxSqn.Objective;
+using Microsoft.ML.Trainers.ProxSqn.Sampling;
+using Microsoft.ML.Trainers.ProxSqn.WorkingSets;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Curvature;
 
@@ -19,7 +21,7 @@ internal sealed record StepSettings(
 /// <param name="Batches">Where mini-batches come from. Null if the stage is a single step, which needs none.</param>
 /// <param name="Averages">Whether the next snapshot is the average of the steps, rather than the last of them.</param>
 /// <param name="Backtracks">How often a stage that fails to lower P is shortened before it is given up.</param>
-internal sealed record StagePlan(int Steps, int BatchSize, MiniBatches? Batches, bool Averages, int Backtracks) : IDisposable
+internal sealed record StagePlan(int Steps, int BatchSize, MiniBatchEstimator? Batches, bool Averages, int Backtracks) : IDisposable
 {
     public void Dispose() => Batches?.Dispose();
 }
@@ -33,7 +35,7 @@ internal interface ICurvature : IDisposable
     /// Asks for the samples that a stage would need from a pass at a new starting point, with the Hessian's this many times the
     /// usual.
     /// </summary>
-    void RequestFirstSamples(WorkingSet? set, double generosity = 1);
+    void RequestFirstSamples(WorkingSet? set, double oversampling = 1);
 
     /// <summary>Prepares a stage from the snapshot, which may move to a new working set. A proof makes precision worth more.</summary>
     StagePlan BeginStage(Snapshot snapshot, bool aimsAtProof);

@@ -1,6 +1,7 @@
 using Microsoft.ML.Trainers.ProxSqn.Hessians;
 using Microsoft.ML.Trainers.ProxSqn.Kernels;
-using Microsoft.ML.Trainers.ProxSqn.Objective;
+using Microsoft.ML.Trainers.ProxSqn.Problems;
+using Microsoft.ML.Trainers.ProxSqn.Sampling;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Curvature;
 
@@ -8,8 +9,8 @@ namespace Microsoft.ML.Trainers.ProxSqn.Curvature;
 /// The paper's curvature. Every Z steps, counted across stages, the last two averages of the iterates give s, a sub-sampled
 /// Hessian-vector product gives y, and the pair renews H. Steps before the first pair are plain ones.
 /// </summary>
-internal sealed class RankOneCurvature(Problem problem, StepSettings settings, Sampler sampler, ModelKeeper keeper, ulong seed)
-    : FirstOrderCurvature(problem, settings, sampler, keeper, seed)
+internal sealed class RankOneCurvature(Problem problem, StepSettings settings, SampleStore samples, HessianSchedule schedule, ulong seed)
+    : FirstOrderCurvature(problem, settings, samples, schedule, seed)
 {
     private RankOneMetric _metric = new(0);
     private double[] _average = [],
@@ -28,12 +29,12 @@ internal sealed class RankOneCurvature(Problem problem, StepSettings settings, S
         Vectors.AddScaled(1.0 / Interval, x, _average, x.Length);
         if (_metric.Diagonal == 0)
         {
-            PlainStep(x, v, Boldness * SafeStep);
+            PlainStep(x, v, StepScale * SafeStep);
         }
         else
         {
             // τ may be as large as one over the smallest curvature, so η keeps the diagonal part's step where a plain one is stable.
-            var stepSize = Settings.StepSize * Boldness ?? Math.Min(Math.Min(1, Boldness), Boldness * SafeStep / _metric.Diagonal);
+            var stepSize = Settings.StepSize * StepScale ?? Math.Min(Math.Min(1, StepScale), StepScale * SafeStep / _metric.Diagonal);
             _metric.Step(Set.Terms, stepSize, x, v);
         }
         if (++_steps % Interval == 0)

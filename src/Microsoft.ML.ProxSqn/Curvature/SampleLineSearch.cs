@@ -1,7 +1,9 @@
-using Microsoft.ML.Trainers.ProxSqn.Data;
 using Microsoft.ML.Trainers.ProxSqn.Kernels;
 using Microsoft.ML.Trainers.ProxSqn.Losses;
+using Microsoft.ML.Trainers.ProxSqn.Memory;
 using Microsoft.ML.Trainers.ProxSqn.Objective;
+using Microsoft.ML.Trainers.ProxSqn.Problems;
+using Microsoft.ML.Trainers.ProxSqn.Rows;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Curvature;
 
@@ -28,14 +30,14 @@ internal sealed unsafe class SampleLineSearch : IDisposable
     public SampleLineSearch(Snapshot snapshot, RowSource sample, double[] step)
     {
         (_snapshot, _problem, _step, _rows) = (snapshot, snapshot.Set.Problem, step, sample.Totals.Rows);
-        var arena = _problem.Machine.Arena;
+        var arena = _problem.Resources.Arena;
         (_margins, _changes) = (arena.Rent(8 * _rows * _problem.Stride), arena.Rent(8 * _rows * _problem.Stride));
         (_labels, _weights) = (arena.Rent(8 * _rows), arena.Rent(8 * _rows));
         using Predictor point = new(snapshot.Set, snapshot.Point),
             direction = new(snapshot.Set, step);
         using var total = sample.Sum(2, _problem.Stride, (chunks, sums) => Remember(chunks, point, direction, sums));
         (_sampleLoss, _sampleSlope) = (total.Doubles[0], total.Doubles[1]);
-        _problem.Effort.AddCheck(_rows);
+        _problem.Work.AddCheck(_rows);
     }
 
     /// <summary>
@@ -77,9 +79,9 @@ internal sealed unsafe class SampleLineSearch : IDisposable
     /// <summary>The estimated change in P at this length, and its slope there.</summary>
     private (double Change, double Slope) At(double length)
     {
-        var lanes = _problem.Machine.Lanes(_rows * (2.0 + 2 * _problem.Stride), 0);
+        var lanes = _problem.Resources.Lanes(_rows * (2.0 + 2 * _problem.Stride), 0);
         var sums = new (double Loss, double Slope)[lanes];
-        _problem.Machine.For(lanes, lane => sums[lane] = Evaluate(_rows * lane / lanes, _rows * (lane + 1) / lanes, length));
+        _problem.Resources.For(lanes, lane => sums[lane] = Evaluate(_rows * lane / lanes, _rows * (lane + 1) / lanes, length));
         double loss = -_sampleLoss - length * _sampleSlope,
             slope = -_sampleSlope;
         foreach (var lane in sums)

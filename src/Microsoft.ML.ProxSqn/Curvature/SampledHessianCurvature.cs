@@ -2,6 +2,9 @@ using Microsoft.ML.Trainers.ProxSqn.Hessians;
 using Microsoft.ML.Trainers.ProxSqn.Kernels;
 using Microsoft.ML.Trainers.ProxSqn.Objective;
 using Microsoft.ML.Trainers.ProxSqn.Penalties;
+using Microsoft.ML.Trainers.ProxSqn.Problems;
+using Microsoft.ML.Trainers.ProxSqn.Sampling;
+using Microsoft.ML.Trainers.ProxSqn.WorkingSets;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Curvature;
 
@@ -9,8 +12,13 @@ namespace Microsoft.ML.Trainers.ProxSqn.Curvature;
 /// H is the whole sub-sampled Hessian on the working set, corrected by the snapshots' gradients while it is kept. A stage is
 /// one such step, followed by variance-reduced ones where a batch many times the Hessian's sample is still cheap beside a pass.
 /// </summary>
-internal sealed class SampledHessianCurvature(Problem problem, StepSettings settings, Sampler sampler, ModelKeeper keeper, ulong seed)
-    : ICurvature
+internal sealed class SampledHessianCurvature(
+    Problem problem,
+    StepSettings settings,
+    SampleStore samples,
+    HessianSchedule schedule,
+    ulong seed
+) : ICurvature
 {
     /// <summary>Beyond this share of the loss's reach, a quadratic is a poor guide to the length of a step.</summary>
     private const double LongStep = 0.25;
@@ -24,8 +32,8 @@ internal sealed class SampledHessianCurvature(Problem problem, StepSettings sett
     /// <summary>A pool of batches has at most one in this many rows, and must have this many times the Hessian's to pay.</summary>
     private const double PoolRatio = 8;
 
-    private readonly Trust _trust = new(problem.Loss);
-    private LocalModel? _model;
+    private readonly Damping _damping = new(problem.Loss);
+    private QuadraticModel? _model;
     private Metric? _metric;
     private double _stepSize = Math.Min(1, settings.StepSize ?? 1);
     private int _stages;
@@ -51,19 +59,19 @@ internal sealed class SampledHessianCurvature(Problem problem, StepSettings sett
     /// <summary>Newton's own step is 1, and a longer one never helps.</summary>
     private double LargestStepSize => Math.Min(1, settings.StepSize ?? 1);
 
-    public void RequestFirstSamples(WorkingSet? set, double generosity) =>
-        sampler.Request(generosity * keeper.RowsFor(set), PoolRows(set), set);
+    public void RequestFirstSamples(WorkingSet? set, double oversampling) =>
+        samples.Request(oversampling * schedule.RowsFor(set), PoolRows(set), set);
 
     public StagePlan BeginStage(Snapshot snapshot, bool aimsAtProof)
     {
         var isComplete = snapshot.Violations.Outside == 0;
         if (!ReferenceEquals(_penalty, snapshot.Set.Penalty))
             (_penalty, _slowStages, _lastDecrease) = (snapshot.Set.Penalty, 0, double.PositiveInfinity);
-        var model = keeper.ForStep(snapshot, _trust.Caution);
+        var model = schedule.ForStep(snapshot, _damping.Majorization);
         if (model != _model || _metric!.Pairs == Metric.MostPairs)
         {
             _metric?.Dispose();
-            _metric = model.ForSteps(_trust.DampingFor(model));
+            _metric = model.ForSteps(_damping.DampingFor(model));
             if (model != _model)
                 _lastStage = null;
         }
@@ -82,7 +90,7 @@ internal sealed class SampledHessianCurvature(Problem problem, StepSettings sett
         var poolRows = PoolRows(snapshot.Set);
         if (poolRows == 0)
             return new StagePlan(1, 0, null, Averages: false, Backtracks: 30);
-        var batches = new MiniBatches(snapshot, sampler.BatchRowsAt(snapshot, poolRows), SplitMix.At(seed, _stages++));
+        var batches = new MiniBatchEstimator(snapshot, samples.BatchRowsAt(snapshot, poolRows), SplitMix.At(seed, _stages++));
         _isNoisy = settings.BatchSize < batches.PoolRows;
         return new StagePlan(
             settings.StepsPerStage ?? 3,
@@ -98,7 +106,7 @@ internal sealed class SampledHessianCurvature(Problem problem, StepSettings sett
         // Further steps would only undo a length that was chosen on the loss itself.
         if (_searched < 1)
             return;
-        using var prox = new ScaledProx(_metric!, _model!.Set.Terms, x, v, _stepSize, problem.Machine)
+        using var prox = new ScaledProx(_metric!, _model!.Set.Terms, x, v, _stepSize, problem.Resources)
         {
             MostDecrease = 2 * _snapshot.Objective,
         };
@@ -107,14 +115,14 @@ internal sealed class SampledHessianCurvature(Problem problem, StepSettings sett
         if (_isFirstStep)
         {
             (_promised, var curvature) = prox.Assess();
-            var distance = keeper.Distance(_snapshot, curvature);
+            var distance = schedule.Distance(_snapshot, curvature);
             _wasLong = distance > 2 * LongStep;
             if (problem.Loss.HasKink || distance > (_wasSurprised ? 0 : LongStep))
             {
                 using var search = new SampleLineSearch(_snapshot, _model.Sample.Rows, step);
                 _searched = search.Length(mayLengthen: distance > LongStep);
             }
-            keeper.Drift(_snapshot, _searched * _searched * curvature);
+            schedule.Drift(_snapshot, _searched * _searched * curvature);
         }
         if (_isFirstStep && _searched != 1)
             Vectors.AddScaled(_searched, step, x, x.Length);
@@ -123,7 +131,7 @@ internal sealed class SampledHessianCurvature(Problem problem, StepSettings sett
         _isFirstStep = false;
     }
 
-    public void RequestSamples() => keeper.RequestSamples(_model!.Set, PoolRows(_model.Set));
+    public void RequestSamples() => schedule.RequestSamples(_model!.Set, PoolRows(_model.Set));
 
     public void EndStage(Snapshot before, Snapshot after, double length)
     {
@@ -131,14 +139,14 @@ internal sealed class SampledHessianCurvature(Problem problem, StepSettings sett
             _lastStage = Secant.Between(before, after);
         if (_isNoisy)
             _stepSize = length < 1 ? _stepSize / 2 : Math.Min(1.1 * _stepSize, LargestStepSize);
-        _trust.Learn(length, _searched);
+        _damping.Learn(length, _searched);
 
         var decrease = before.Objective - after.Objective;
         var agreement = _promised > 1e-12 * after.Objective ? decrease / _promised : 1;
         _wasSurprised = length < 1 || _searched != 1 || Math.Abs(agreement - 1) > 0.15;
         var wasMisled = length < 1 || _searched < 1 || agreement < 0.5;
         if (wasMisled && !double.IsInfinity(problem.Loss.Reach))
-            keeper.Expire(withSample: length < 1);
+            schedule.Expire(withSample: length < 1);
 
         // Corrections mend a model only so far. One that has stopped paying is replaced by a better one.
         _slowStages = decrease > 0.3 * _lastDecrease ? _slowStages + 1 : 0;
@@ -147,9 +155,9 @@ internal sealed class SampledHessianCurvature(Problem problem, StepSettings sett
             return;
         _slowStages = 0;
         if (_model!.IsExact && length > 0)
-            keeper.Expire(withSample: false);
+            schedule.Expire(withSample: false);
         else
-            keeper.Improve();
+            schedule.Improve();
     }
 
     public void Dispose() => _metric?.Dispose();
@@ -162,8 +170,8 @@ internal sealed class SampledHessianCurvature(Problem problem, StepSettings sett
         var rows = problem.Source.Totals.Rows;
         if (settings.BatchSize is not null)
             return rows;
-        var affordable = Math.Min(rows / PoolRatio, sampler.MostRows);
-        return settings.StepsPerStage is not null || affordable >= PoolRatio * Math.Min(keeper.RowsFor(set), sampler.MostRows)
+        var affordable = Math.Min(rows / PoolRatio, samples.MostRows);
+        return settings.StepsPerStage is not null || affordable >= PoolRatio * Math.Min(schedule.RowsFor(set), samples.MostRows)
             ? Math.Max(affordable, Math.Min(rows, 2000))
             : 0;
     }

@@ -1,5 +1,6 @@
 using System.Runtime.InteropServices;
 using Microsoft.ML.Trainers.ProxSqn.Kernels;
+using Microsoft.ML.Trainers.ProxSqn.Memory;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Hessians;
 
@@ -21,7 +22,7 @@ internal sealed unsafe class ClassColumnHessian : Hessian
     {
         var set = sample.Set;
         using var projection = new Projection(set, allCommon: false);
-        (_columns, _arena) = (new SampleColumns(sample, projection, work), sample.Rows.Machine.Arena);
+        (_columns, _arena) = (new SampleColumns(sample, projection, work), sample.Rows.Resources.Arena);
         (_slots, _classes, _classCount) = (projection.SlotOf, set.Outputs, set.Problem.Loss.Outputs);
 
         _probabilities = _arena.RentZeroed(8L * _classCount * _columns.Length);

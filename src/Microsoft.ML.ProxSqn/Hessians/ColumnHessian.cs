@@ -1,5 +1,6 @@
 using System.Runtime.InteropServices;
 using Microsoft.ML.Trainers.ProxSqn.Kernels;
+using Microsoft.ML.Trainers.ProxSqn.Memory;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Hessians;
 
@@ -18,7 +19,7 @@ internal sealed unsafe class ColumnHessian : Hessian
     public ColumnHessian(HessianSample sample, double work)
     {
         using var projection = new Projection(sample.Set, allCommon: false);
-        (_columns, _arena, _shifts) = (new SampleColumns(sample, projection, work), sample.Rows.Machine.Arena, projection.Shifts);
+        (_columns, _arena, _shifts) = (new SampleColumns(sample, projection, work), sample.Rows.Resources.Arena, projection.Shifts);
         (Diagonal, _withBias) = (new double[projection.Count], new double[projection.Count]);
 
         using var bias = _arena.RentZeroed(8L * _columns.Length);

@@ -1,4 +1,5 @@
 using Microsoft.ML.Trainers.ProxSqn.Kernels;
+using Microsoft.ML.Trainers.ProxSqn.Threading;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Hessians;
 
@@ -6,7 +7,7 @@ namespace Microsoft.ML.Trainers.ProxSqn.Hessians;
 /// Moves the coordinates where the penalty is smooth, on which a proximal step's problem is a plain quadratic. Those that would
 /// cross zero or a bound stop there. It uses conjugate gradients until they have cost as much as a factorization, and that from then on.
 /// </summary>
-internal sealed class FaceSolver(ScaledProx prox, Metric metric, Machine machine) : IDisposable
+internal sealed class FaceSolver(ScaledProx prox, Metric metric, Resources resources) : IDisposable
 {
     /// <summary>A larger factorization would hold up a cancellation.</summary>
     private const int LargestFactored = 1500;
@@ -39,7 +40,7 @@ internal sealed class FaceSolver(ScaledProx prox, Metric metric, Machine machine
             _face[_count++] = i;
         }
 
-        var fits = _count <= LargestFactored && 32L * _count * _count <= machine.WorkingMemory;
+        var fits = _count <= LargestFactored && 32L * _count * _count <= resources.WorkingMemory;
         var factoring = 8 + (int)(_count * (0.15 + metric.ColumnCost));
         if (fits && Products >= factoring)
         {
@@ -66,11 +67,11 @@ internal sealed class FaceSolver(ScaledProx prox, Metric metric, Machine machine
     private unsafe void SolveDirectly()
     {
         var stride = Simd.RoundUp(_count) | Simd.Width;
-        using var slab = machine.Arena.RentZeroed(8L * _count * stride);
+        using var slab = resources.Arena.RentZeroed(8L * _count * stride);
         var factor = slab.Doubles;
         for (var i = 0; i < _count; i++)
         {
-            machine.ThrowIfCancelled();
+            resources.ThrowIfCancelled();
             _product.Clear();
             _product.Move(_face[i], 1);
             for (var j = i; j < _count; j++)
@@ -81,7 +82,7 @@ internal sealed class FaceSolver(ScaledProx prox, Metric metric, Machine machine
 
         for (double length = 0; length < 1 && _count > 0;)
         {
-            machine.ThrowIfCancelled();
+            resources.ThrowIfCancelled();
             for (var i = 0; i < _count; i++)
                 _step[i] = -_slopes[i];
             fixed (double* step = _step)
@@ -155,7 +156,7 @@ internal sealed class FaceSolver(ScaledProx prox, Metric metric, Machine machine
     [MethodImpl(Jit.Hot)]
     private double Multiply()
     {
-        machine.ThrowIfCancelled();
+        resources.ThrowIfCancelled();
         Products++;
         _product.Clear();
         _product.Move(_face, _direction, _count);

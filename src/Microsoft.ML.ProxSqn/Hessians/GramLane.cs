@@ -1,6 +1,8 @@
 using System.Numerics;
 using System.Runtime.InteropServices;
 using Microsoft.ML.Trainers.ProxSqn.Kernels;
+using Microsoft.ML.Trainers.ProxSqn.Memory;
+using Microsoft.ML.Trainers.ProxSqn.Threading;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Hessians;
 
@@ -40,5 +42,5 @@ internal abstract unsafe class GramLane<T> : HessianLane
     public T* Row(int i) => _matrix + (nint)i * Stride;
 
     /// <summary>Turns this lane's matrix, which by now holds the sum of all lanes, into the Hessian's lower triangle.</summary>
-    public virtual void Complete(Machine machine, int parts) { }
+    public virtual void Complete(Resources resources, int parts) { }
 }

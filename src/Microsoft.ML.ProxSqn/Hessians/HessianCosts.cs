@@ -1,5 +1,6 @@
 using Microsoft.ML.Trainers.ProxSqn.Kernels;
-using Microsoft.ML.Trainers.ProxSqn.Objective;
+using Microsoft.ML.Trainers.ProxSqn.Problems;
+using Microsoft.ML.Trainers.ProxSqn.WorkingSets;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Hessians;
 
@@ -80,7 +81,7 @@ internal readonly struct HessianCosts
         }
     }
 
-    private bool FitsMatrix => 3.0 * _size * _size * (_doubles ? 8 : 4) <= Math.Min(_problem.Machine.WorkingMemory, 1L << 30);
+    private bool FitsMatrix => 3.0 * _size * _size * (_doubles ? 8 : 4) <= Math.Min(_problem.Resources.WorkingMemory, 1L << 30);
 
     /// <summary>Builds the Hessian in whichever form costs less.</summary>
     public Hessian Build(HessianSample sample)

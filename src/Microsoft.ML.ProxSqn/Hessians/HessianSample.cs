@@ -1,6 +1,8 @@
-using Microsoft.ML.Trainers.ProxSqn.Data;
 using Microsoft.ML.Trainers.ProxSqn.Kernels;
+using Microsoft.ML.Trainers.ProxSqn.Memory;
 using Microsoft.ML.Trainers.ProxSqn.Objective;
+using Microsoft.ML.Trainers.ProxSqn.Rows;
+using Microsoft.ML.Trainers.ProxSqn.WorkingSets;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Hessians;
 
@@ -17,10 +19,10 @@ internal abstract unsafe class HessianLane
 }
 
 /// <summary>The sampled rows behind a Hessian, and each one's curvature at the point where the Hessian was taken.</summary>
-internal sealed unsafe class HessianSample(Snapshot snapshot, RowSource rows, double caution) : IDisposable
+internal sealed unsafe class HessianSample(Snapshot snapshot, RowSource rows, double majorization) : IDisposable
 {
     private readonly double[] _point = snapshot.Point;
-    private readonly Slab _curvatures = rows.Machine.Arena.Rent(8 * rows.Totals.Rows * snapshot.Set.Problem.Stride);
+    private readonly Slab _curvatures = rows.Resources.Arena.Rent(8 * rows.Totals.Rows * snapshot.Set.Problem.Stride);
 
     public WorkingSet Set { get; } = snapshot.Set;
 
@@ -47,7 +49,7 @@ internal sealed unsafe class HessianSample(Snapshot snapshot, RowSource rows, do
             for (var i = 0; i < Hits.Length; i++)
                 Hits[i] += lane[projection.SlotOf[i]];
         }
-        Set.Problem.Effort.AddHessian(rows.Totals.Rows);
+        Set.Problem.Work.AddHessian(rows.Totals.Rows);
     }
 
     public void Dispose() => _curvatures.Dispose();
@@ -57,14 +59,14 @@ internal sealed unsafe class HessianSample(Snapshot snapshot, RowSource rows, do
     {
         var problem = Set.Problem;
         using var evaluator = new RowEvaluator(Set);
-        using var row = new ProjectedRow(projection, problem.Machine.Arena);
+        using var row = new ProjectedRow(projection, problem.Resources.Arena);
         var (stride, perWeight) = (problem.Stride, 1 / problem.Statistics.TotalWeight);
         while (chunks.MoveNext())
         {
-            problem.Machine.ThrowIfCancelled();
+            problem.Resources.ThrowIfCancelled();
             evaluator.Evaluate(chunks, predictor);
-            if (caution > 0)
-                problem.Loss.Stiffen(evaluator.Chunk, caution);
+            if (majorization > 0)
+                problem.Loss.Majorize(evaluator.Chunk, majorization);
             var curvatures = Curvatures + chunks.FirstRow * stride;
             Vectors.Copy(evaluator.Chunk.Curvatures, curvatures, chunks.Count * stride);
             for (var i = 0; i < chunks.Count; i++, curvatures += stride)

@@ -1,6 +1,7 @@
 using System.Numerics;
 using System.Runtime.InteropServices;
 using Microsoft.ML.Trainers.ProxSqn.Kernels;
+using Microsoft.ML.Trainers.ProxSqn.Memory;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Hessians;
 
@@ -17,8 +18,8 @@ internal sealed unsafe class MatrixHessian<T> : Hessian
     /// <param name="work">Roughly the nanoseconds that building takes.</param>
     public MatrixHessian(HessianSample sample, double work)
     {
-        var (set, machine) = (sample.Set, sample.Rows.Machine);
-        (_arena, _size, _stride) = (machine.Arena, set.Count, GramLane<T>.StrideFor(set.Count));
+        var (set, resources) = (sample.Set, sample.Rows.Resources);
+        (_arena, _size, _stride) = (resources.Arena, set.Count, GramLane<T>.StrideFor(set.Count));
         var isScalar = set.Problem.Stride == 1;
         using var projection = new Projection(set, allCommon: !isScalar);
         var lanes = new GramLane<T>[sample.Rows.Lanes(work, (long)_size * _stride * sizeof(T))];
@@ -29,10 +30,10 @@ internal sealed unsafe class MatrixHessian<T> : Hessian
         );
 
         _matrix = lanes[0].Matrix;
-        var parts = machine.Lanes(0.5 * _size * _size, 0);
-        machine.For(parts, part => MergeRows(lanes, part, parts));
-        lanes[0].Complete(machine, parts);
-        machine.For(parts, part => SymmetricMatrix.Mirror((T*)_matrix.Bytes, _size, _stride, part, parts));
+        var parts = resources.Lanes(0.5 * _size * _size, 0);
+        resources.For(parts, part => MergeRows(lanes, part, parts));
+        lanes[0].Complete(resources, parts);
+        resources.For(parts, part => SymmetricMatrix.Mirror((T*)_matrix.Bytes, _size, _stride, part, parts));
         for (var lane = 1; lane < lanes.Length; lane++)
             lanes[lane].Matrix.Dispose();
 

@@ -1,6 +1,7 @@
 using System.Runtime.Intrinsics;
 using Microsoft.ML.Trainers.ProxSqn.Kernels;
-using Microsoft.ML.Trainers.ProxSqn.Objective;
+using Microsoft.ML.Trainers.ProxSqn.Memory;
+using Microsoft.ML.Trainers.ProxSqn.WorkingSets;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Hessians;
 
@@ -50,7 +51,7 @@ internal sealed unsafe class Projection : IDisposable
     public Projection(WorkingSet set, bool allCommon)
     {
         var problem = set.Problem;
-        _slotOfColumn = problem.Machine.Arena.Rent(4L * (problem.Width + 1));
+        _slotOfColumn = problem.Resources.Arena.Rent(4L * (problem.Width + 1));
         var slots = _slotOfColumn.Ints;
         new Span<int>(slots, problem.Width + 1).Fill(-1);
         var keys = new List<long>();

@@ -1,4 +1,5 @@
 using Microsoft.ML.Trainers.ProxSqn.Kernels;
+using Microsoft.ML.Trainers.ProxSqn.Memory;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Hessians;
 
@@ -19,16 +20,16 @@ internal sealed unsafe class SampleColumns : IDisposable
     /// <param name="work">Roughly the nanoseconds that building takes.</param>
     public SampleColumns(HessianSample sample, Projection projection, double work)
     {
-        var machine = sample.Rows.Machine;
+        var resources = sample.Rows.Resources;
 
         // An odd number of cache lines a column keeps one row's writes from evicting each other.
         (Length, _commonCount) = ((int)(sample.Rows.Totals.Rows / 16 + 1 | 1) * 16, projection.CommonCount);
-        _common = machine.Arena.RentZeroed(4L * Length * _commonCount);
+        _common = resources.Arena.RentZeroed(4L * Length * _commonCount);
         var lanes = new Lane[sample.Rows.Lanes(work, 16L * projection.Count)];
         sample.Feed(
             projection,
             lanes.Length,
-            lane => lanes[lane] = new Lane(this, projection.Count, sample.Set.Problem.Stride == 1, machine.Arena)
+            lane => lanes[lane] = new Lane(this, projection.Count, sample.Set.Problem.Stride == 1, resources.Arena)
         );
 
         _starts = new long[projection.Count + 1];
@@ -39,8 +40,8 @@ internal sealed unsafe class SampleColumns : IDisposable
                 (lane.Places[slot], next) = (next, next + lane.Places[slot]);
             _starts[slot + 1] = next;
         }
-        (_rareValues, _rareRows) = (machine.Arena.Rent(4 * _starts[^1]), machine.Arena.Rent(4 * _starts[^1]));
-        machine.For(lanes.Length, lane => lanes[lane].Distribute(_rareValues.Floats, _rareRows.Ints));
+        (_rareValues, _rareRows) = (resources.Arena.Rent(4 * _starts[^1]), resources.Arena.Rent(4 * _starts[^1]));
+        resources.For(lanes.Length, lane => lanes[lane].Distribute(_rareValues.Floats, _rareRows.Ints));
     }
 
     /// <summary>The number of rows, padded with zero rows to whole vectors.</summary>

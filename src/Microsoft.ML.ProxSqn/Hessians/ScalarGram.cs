@@ -1,6 +1,8 @@
 using System.Numerics;
 using System.Runtime.Intrinsics;
 using Microsoft.ML.Trainers.ProxSqn.Kernels;
+using Microsoft.ML.Trainers.ProxSqn.Memory;
+using Microsoft.ML.Trainers.ProxSqn.Threading;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Hessians;
 
@@ -33,14 +35,14 @@ internal sealed unsafe class ScalarGram<T>(Projection projection, Arena arena) :
     }
 
     /// <summary>Centers the rare columns: with shifts m and the bias's column e of H, H ← H − m eᵀ − (e − H₀₀ m) mᵀ.</summary>
-    public override void Complete(Machine machine, int parts)
+    public override void Complete(Resources resources, int parts)
     {
         var bias = _common - 1;
         T[] shifts = new T[Stride],
             withBias = new T[Stride];
         for (var i = 0; i < Size; i++)
             (shifts[i], withBias[i]) = (Vectors.FromDouble<T>(projection.Shifts[i]), i < bias ? Row(bias)[i] : Row(i)[bias]);
-        machine.For(parts, part => Center(shifts, withBias, part, parts));
+        resources.For(parts, part => Center(shifts, withBias, part, parts));
     }
 
     [MethodImpl(Jit.Hot)]

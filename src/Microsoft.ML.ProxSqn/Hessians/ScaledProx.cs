@@ -1,5 +1,6 @@
 using Microsoft.ML.Trainers.ProxSqn.Kernels;
 using Microsoft.ML.Trainers.ProxSqn.Penalties;
+using Microsoft.ML.Trainers.ProxSqn.Threading;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Hessians;
 
@@ -14,7 +15,7 @@ internal sealed class ScaledProx : IDisposable
 
     private readonly Metric _metric;
     private readonly Metric.Product _product;
-    private readonly Machine _machine;
+    private readonly Resources _resources;
     private readonly double[] _start,
         _gradient;
     private readonly int[] _order;
@@ -24,9 +25,9 @@ internal sealed class ScaledProx : IDisposable
     private double _residual;
 
     [MethodImpl(Jit.Hot)]
-    public ScaledProx(Metric metric, PenaltyTerm[] terms, double[] x, double[] v, double stepSize, Machine machine)
+    public ScaledProx(Metric metric, PenaltyTerm[] terms, double[] x, double[] v, double stepSize, Resources resources)
     {
-        (_metric, _product, _machine, Terms) = (metric, metric.NewProduct(), machine, terms);
+        (_metric, _product, _resources, Terms) = (metric, metric.NewProduct(), resources, terms);
         (_start, _gradient, _stiffness, Point, _order) = (x, v, 1 / stepSize, [.. x], new int[x.Length]);
         for (var i = 0; i < x.Length; i++)
         {
@@ -124,7 +125,7 @@ internal sealed class ScaledProx : IDisposable
     /// <summary>Gives the products that it took.</summary>
     private int DescendOnFace(bool onlyUnpenalized, double target)
     {
-        var before = (_face ??= new FaceSolver(this, _metric, _machine)).Products;
+        var before = (_face ??= new FaceSolver(this, _metric, _resources)).Products;
         _face.Descend(onlyUnpenalized, target);
         return _face.Products - before;
     }
@@ -133,7 +134,7 @@ internal sealed class ScaledProx : IDisposable
     [MethodImpl(Jit.Hot)]
     private double Sweep(bool all)
     {
-        _machine.ThrowIfCancelled();
+        _resources.ThrowIfCancelled();
         var (y, terms, diagonal) = (Point, Terms, _metric.Diagonal);
         double residual = 0;
         foreach (var i in _order)

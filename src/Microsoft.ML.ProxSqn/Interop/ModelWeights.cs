@@ -1,7 +1,7 @@
 using Microsoft.ML.Data;
-using Microsoft.ML.Trainers.ProxSqn.Data;
-using Microsoft.ML.Trainers.ProxSqn.Objective;
+using Microsoft.ML.Trainers.ProxSqn.Problems;
 using Microsoft.ML.Trainers.ProxSqn.Reporting;
+using Microsoft.ML.Trainers.ProxSqn.Rows;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Interop;
 

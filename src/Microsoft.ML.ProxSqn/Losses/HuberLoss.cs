@@ -1,6 +1,6 @@
 using System.Runtime.Intrinsics;
-using Microsoft.ML.Trainers.ProxSqn.Data;
 using Microsoft.ML.Trainers.ProxSqn.Kernels;
+using Microsoft.ML.Trainers.ProxSqn.Rows;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Losses;
 
@@ -11,7 +11,7 @@ internal sealed unsafe class HuberLoss(double delta) : SquaredErrorLoss
 
     public override bool HasKink => true;
 
-    public override (double First, double Most) Caution => (1, 1);
+    public override (double First, double Most) Majorization => (1, 1);
 
     [MethodImpl(Jit.Hot)]
     public override void Evaluate(in LossChunk chunk)
@@ -32,12 +32,12 @@ internal sealed unsafe class HuberLoss(double delta) : SquaredErrorLoss
 
     /// <summary>The quadratic above the loss has curvature δ/|r|, as in iteratively reweighted least squares.</summary>
     [MethodImpl(Jit.Hot)]
-    public override void Stiffen(in LossChunk chunk, double caution)
+    public override void Majorize(in LossChunk chunk, double majorization)
     {
         for (var i = 0; i < chunk.Count; i++)
         {
             if (chunk.Curvatures[i] == 0)
-                chunk.Curvatures[i] = caution * delta / Math.Abs(chunk.Margins[i] - chunk.Labels[i]);
+                chunk.Curvatures[i] = majorization * delta / Math.Abs(chunk.Margins[i] - chunk.Labels[i]);
         }
     }
 

@@ -1,6 +1,6 @@
 using System.Runtime.Intrinsics;
-using Microsoft.ML.Trainers.ProxSqn.Data;
 using Microsoft.ML.Trainers.ProxSqn.Kernels;
+using Microsoft.ML.Trainers.ProxSqn.Rows;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Losses;
 
@@ -11,7 +11,7 @@ internal sealed unsafe class LogisticLoss : Loss
 
     public override double? LargestCurvature => 0.25;
 
-    public override (double First, double Most) Caution => (0, 0.05);
+    public override (double First, double Most) Majorization => (0, 0.05);
 
     [MethodImpl(Jit.Hot)]
     public override void Evaluate(in LossChunk chunk)
@@ -39,10 +39,10 @@ internal sealed unsafe class LogisticLoss : Loss
 
     /// <summary>The quadratic above the loss has a curvature of about 1/(2|z|), where the loss's own falls exponentially.</summary>
     [MethodImpl(Jit.Hot)]
-    public override void Stiffen(in LossChunk chunk, double caution)
+    public override void Majorize(in LossChunk chunk, double majorization)
     {
         for (var i = 0; i < chunk.Count; i++)
-            chunk.Curvatures[i] += caution * (1 / (4 + 2 * Math.Abs(chunk.Margins[i])) - chunk.Curvatures[i]);
+            chunk.Curvatures[i] += majorization * (1 / (4 + 2 * Math.Abs(chunk.Margins[i])) - chunk.Curvatures[i]);
     }
 
     /// <summary>The conjugate is the entropy of two probabilities: |θ| for the wrong class, and h/|θ| for the right one.</summary>

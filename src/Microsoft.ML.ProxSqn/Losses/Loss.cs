@@ -1,5 +1,5 @@
-using Microsoft.ML.Trainers.ProxSqn.Data;
 using Microsoft.ML.Trainers.ProxSqn.Kernels;
+using Microsoft.ML.Trainers.ProxSqn.Rows;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Losses;
 
@@ -49,8 +49,8 @@ internal abstract unsafe class Loss
     /// <summary>Whether the curvature drops to zero at some margin, so that rows enter and leave the Hessian abruptly.</summary>
     public virtual bool HasKink => false;
 
-    /// <summary>The range of the caution that <see cref="Stiffen"/> is given, and so where it starts.</summary>
-    public virtual (double First, double Most) Caution => (0, 0);
+    /// <summary>The range of the caution that <see cref="Majorize"/> is given, and so where it starts.</summary>
+    public virtual (double First, double Most) Majorization => (0, 0);
 
     /// <summary>Fills in values, slopes and curvatures.</summary>
     public abstract void Evaluate(in LossChunk chunk);
@@ -63,10 +63,10 @@ internal abstract unsafe class Loss
     public virtual double* Traces(double* curvatures, int count, double* scratch) => curvatures;
 
     /// <summary>
-    /// Raises the curvatures that <see cref="Evaluate"/> gave by the share <paramref name="caution"/> of the way to a quadratic
+    /// Raises the curvatures that <see cref="Evaluate"/> gave by the share <paramref name="majorization"/> of the way to a quadratic
     /// that lies above the loss, so that a step also heeds the rows for which the loss is flat at present.
     /// </summary>
-    public virtual void Stiffen(in LossChunk chunk, double caution) { }
+    public virtual void Majorize(in LossChunk chunk, double majorization) { }
 
     /// <summary>
     /// The conjugate, as the certificate needs it: a bound, tight to second order, on loss(z) + loss*(θ + Δ) − (θ + Δ)·z for

@@ -1,6 +1,6 @@
 using System.Runtime.Intrinsics;
-using Microsoft.ML.Trainers.ProxSqn.Data;
 using Microsoft.ML.Trainers.ProxSqn.Kernels;
+using Microsoft.ML.Trainers.ProxSqn.Rows;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Losses;
 
@@ -13,7 +13,7 @@ internal sealed unsafe class SoftmaxLoss(int classes) : Loss
 
     public override double? LargestCurvature => 0.5;
 
-    public override (double First, double Most) Caution => (0, 0.05);
+    public override (double First, double Most) Majorization => (0, 0.05);
 
     [MethodImpl(Jit.Hot)]
     public override void Evaluate(in LossChunk chunk)
@@ -61,7 +61,7 @@ internal sealed unsafe class SoftmaxLoss(int classes) : Loss
 
     /// <summary>As for the logistic loss, each class gets some probability in inverse proportion to how far it is behind.</summary>
     [MethodImpl(Jit.Hot)]
-    public override void Stiffen(in LossChunk chunk, double caution)
+    public override void Majorize(in LossChunk chunk, double majorization)
     {
         for (int i = 0, stride = Stride; i < chunk.Count; i++)
         {
@@ -71,7 +71,7 @@ internal sealed unsafe class SoftmaxLoss(int classes) : Loss
             for (var k = 1; k < classes; k++)
                 largest = Math.Max(largest, z[k]);
             for (var k = 0; k < classes; k++)
-                p[k] += caution / (4 + 2 * (largest - z[k]));
+                p[k] += majorization / (4 + 2 * (largest - z[k]));
             Vectors.Scale(1 / Vectors.Sum(p, stride), p, p, stride);
         }
     }

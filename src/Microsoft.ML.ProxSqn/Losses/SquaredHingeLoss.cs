@@ -1,6 +1,6 @@
 using System.Runtime.Intrinsics;
-using Microsoft.ML.Trainers.ProxSqn.Data;
 using Microsoft.ML.Trainers.ProxSqn.Kernels;
+using Microsoft.ML.Trainers.ProxSqn.Rows;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Losses;
 
@@ -13,7 +13,7 @@ internal sealed unsafe class SquaredHingeLoss : Loss
 
     public override bool HasKink => true;
 
-    public override (double First, double Most) Caution => (0, 0.2);
+    public override (double First, double Most) Majorization => (0, 0.2);
 
     [MethodImpl(Jit.Hot)]
     public override void Evaluate(in LossChunk chunk)
@@ -31,12 +31,12 @@ internal sealed unsafe class SquaredHingeLoss : Loss
 
     /// <summary>A row beyond the margin gets the less curvature the further it is from it.</summary>
     [MethodImpl(Jit.Hot)]
-    public override void Stiffen(in LossChunk chunk, double caution)
+    public override void Majorize(in LossChunk chunk, double majorization)
     {
         for (var i = 0; i < chunk.Count; i++)
         {
             if (chunk.Curvatures[i] == 0)
-                chunk.Curvatures[i] = caution / Math.Abs(chunk.Margins[i]);
+                chunk.Curvatures[i] = majorization / Math.Abs(chunk.Margins[i]);
         }
     }
 

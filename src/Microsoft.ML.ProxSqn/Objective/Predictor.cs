@@ -1,4 +1,6 @@
 using Microsoft.ML.Trainers.ProxSqn.Kernels;
+using Microsoft.ML.Trainers.ProxSqn.Memory;
+using Microsoft.ML.Trainers.ProxSqn.WorkingSets;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Objective;
 
@@ -19,7 +21,7 @@ internal sealed unsafe class Predictor : IDisposable
         long rows = problem.Width + 1;
         if (problem.Stride > 1)
         {
-            _slots = problem.Machine.Arena.RentZeroed(4 * rows);
+            _slots = problem.Resources.Arena.RentZeroed(4 * rows);
             rows = 1;
             foreach (var column in set.Columns)
             {
@@ -27,7 +29,7 @@ internal sealed unsafe class Predictor : IDisposable
                     _slots.Ints[column] = (int)rows++;
             }
         }
-        _weights = problem.Machine.Arena.RentZeroed(8 * (rows * problem.Stride + 2 * Simd.Width));
+        _weights = problem.Resources.Arena.RentZeroed(8 * (rows * problem.Stride + 2 * Simd.Width));
         if (x is not null)
             MoveTo(x);
     }

@@ -1,6 +1,8 @@
-using Microsoft.ML.Trainers.ProxSqn.Data;
 using Microsoft.ML.Trainers.ProxSqn.Kernels;
 using Microsoft.ML.Trainers.ProxSqn.Losses;
+using Microsoft.ML.Trainers.ProxSqn.Memory;
+using Microsoft.ML.Trainers.ProxSqn.Rows;
+using Microsoft.ML.Trainers.ProxSqn.WorkingSets;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Objective;
 
@@ -17,7 +19,7 @@ internal sealed unsafe class RowEvaluator : IDisposable
     {
         (_loss, _stride) = (set.Problem.Loss, set.Problem.Stride);
         var rows = RowSource.ChunkRows(_stride) + Simd.Width;
-        _slab = set.Problem.Machine.Arena.Rent(8L * rows * (4 * _stride + 3) + (_stride > 1 ? 16L * (set.Count + 1) : 0));
+        _slab = set.Problem.Resources.Arena.Rent(8L * rows * (4 * _stride + 3) + (_stride > 1 ? 16L * (set.Count + 1) : 0));
         _chunk.Margins = _slab.Doubles;
         _chunk.Slopes = _chunk.Margins + rows * _stride;
         _chunk.Curvatures = _chunk.Slopes + rows * _stride;

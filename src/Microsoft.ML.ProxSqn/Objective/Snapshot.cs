@@ -1,6 +1,9 @@
-using Microsoft.ML.Trainers.ProxSqn.Data;
 using Microsoft.ML.Trainers.ProxSqn.Kernels;
+using Microsoft.ML.Trainers.ProxSqn.Memory;
 using Microsoft.ML.Trainers.ProxSqn.Penalties;
+using Microsoft.ML.Trainers.ProxSqn.Problems;
+using Microsoft.ML.Trainers.ProxSqn.Rows;
+using Microsoft.ML.Trainers.ProxSqn.WorkingSets;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Objective;
 
@@ -16,26 +19,22 @@ internal sealed unsafe class Snapshot : IDisposable
     private Violations? _violations;
 
     /// <summary>Makes the pass.</summary>
-    public Snapshot(WorkingSet set, double[] point, SamplePlan? plan = null)
+    public Snapshot(WorkingSet set, double[] point, IPassObserver? observer = null)
     {
-        (Set, Point) = (set, point);
+        (Set, Point, Observer) = (set, point, observer);
         var problem = set.Problem;
         var length = problem.GradientLength;
         using var predictor = new Predictor(set, point);
-        using var drawing = plan is null ? null : new Drawing(problem, plan);
-        _sums = problem.Source.Sum(
-            length + Extras,
-            problem.Stride,
-            (chunks, sums) => AddLane(chunks, predictor, drawing, sums, sums + length)
-        );
-        problem.Effort.AddPasses(1, problem.Source.Totals.Rows);
+
+        _sums = problem.Source.Sum(length + Extras, problem.Stride, (chunks, sums) => AddLane(chunks, predictor, sums, sums + length));
+        problem.Work.AddPasses(1, problem.Source.Totals.Rows);
 
         var extras = Sums + length;
         Loss = extras[LossAt] / problem.Statistics.TotalWeight;
         MeanCurvature = extras[CurvatureAt] / problem.Statistics.TotalWeight;
         HeldOut = *(HeldOutLoss*)(extras + HeldOutAt);
         Gradient = set.Slopes(Sums);
-        Drawn = drawing?.Finish();
+        observer?.Finish();
     }
 
     public WorkingSet Set { get; private set; }
@@ -60,14 +59,15 @@ internal sealed unsafe class Snapshot : IDisposable
 
     public HeldOutLoss HeldOut { get; }
 
-    /// <summary>The samples that the pass drew, until a sampler takes them over.</summary>
-    public DrawnSamples? Drawn { get; set; }
+    /// <summary>What watched the pass. The snapshot owns it.</summary>
+    public IPassObserver? Observer { get; }
 
     public Violations Violations => _violations ??= new Violations(Set, Point, Sums);
 
-    /// <summary>Expresses the snapshot on another set, which must hold all of its non-zero coordinates.</summary>
-    public void MoveTo(WorkingSet set)
+    /// <summary>Expresses the snapshot on the working set that suits the stage that starts here.</summary>
+    public void RenewSet()
     {
+        var set = WorkingSetChoice.After(Set, Point, Sums, Violations);
         if (set != Set)
             (Point, Gradient, Set, _violations) = (set.Carry(Set, Point), set.Slopes(Sums), set, null);
     }
@@ -78,16 +78,15 @@ internal sealed unsafe class Snapshot : IDisposable
     public void Dispose()
     {
         _sums.Dispose();
-        Drawn?.Dispose();
+        Observer?.Dispose();
     }
 
     [MethodImpl(Jit.Hot)]
-    private void AddLane(RowChunks chunks, Predictor predictor, Drawing? drawing, double* gradient, double* extras)
+    private void AddLane(RowChunks chunks, Predictor predictor, double* gradient, double* extras)
     {
         using var evaluator = new RowEvaluator(Set);
         ref readonly var rows = ref evaluator.Chunk;
-        RowBuffer? hessianRows = null,
-            batchRows = null;
+
         while (chunks.MoveNext())
         {
             evaluator.Evaluate(chunks, predictor);
@@ -96,9 +95,9 @@ internal sealed unsafe class Snapshot : IDisposable
             extras[CurvatureAt] += Vectors.Dot(chunks.Weights, traces, rows.Count);
             if (chunks.HeldOutWeights != null)
                 ((HeldOutLoss*)(extras + HeldOutAt))->Add(chunks.HeldOutWeights, rows.Values, rows.Count, evaluator.Scratch);
-            drawing?.Offer(chunks, traces, evaluator.Scratch, ref hessianRows, ref batchRows);
+            Observer?.Observe(chunks, traces);
             evaluator.AddToColumns(chunks.Rows, chunks.Weights, rows.Slopes, gradient);
         }
-        drawing?.Flush(chunks.Lane, hessianRows, batchRows);
+        Observer?.Flush(chunks.Lane);
     }
 }

@@ -1,6 +1,6 @@
-using Microsoft.ML.Trainers.ProxSqn.Data;
 using Microsoft.ML.Trainers.ProxSqn.Losses;
-using Microsoft.ML.Trainers.ProxSqn.Objective;
+using Microsoft.ML.Trainers.ProxSqn.Problems;
+using Microsoft.ML.Trainers.ProxSqn.Rows;
 using Microsoft.ML.Trainers.ProxSqn.Selection;
 using Microsoft.ML.Trainers.ProxSqn.Solver;
 using static System.FormattableString;
@@ -40,7 +40,7 @@ internal sealed class Reporter(Problem problem, FitSettings settings, SlotNames 
                 L1Regularization = step.L1,
                 Objective = solution.Objective,
                 DualityGap = solution.Gap,
-                Passes = (double)problem.Effort.AllRows / problem.Statistics.Rows,
+                Passes = (double)problem.Work.AllRows / problem.Statistics.Rows,
                 NonZeroWeights = solution.Model.Weights.Length,
             }
         );
@@ -85,7 +85,10 @@ internal sealed class Reporter(Problem problem, FitSettings settings, SlotNames 
         var chosen = isPath ? path!.SelectedIndex : 0;
         if (search is { Obstacle: { } obstacle, Points.Count: > 1 })
             log.Warn($"The penalty could not be validated, as {obstacle}. Give more rows, or set L1Regularization.");
-        WarnOfSolution(fits.Find(fit => fit.Solution.Ending != Ending.Converged)?.Solution ?? fits[chosen].Solution, models[chosen]);
+        WarnOfSolution(
+            fits.Find(fit => fit.Solution.Termination != Termination.Converged)?.Solution ?? fits[chosen].Solution,
+            models[chosen]
+        );
 
         var results = new List<(StoredModel Model, TrainingReport Report)>();
         for (var i = 0; i < fits.Count; i++)
@@ -96,14 +99,14 @@ internal sealed class Reporter(Problem problem, FitSettings settings, SlotNames 
 
     private void WarnOfSolution(Solution solution, StoredModel model)
     {
-        if (solution.Ending == Ending.OutOfStages)
+        if (solution.Termination == Termination.OutOfStages)
         {
             log.Warn(
                 Invariant($"Stopped after {solution.History.Count} stages, short of the Tolerance of {settings.Goal.Tolerance:G3}. ")
                     + "Raise MaximumNumberOfIterations."
             );
         }
-        if (solution.Ending == Ending.Stalled)
+        if (solution.Termination == Termination.Stalled)
         {
             log.Warn(
                 Invariant($"Rounding stopped all progress before the Tolerance of {settings.Goal.Tolerance:G3} could be shown. ")
@@ -161,7 +164,7 @@ internal sealed class Reporter(Problem problem, FitSettings settings, SlotNames 
     private TrainingReport Report(Fit fit, StoredModel model, RegularizationPath? path, string reason) =>
         new()
         {
-            Converged = fit.Solution.Ending == Ending.Converged,
+            Converged = fit.Solution.Termination == Termination.Converged,
             Objective = fit.Solution.Objective,
             NullObjective = fit.Solution.NullObjective,
             DualityGap = fit.Solution.Gap,
@@ -172,10 +175,10 @@ internal sealed class Reporter(Problem problem, FitSettings settings, SlotNames 
             Path = path,
             Curvature = fit.Solution.Curvature,
             History = fit.Solution.History.ConvertAll(Describe),
-            Passes = problem.Effort.Passes,
-            FullPassRows = problem.Effort.PassRows,
-            MiniBatchRows = problem.Effort.MiniBatchRows,
-            HessianRows = problem.Effort.HessianRows,
+            Passes = problem.Work.Passes,
+            FullPassRows = problem.Work.PassRows,
+            MiniBatchRows = problem.Work.MiniBatchRows,
+            HessianRows = problem.Work.HessianRows,
             RowsUsed = problem.Statistics.Rows,
             RowsSkipped = RowsSkipped,
             RowStorage = Storage,

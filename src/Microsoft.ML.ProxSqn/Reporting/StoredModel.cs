@@ -1,4 +1,4 @@
-using Microsoft.ML.Trainers.ProxSqn.Objective;
+using Microsoft.ML.Trainers.ProxSqn.Problems;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Reporting;
 

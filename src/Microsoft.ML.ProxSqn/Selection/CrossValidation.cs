@@ -1,7 +1,9 @@
-using Microsoft.ML.Trainers.ProxSqn.Data;
 using Microsoft.ML.Trainers.ProxSqn.Kernels;
 using Microsoft.ML.Trainers.ProxSqn.Objective;
+using Microsoft.ML.Trainers.ProxSqn.Problems;
+using Microsoft.ML.Trainers.ProxSqn.Rows;
 using Microsoft.ML.Trainers.ProxSqn.Solver;
+using Microsoft.ML.Trainers.ProxSqn.Threading;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Selection;
 
@@ -27,19 +29,19 @@ internal sealed class CrossValidation : IDisposable
     private static readonly Goal FoldGoal = new(3e-4, 50, IsProved: false) { AlwaysSteps = true };
 
     private readonly FitSettings _settings;
-    private readonly Machine _machine;
-    private readonly WarmSolver[] _solvers;
+    private readonly Resources _resources;
+    private readonly PathSolver[] _solvers;
     private readonly bool _sideBySide;
 
     public CrossValidation(Problem whole, FitSettings settings)
     {
-        (_settings, _machine) = (settings, whole.Machine);
-        var folds = new WarmSolver?[IsPlentiful(whole, settings.Folds) || !HasRoomForFolds(whole, settings.Folds) ? 1 : settings.Folds];
+        (_settings, _resources) = (settings, whole.Resources);
+        var folds = new PathSolver?[IsPlentiful(whole, settings.Folds) || !HasRoomForFolds(whole, settings.Folds) ? 1 : settings.Folds];
 
         // Small folds each get a thread. Large ones take turns with all threads, which needs less memory.
         _sideBySide = whole.Source.Blocks is not null && whole.GradientLength < 1 << 20;
         ForEach(folds.Length, fold => folds[fold] = Start(whole, fold));
-        _solvers = [.. folds.OfType<WarmSolver>()];
+        _solvers = [.. folds.OfType<PathSolver>()];
         Obstacle =
             _solvers.Length == 0 ? "there are too few rows to hold any out"
             : _solvers.Any(solver => solver.IsTrivial) ? "without its held-out rows a fold has a single class or label value"
@@ -62,7 +64,7 @@ internal sealed class CrossValidation : IDisposable
         return new Validation(total.Mean, total.StandardError, solutions[0]);
     }
 
-    /// <inheritdoc cref="WarmSolver.HasHeadroom"/>
+    /// <inheritdoc cref="PathSolver.HasHeadroom"/>
     public bool HasHeadroom(double heldOutLoss) => _solvers[0].HasHeadroom(heldOutLoss);
 
     public void Dispose()
@@ -89,22 +91,22 @@ internal sealed class CrossValidation : IDisposable
     {
         var forColumns = (double)folds * whole.Width * Problem.BytesPerColumn(whole.Loss);
         var forRows = folds * (40.0 * whole.Statistics.Rows * whole.Stride + whole.Source.Totals.Bytes);
-        return forColumns <= 1 << 29 && forColumns + forRows <= Math.Max(whole.Machine.WorkingMemory, 32 << 20);
+        return forColumns <= 1 << 29 && forColumns + forRows <= Math.Max(whole.Resources.WorkingMemory, 32 << 20);
     }
 
-    private WarmSolver? Start(Problem whole, int fold)
+    private PathSolver? Start(Problem whole, int fold)
     {
-        var problem = new Problem(whole.Source.WithoutFold(fold), whole.Kind, whole.Effort);
+        var problem = new Problem(whole.Source.WithoutFold(fold), whole.Kind, whole.Work);
         var rows = problem.Statistics.Rows;
         return rows == 0 || rows == whole.Statistics.Rows
             ? null
-            : new WarmSolver(problem, _settings.Steps, SplitMix.At(_settings.Seed, 2 + fold));
+            : new PathSolver(problem, _settings.Steps, SplitMix.At(_settings.Seed, 2 + fold));
     }
 
     private void ForEach(int folds, Action<int> work)
     {
         if (_sideBySide)
-            _machine.For(folds, work);
+            _resources.For(folds, work);
         else
             for (var fold = 0; fold < folds; fold++)
                 work(fold);

@@ -1,6 +1,6 @@
 using Microsoft.ML.Trainers.ProxSqn.Curvature;
-using Microsoft.ML.Trainers.ProxSqn.Objective;
 using Microsoft.ML.Trainers.ProxSqn.Penalties;
+using Microsoft.ML.Trainers.ProxSqn.Problems;
 using Microsoft.ML.Trainers.ProxSqn.Solver;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Selection;

@@ -1,4 +1,4 @@
-using Microsoft.ML.Trainers.ProxSqn.Objective;
+using Microsoft.ML.Trainers.ProxSqn.Problems;
 using Microsoft.ML.Trainers.ProxSqn.Solver;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Selection;
@@ -14,7 +14,7 @@ internal sealed record Fit(Solution Solution, double L1, double LargestL1, Valid
 internal sealed class Fitter(Problem problem, FitSettings settings, Action<StageRecord>? onStage, Action<int, PathStep>? onPoint)
     : IDisposable
 {
-    private readonly WarmSolver _solver = new(problem, settings.Steps, settings.Seed);
+    private readonly PathSolver _solver = new(problem, settings.Steps, settings.Seed);
 
     public Fit Fit(LinearModel? start)
     {
@@ -56,7 +56,7 @@ internal sealed class Fitter(Problem problem, FitSettings settings, Action<Stage
             L1 = 0,
             Support = [.. selected.Model.Weights.Select(weight => weight.Column * problem.Stride + weight.Output)],
         };
-        using var solver = new WarmSolver(problem, settings.Steps, settings.Seed);
+        using var solver = new PathSolver(problem, settings.Steps, settings.Seed);
         solver.StartFrom(selected.Model, penalty);
         return solver.Solve(penalty, settings.Goal, onStage);
     }

@@ -22,7 +22,7 @@ internal sealed record ValidatedPath(List<PathStep> Points, int Best, int Within
 /// <param name="settings">The settings.</param>
 /// <param name="solveAll">Whether every point gets a solution on all rows, and the path goes on past the choice.</param>
 /// <param name="observe">Hears of each point.</param>
-internal sealed class PathSearch(WarmSolver whole, FitSettings settings, bool solveAll, Action<int, PathStep>? observe)
+internal sealed class PathSearch(PathSolver whole, FitSettings settings, bool solveAll, Action<int, PathStep>? observe)
 {
     public const int PointsPerDecade = 6;
 

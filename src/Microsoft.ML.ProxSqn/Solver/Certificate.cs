@@ -2,6 +2,7 @@ using Microsoft.ML.Trainers.ProxSqn.Hessians;
 using Microsoft.ML.Trainers.ProxSqn.Kernels;
 using Microsoft.ML.Trainers.ProxSqn.Objective;
 using Microsoft.ML.Trainers.ProxSqn.Penalties;
+using Microsoft.ML.Trainers.ProxSqn.WorkingSets;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Solver;
 
@@ -10,9 +11,9 @@ namespace Microsoft.ML.Trainers.ProxSqn.Solver;
 /// error; corrected by a Newton step (see <see cref="DualCorrection"/>), they give a small multiple of the error itself.
 /// </summary>
 /// <param name="penalty">The penalty.</param>
-/// <param name="keeper">Where the Hessian for that step comes from.</param>
+/// <param name="schedule">Where the Hessian for that step comes from.</param>
 /// <param name="typicalSlope">The size of a row's slope under the null model.</param>
-internal sealed unsafe class Certificate(ElasticNet penalty, ModelKeeper keeper, double typicalSlope)
+internal sealed unsafe class Certificate(ElasticNet penalty, HessianSchedule schedule, double typicalSlope)
 {
     /// <summary>An unpenalized coordinate's equation counts as met within this share of the typical slope.</summary>
     private const double Rounding = 1e-11;
@@ -32,7 +33,7 @@ internal sealed unsafe class Certificate(ElasticNet penalty, ModelKeeper keeper,
     public double LowerBound { get; private set; }
 
     /// <summary>About how many times the error an attempt needs to find within its budget.</summary>
-    public double Looseness => Exists ? keeper.Inflation : 1 / DecrementShare;
+    public double Looseness => Exists ? schedule.Inflation : 1 / DecrementShare;
 
     /// <summary>Tries the snapshot's own slopes, which costs next to nothing.</summary>
     public bool HoldsAsItIs(Snapshot snapshot, double budget)
@@ -48,7 +49,7 @@ internal sealed unsafe class Certificate(ElasticNet penalty, ModelKeeper keeper,
     /// </summary>
     public (bool Holds, double ReachableGap) Attempt(Snapshot snapshot, double budget, bool insist)
     {
-        var model = keeper.ForProof(snapshot);
+        var model = schedule.ForProof(snapshot);
         using var metric = model.ForProof();
         var (terms, target) = Exists ? AimInside(snapshot, metric, budget) : (snapshot.Set.Terms, 0);
 
@@ -94,7 +95,7 @@ internal sealed unsafe class Certificate(ElasticNet penalty, ModelKeeper keeper,
         }
 
         ScaledProx NewProx(double[] from, double[] slopes) =>
-            new(metric, terms, from, slopes, 1, snapshot.Set.Problem.Machine) { MostDecrease = snapshot.Objective };
+            new(metric, terms, from, slopes, 1, snapshot.Set.Problem.Resources) { MostDecrease = snapshot.Objective };
     }
 
     /// <summary>Raises the bound to the corrected dual point's, and gives that point's slopes on the working set.</summary>
@@ -118,7 +119,7 @@ internal sealed unsafe class Certificate(ElasticNet penalty, ModelKeeper keeper,
             target = double.PositiveInfinity;
         for (var i = 0; i < set.Count; i++)
             l1Part += set.Terms[i].L1 * Math.Abs(snapshot.Point[i]);
-        var margin = Math.Min(budget / (4 * l1Part), 0.01 / keeper.Inflation);
+        var margin = Math.Min(budget / (4 * l1Part), 0.01 / schedule.Inflation);
 
         var terms = new PenaltyTerm[set.Count];
         for (var i = 0; i < terms.Length; i++)

@@ -1,7 +1,9 @@
-using Microsoft.ML.Trainers.ProxSqn.Data;
 using Microsoft.ML.Trainers.ProxSqn.Hessians;
 using Microsoft.ML.Trainers.ProxSqn.Kernels;
+using Microsoft.ML.Trainers.ProxSqn.Memory;
 using Microsoft.ML.Trainers.ProxSqn.Objective;
+using Microsoft.ML.Trainers.ProxSqn.Problems;
+using Microsoft.ML.Trainers.ProxSqn.Rows;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Solver;
 
@@ -22,7 +24,7 @@ internal sealed unsafe class DualCorrection : IDisposable
     public DualCorrection(Snapshot snapshot, HessianSample sample)
     {
         (_snapshot, _sample, _point, _step) = (snapshot, sample, new Predictor(snapshot.Set, snapshot.Point), new Predictor(snapshot.Set));
-        _halvings = sample.Rows.Machine.Arena.RentZeroed(sample.Rows.Totals.Rows);
+        _halvings = sample.Rows.Resources.Arena.RentZeroed(sample.Rows.Totals.Rows);
     }
 
     /// <summary>u over all columns, as <see cref="Problem.Slope"/> takes it.</summary>
@@ -38,7 +40,7 @@ internal sealed unsafe class DualCorrection : IDisposable
         _step.MoveTo(step);
         _sums?.Dispose();
         _sums = _sample.Rows.Sum(length + Simd.Width, problem.Stride, (chunks, sums) => AddLane(chunks, sums, sums + length));
-        problem.Effort.AddCheck(_sample.Rows.Totals.Rows);
+        problem.Work.AddCheck(_sample.Rows.Totals.Rows);
         Vectors.Add(_snapshot.Sums, Sums, length);
         FenchelGap = Sums[length] / problem.Statistics.TotalWeight;
     }

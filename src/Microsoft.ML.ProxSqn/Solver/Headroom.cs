@@ -1,7 +1,8 @@
-using Microsoft.ML.Trainers.ProxSqn.Data;
 using Microsoft.ML.Trainers.ProxSqn.Hessians;
 using Microsoft.ML.Trainers.ProxSqn.Objective;
 using Microsoft.ML.Trainers.ProxSqn.Penalties;
+using Microsoft.ML.Trainers.ProxSqn.Rows;
+using Microsoft.ML.Trainers.ProxSqn.WorkingSets;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Solver;
 
@@ -17,9 +18,9 @@ internal static class Headroom
     private const int LargestSet = 1024;
 
     /// <param name="snapshot">The solution at the present penalty.</param>
-    /// <param name="keeper">Where its Hessian comes from.</param>
+    /// <param name="schedule">Where its Hessian comes from.</param>
     /// <param name="heldOutLoss">Its loss on held-out rows, which gives the size of the noise.</param>
-    public static unsafe bool Remains(Snapshot snapshot, ModelKeeper keeper, double heldOutLoss)
+    public static unsafe bool Remains(Snapshot snapshot, HessianSchedule schedule, double heldOutLoss)
     {
         // A useless coordinate gains about half of this, and the best of many useless ones their logarithm times as much.
         var problem = snapshot.Set.Problem;
@@ -33,15 +34,15 @@ internal static class Headroom
         if (snapshot.Set.Count > LargestSet || 3 * snapshot.Set.Count > problem.Statistics.Rows)
             return false;
         var enough = Math.Max(luck + 2 * noise * snapshot.Set.Count, Worthwhile * heldOutLoss);
-        return Together(snapshot, keeper, enough) > enough;
+        return Together(snapshot, schedule, enough) > enough;
     }
 
     /// <summary>What a Newton step on the working set would gain without l1, or any amount above <paramref name="enough"/>.</summary>
-    private static double Together(Snapshot snapshot, ModelKeeper keeper, double enough)
+    private static double Together(Snapshot snapshot, HessianSchedule schedule, double enough)
     {
-        using var metric = keeper.ForStep(snapshot, caution: 0).ForSteps(damping: 0);
+        using var metric = schedule.ForStep(snapshot, majorization: 0).ForSteps(damping: 0);
         var terms = Array.ConvertAll(snapshot.Set.Terms, term => new PenaltyTerm(0, term.L2, term.Lower, term.Upper));
-        using var prox = new ScaledProx(metric, terms, snapshot.Point, snapshot.Gradient, 1, snapshot.Set.Problem.Machine)
+        using var prox = new ScaledProx(metric, terms, snapshot.Point, snapshot.Gradient, 1, snapshot.Set.Problem.Resources)
         {
             MostDecrease = enough,
         };

@@ -1,5 +1,5 @@
-using Microsoft.ML.Trainers.ProxSqn.Objective;
 using Microsoft.ML.Trainers.ProxSqn.Penalties;
+using Microsoft.ML.Trainers.ProxSqn.Problems;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Solver;
 
@@ -18,7 +18,7 @@ internal sealed record Goal(double Tolerance, int MostStages, bool IsProved)
 }
 
 /// <summary>Why a solve ended.</summary>
-internal enum Ending
+internal enum Termination
 {
     Converged,
     OutOfStages,
@@ -31,7 +31,7 @@ internal enum Ending
 internal sealed record StageRecord(int Stage, double L1, double Objective, double? Gap, double EstimatedError, long Rows, int NonZeros);
 
 /// <summary>What a solve ended with.</summary>
-internal sealed record Solution(LinearModel Model, ElasticNet Penalty, Ending Ending, List<StageRecord> History)
+internal sealed record Solution(LinearModel Model, ElasticNet Penalty, Termination Termination, List<StageRecord> History)
 {
     public required double Objective { get; init; }
 

@@ -1,24 +1,25 @@
 using Microsoft.ML.Trainers.ProxSqn.Curvature;
 using Microsoft.ML.Trainers.ProxSqn.Kernels;
 using Microsoft.ML.Trainers.ProxSqn.Objective;
+using Microsoft.ML.Trainers.ProxSqn.Sampling;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Solver;
 
 /// <summary>The paper's Algorithm 1. It is the one loop for every loss, penalty, curvature and source of rows.</summary>
 internal static class StageLoop
 {
-    /// <summary>Runs stages from the snapshot, which it takes over, until the judge is content. Gives the last snapshot.</summary>
-    public static Snapshot Run(Snapshot snapshot, ICurvature curvature, Sampler sampler, Judge judge)
+    /// <summary>Runs stages from the snapshot, which it takes over, until the criterion is met. Gives the last snapshot.</summary>
+    public static Snapshot Run(Snapshot snapshot, ICurvature curvature, SampleStore samples, ConvergenceCriterion criterion)
     {
-        while (!judge.IsDone(snapshot))
+        while (!criterion.IsDone(snapshot))
         {
-            var proposal = RunStage(snapshot, curvature, judge.AimsAtProof, out var backtracks);
+            var proposal = RunStage(snapshot, curvature, criterion.AimsAtProof, out var backtracks);
             curvature.RequestSamples();
-            var (next, length) = StepControl.Advance(snapshot, proposal, backtracks, sampler.Plan, judge.Noise);
+            var (next, length) = Backtracking.Advance(snapshot, proposal, backtracks, samples, criterion.Noise);
             curvature.EndStage(snapshot, next, length);
             if (next != snapshot)
                 snapshot.Dispose();
-            sampler.Adopt(snapshot = next);
+            samples.Adopt(snapshot = next);
         }
         return snapshot;
     }

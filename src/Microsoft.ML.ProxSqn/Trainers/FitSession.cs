@@ -1,12 +1,17 @@
 using Microsoft.ML.Data;
 using Microsoft.ML.Runtime;
-using Microsoft.ML.Trainers.ProxSqn.Data;
+using Microsoft.ML.Trainers.ProxSqn.Clusters;
+using Microsoft.ML.Trainers.ProxSqn.Folds;
 using Microsoft.ML.Trainers.ProxSqn.Interop;
 using Microsoft.ML.Trainers.ProxSqn.Kernels;
 using Microsoft.ML.Trainers.ProxSqn.Losses;
-using Microsoft.ML.Trainers.ProxSqn.Objective;
+using Microsoft.ML.Trainers.ProxSqn.Problems;
+using Microsoft.ML.Trainers.ProxSqn.Reading;
 using Microsoft.ML.Trainers.ProxSqn.Reporting;
+using Microsoft.ML.Trainers.ProxSqn.Rows;
 using Microsoft.ML.Trainers.ProxSqn.Selection;
+using Microsoft.ML.Trainers.ProxSqn.Storage;
+using Microsoft.ML.Trainers.ProxSqn.Threading;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Trainers;
 
@@ -33,13 +38,13 @@ internal sealed class FitSession(IHostEnvironment environment, ProxSqnOptionsBas
     {
         try
         {
-            using var machine = new Machine(
+            using var resources = new Resources(
                 options.NumberOfThreads ?? Environment.ProcessorCount,
                 NonPublic.IsCanceled(environment),
                 options.CancellationToken
             );
             using var log = new FitLog(environment.Start("ProxSqn"), options.Logger);
-            var result = Fit(data, start, isPath, machine, log);
+            var result = Fit(data, start, isPath, resources, log);
             _cluster?.Finish();
             return result;
         }
@@ -50,12 +55,12 @@ internal sealed class FitSession(IHostEnvironment environment, ProxSqnOptionsBas
         }
     }
 
-    private FitResult Fit(IDataView data, ModelWeights? start, bool isPath, Machine machine, FitLog log)
+    private FitResult Fit(IDataView data, ModelWeights? start, bool isPath, Resources resources, FitLog log)
     {
-        machine.ThrowIfCancelled();
+        resources.ThrowIfCancelled();
         new SchemaChecks(data.Schema).Check(options, scalarLoss?.Domain ?? LabelDomain.Classes);
         if (scalarLoss is null)
-            data = ClassLabels.WithKeys(data, options.LabelColumnName, machine.ThrowIfCancelled);
+            data = ClassLabels.WithKeys(data, options.LabelColumnName, resources.ThrowIfCancelled);
         var columns = new InputColumns(
             data.Schema[options.FeatureColumnName],
             data.Schema[options.LabelColumnName],
@@ -74,19 +79,19 @@ internal sealed class FitSession(IHostEnvironment environment, ProxSqnOptionsBas
         start?.CheckAgainst(options.FeatureColumnName, width, names.Classes);
 
         var foldSeed = SplitMix.At(settings.Seed, -2 - (_cluster?.Rank ?? 0));
-        IBlockReader reader = new DataViewReader(machine, data, columns, loss.Domain)
+        IBlockReader reader = new DataViewReader(resources, data, columns, loss.Domain)
         {
             PositiveWeight = options.PositiveWeight,
-            Dealer = isPath || settings.ChoosesL1 ? () => new FoldDealer(settings.Folds, loss.Domain, loss.Outputs, foldSeed) : null,
+            Dealer = isPath || settings.ChoosesL1 ? () => new StratifiedFolds(settings.Folds, loss.Domain, loss.Outputs, foldSeed) : null,
         };
-        if (machine.Threads > 1)
-            reader = new Rehearsal(reader, loss, settings);
+        if (resources.Threads > 1)
+            reader = new JitWarmUp(reader, loss, settings);
         var budget = new MemoryBudget(
-            options.MaximumMemoryInBytes ?? MemoryBudget.DefaultBytes(machine.Arena),
+            options.MaximumMemoryInBytes ?? MemoryBudget.DefaultBytes(resources.Arena),
             Problem.BytesPerColumn(loss)
         );
         using var loader = new RowLoader(
-            machine,
+            resources,
             reader,
             budget,
             options.SpillToDisk ? options.SpillFolder ?? NonPublic.TemporaryFolderOf(environment) : null
@@ -100,7 +105,7 @@ internal sealed class FitSession(IHostEnvironment environment, ProxSqnOptionsBas
         var problem = new Problem(
             source,
             new ProblemKind(loss, options.FitBias, options.Standardize, rules.Usual, rules.ByColumn(source.Columns)),
-            new Effort()
+            new WorkCounter()
         );
         var reporter = new Reporter(problem, settings, names, log, options.Progress)
         {

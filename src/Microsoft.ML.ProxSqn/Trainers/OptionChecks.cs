@@ -1,5 +1,5 @@
 using Microsoft.ML.Trainers.ProxSqn.Curvature;
-using Microsoft.ML.Trainers.ProxSqn.Data;
+using Microsoft.ML.Trainers.ProxSqn.Folds;
 using Microsoft.ML.Trainers.ProxSqn.Selection;
 using Microsoft.ML.Trainers.ProxSqn.Solver;
 
@@ -113,7 +113,7 @@ internal static class OptionChecks
         Require(
             nameof(options.NumberOfFolds),
             options.NumberOfFolds,
-            options.NumberOfFolds is >= 2 and <= FoldDealer.MostFolds,
+            options.NumberOfFolds is >= 2 and <= StratifiedFolds.MostFolds,
             "from 2 to 256"
         );
         Require(

@@ -3,7 +3,7 @@ using System.Reflection;
 using System.Security.Cryptography;
 using System.Text;
 using System.Text.Json;
-using Microsoft.ML.Trainers.ProxSqn.Data;
+using Microsoft.ML.Trainers.ProxSqn.Clusters;
 using Microsoft.ML.Trainers.ProxSqn.Interop;
 using Microsoft.ML.Trainers.ProxSqn.Kernels;
 
@@ -54,7 +54,8 @@ internal static class RankAgreement
                         ?.Weights.SelectMany(row =>
                             row.Items().Where(item => item.Value != 0).Select(item => $"{item.Key}:{Text(item.Value)}")
                         )
-                        .Concat(start.Biases.Select(bias => Text(bias))) ?? []
+                        .Concat(start.Biases.Select(bias => Text(bias)))
+                        ?? []
                 ),
                 "Start every rank from the same model."
             ),

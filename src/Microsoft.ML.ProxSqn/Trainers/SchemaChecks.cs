@@ -1,5 +1,5 @@
 using Microsoft.ML.Data;
-using Microsoft.ML.Trainers.ProxSqn.Data;
+using Microsoft.ML.Trainers.ProxSqn.Rows;
 using VectorKind = Microsoft.ML.SchemaShape.Column.VectorKind;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Trainers;

@@ -1,7 +1,9 @@
 using CsCheck;
 using Microsoft.ML.Trainers.ProxSqn.Curvature;
+using Microsoft.ML.Trainers.ProxSqn.Hessians;
 using Microsoft.ML.Trainers.ProxSqn.Objective;
 using Microsoft.ML.Trainers.ProxSqn.Penalties;
+using Microsoft.ML.Trainers.ProxSqn.Sampling;
 using Microsoft.ML.Trainers.ProxSqn.Solver;
 
 namespace ProxSqn.Tests.Curvature;
@@ -85,11 +87,11 @@ public class PaperTests
             Weights = [.. Enumerable.Range(0, 60).Select(_ => 0.2 + random.NextDouble())],
         };
         using var rig = new Rig(table, l1: 0.02);
-        using var solver = new WarmSolver(rig.Problem, new StepSettings(), 1);
+        using var solver = new PathSolver(rig.Problem, new StepSettings(), 1);
         var optimum = solver.Solve(rig.Set.Penalty, new Goal(1e-10, 100, IsProved: true)).Objective;
         using Snapshot snapshot = new(rig.Set, rig.RandomPoint(random, 0.5)),
             atX = new(rig.Set, rig.RandomPoint(random, 0.5));
-        using var batches = new MiniBatches(snapshot, rig.Problem.Source, 5);
+        using var batches = new MiniBatchEstimator(snapshot, rig.Problem.Source, 5);
 
         double[] v = new double[rig.Set.Count],
             bias = new double[v.Length];

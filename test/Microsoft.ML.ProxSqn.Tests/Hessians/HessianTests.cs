@@ -1,5 +1,6 @@
 using Microsoft.ML.Trainers.ProxSqn.Hessians;
 using Microsoft.ML.Trainers.ProxSqn.Objective;
+using Microsoft.ML.Trainers.ProxSqn.Sampling;
 
 namespace ProxSqn.Tests.Hessians;
 
@@ -23,7 +24,7 @@ public class HessianTests
         double[] point = rig.RandomPoint(random, 0.2),
             direction = rig.RandomPoint(random, 1);
         Snapshot At(double t) => new(rig.Set, [.. point.Zip(direction, (x, change) => x + t * change)]);
-        using var sample = new HessianSample(At(0), rig.Problem.Source, caution: 0);
+        using var sample = new HessianSample(At(0), rig.Problem.Source, majorization: 0);
         using Hessian hessian = form switch
         {
             "doubles" => new MatrixHessian<double>(sample, 1e7),
@@ -57,8 +58,12 @@ public class HessianTests
         for (var i = 0; i < table.X.Length; i++)
             table.X[i][5] = i % 4000 == 17 ? 1 : 0;
         using var rig = new Rig(table.SortedByLabel());
-        using var snapshot = new Snapshot(rig.Set, new double[rig.Set.Count], new SamplePlan(4000, 0, 3, 1 << 24));
-        using var sample = new HessianSample(snapshot, snapshot.Drawn.Hessian, caution: 0);
+        using var snapshot = new Snapshot(
+            rig.Set,
+            new double[rig.Set.Count],
+            new ImportanceSampler(rig.Problem, new SamplePlan(4000, 0, 3, 1 << 24))
+        );
+        using var sample = new HessianSample(snapshot, ((ImportanceSampler)snapshot.Observer).Take().Hessian, majorization: 0);
         using var hessian = new MatrixHessian<double>(sample, 0);
         Assert.InRange(sample.Rows.Totals.Rows, 3000, 4400);
         Expect.Close(hessian.Diagonal.Select(_ => 1.0), hessian.Diagonal, 0.1);
@@ -73,9 +78,9 @@ public class HessianTests
             row[1] = row[0];
         using var rig = new Rig(table, l1: 0.01);
         using var start = new Snapshot(rig.Set, new double[rig.Set.Count]);
-        using var model = new LocalModel(start, rig.Problem.Source, 0, new HessianCosts(rig.Set, precise: true, 20));
+        using var model = new QuadraticModel(start, rig.Problem.Source, 0, new HessianCosts(rig.Set, precise: true, 20));
         using var metric = model.ForProof();
-        using var prox = new ScaledProx(metric, rig.Set.Terms, start.Point, start.Gradient, 1, rig.Machine);
+        using var prox = new ScaledProx(metric, rig.Set.Terms, start.Point, start.Gradient, 1, rig.Resources);
         prox.Refine(1e-22);
 
         // The model of a quadratic is exact, so the true gradient judges the step.

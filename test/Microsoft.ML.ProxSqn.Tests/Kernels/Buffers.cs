@@ -1,4 +1,5 @@
 using Microsoft.ML.Trainers.ProxSqn.Kernels;
+using Microsoft.ML.Trainers.ProxSqn.Memory;
 
 namespace ProxSqn.Tests.Kernels;
 

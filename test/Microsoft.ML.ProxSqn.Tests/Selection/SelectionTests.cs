@@ -125,7 +125,7 @@ public class SelectionTests
         var positives = Enumerable.Range(0, 5).Select(fold => table.Y.Where((y, i) => y > 0 && folds[i] == fold).Count()).ToList();
         Assert.InRange(positives.Max() - positives.Min(), 0, 1);
 
-        using var solver = new WarmSolver(rig.Problem, new StepSettings(), 1);
+        using var solver = new PathSolver(rig.Problem, new StepSettings(), 1);
         var solution = solver.Solve(rig.Set.Penalty with { L1 = 0.01 }, new Goal(1e-12, 100, IsProved: true));
         Table Rows(bool heldOut) =>
             table.Pick(Enumerable.Range(0, folds.Length).Where(i => folds[i] == 2 == heldOut)) with

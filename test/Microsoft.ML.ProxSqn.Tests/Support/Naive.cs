@@ -1,3 +1,5 @@
+using Microsoft.ML.Trainers.ProxSqn.Losses;
+
 namespace ProxSqn.Tests;
 
 /// <summary>The objective straight from its definition, with none of the library's code.</summary>

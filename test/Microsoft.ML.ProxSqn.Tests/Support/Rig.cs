@@ -1,8 +1,11 @@
-using Microsoft.ML.Trainers.ProxSqn.Data;
-using Microsoft.ML.Trainers.ProxSqn.Kernels;
+using Microsoft.ML.Trainers.ProxSqn.Folds;
 using Microsoft.ML.Trainers.ProxSqn.Losses;
-using Microsoft.ML.Trainers.ProxSqn.Objective;
 using Microsoft.ML.Trainers.ProxSqn.Penalties;
+using Microsoft.ML.Trainers.ProxSqn.Problems;
+using Microsoft.ML.Trainers.ProxSqn.Reading;
+using Microsoft.ML.Trainers.ProxSqn.Storage;
+using Microsoft.ML.Trainers.ProxSqn.Threading;
+using Microsoft.ML.Trainers.ProxSqn.WorkingSets;
 
 namespace ProxSqn.Tests;
 
@@ -13,25 +16,25 @@ internal sealed class Rig : IDisposable
     {
         var (loss, view) = (LossOf(table.Loss), table.View(new MLContext()));
         var reader = new DataViewReader(
-            Machine,
+            Resources,
             view,
             new InputColumns(view.Schema["Features"], view.Schema["Label"], view.Schema["Weight"], null),
             loss.Domain
         )
         {
-            Dealer = () => new FoldDealer(5, loss.Domain, loss.Outputs, 7),
+            Dealer = () => new StratifiedFolds(5, loss.Domain, loss.Outputs, 7),
         };
-        using var loader = new RowLoader(Machine, reader, new MemoryBudget(1 << 30, 100), null);
+        using var loader = new RowLoader(Resources, reader, new MemoryBudget(1 << 30, 100), null);
         Problem = new Problem(
             loader.Load(null, []).WithoutFold(heldOutFold),
             new ProblemKind(loss, true, true, FeatureLimits.None),
-            new Effort()
+            new WorkCounter()
         );
         var coordinates = Enumerable.Range(0, table.Width).SelectMany(j => Enumerable.Range(j * loss.Stride, loss.Outputs));
         Set = new WorkingSet(Problem, [.. coordinates], new ElasticNet(Problem.Penalties, l1, l2));
     }
 
-    public Machine Machine { get; } = new(threads: 2);
+    public Resources Resources { get; } = new(threads: 2);
 
     public Problem Problem { get; }
 
@@ -53,5 +56,5 @@ internal sealed class Rig : IDisposable
     public double[] RandomPoint(Random random, double size) =>
         [.. Enumerable.Range(0, Set.Count).Select(_ => size * (2 * random.NextDouble() - 1))];
 
-    public void Dispose() => Machine.Dispose();
+    public void Dispose() => Resources.Dispose();
 }

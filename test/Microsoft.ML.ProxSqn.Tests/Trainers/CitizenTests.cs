@@ -2,6 +2,7 @@ using System.Globalization;
 using Microsoft.Data.Analysis;
 using Microsoft.ML.OnnxRuntime;
 using Microsoft.ML.OnnxRuntime.Tensors;
+using Microsoft.ML.Trainers.ProxSqn.Selection;
 
 namespace ProxSqn.Tests.Trainers;
 
@@ -70,9 +71,9 @@ public class CitizenTests
             .X.Take(20)
             .SelectMany(row =>
             {
-                using var outputs = session.Run(
-                    [NamedOnnxValue.CreateFromTensor("Features", new DenseTensor<float>(row, [1, row.Length]))]
-                );
+                using var outputs = session.Run([
+                    NamedOnnxValue.CreateFromTensor("Features", new DenseTensor<float>(row, [1, row.Length])),
+                ]);
                 return outputs.Single().AsEnumerable<float>().Select(score => (double)score).ToList();
             })
             .ToList();

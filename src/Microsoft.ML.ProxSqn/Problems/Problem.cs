@@ -1,0 +1,87 @@
+using Microsoft.ML.Trainers.ProxSqn.Kernels;
+using Microsoft.ML.Trainers.ProxSqn.Losses;
+using Microsoft.ML.Trainers.ProxSqn.Penalties;
+using Microsoft.ML.Trainers.ProxSqn.Rows;
+using Microsoft.ML.Trainers.ProxSqn.Threading;
+
+namespace Microsoft.ML.Trainers.ProxSqn.Problems;
+
+/// <summary>What to minimize, apart from the rows and the strength of the penalty.</summary>
+/// <param name="Loss">The loss.</param>
+/// <param name="FitBias">Whether there is a bias.</param>
+/// <param name="Standardize">Whether the penalty is on standardized weights.</param>
+/// <param name="UsualLimits">The limits of every column, unless <paramref name="Limits"/> is given.</param>
+/// <param name="Limits">Each column's limits.</param>
+internal sealed record ProblemKind(Loss Loss, bool FitBias, bool Standardize, FeatureLimits UsualLimits, FeatureLimits[]? Limits = null);
+
+/// <summary>
+/// Rows, a loss, and the coordinates that the solver works in. Column j counts as (xⱼ − centerⱼ)/scaleⱼ, though no row is
+/// ever changed. The bias is one more column, of ones, and output k of column j is coordinate j·stride + k.
+/// </summary>
+internal sealed class Problem
+{
+    [MethodImpl(Jit.Hot)]
+    public Problem(RowSource source, ProblemKind kind, WorkCounter work)
+    {
+        (Source, Kind, Work, Stride) = (source, kind, work, kind.Loss.Stride);
+        Statistics = new ColumnStatistics(source, Loss.Domain == LabelDomain.Classes ? Loss.Outputs : 0);
+        work.AddPasses(Statistics.Passes, source.Totals.Rows);
+
+        (Centers, Scales, InverseScales) = (new double[Width + 1], new double[Width + 1], new double[Width + 1]);
+        for (var j = 0; j < Centers.Length - 1; j++)
+        {
+            var mean = Statistics.Means[j];
+            var scale = Math.Sqrt(Statistics.Variances[j] + (kind.FitBias ? 0 : mean * mean));
+            (Scales[j], InverseScales[j]) = scale > 0 ? (scale, 1 / scale) : (1, 0);
+
+            // Centering a rare column gains little, and with several classes it would tie each weight to every bias.
+            Centers[j] = kind.FitBias && (Stride == 1 || IsCommon(j)) ? mean : 0;
+        }
+        Scales[Width] = InverseScales[Width] = 1;
+        Penalties = new PenaltyColumns(Scales, InverseScales, kind.Standardize, kind.FitBias, kind.UsualLimits, kind.Limits);
+    }
+
+    public RowSource Source { get; }
+
+    public ProblemKind Kind { get; }
+
+    public WorkCounter Work { get; }
+
+    public ColumnStatistics Statistics { get; }
+
+    public PenaltyColumns Penalties { get; }
+
+    public Loss Loss => Kind.Loss;
+
+    public Resources Resources => Source.Resources;
+
+    /// <summary>The number of columns, and so the bias's column.</summary>
+    public int Width => Source.Width;
+
+    public int Stride { get; }
+
+    /// <summary>The length of a gradient over all coordinates.</summary>
+    public int GradientLength => Simd.RoundUp((Width + 1) * Stride);
+
+    public double[] Centers { get; }
+
+    public double[] Scales { get; }
+
+    /// <summary>One over each scale, and 0 for a constant column.</summary>
+    public double[] InverseScales { get; }
+
+    /// <summary>What the solver holds for each column: statistics, scales, and two gradients.</summary>
+    public static long BytesPerColumn(Loss loss) => 128 + 16L * loss.Stride;
+
+    /// <summary>Whether a Hessian should treat the column as dense: it is quicker, or centering it implicitly would lose digits.</summary>
+    [MethodImpl(Jit.Inline)]
+    public bool IsCommon(int column) =>
+        column == Statistics.Means.Length
+        || 8.0 * Statistics.NonZeros[column] >= Statistics.Rows
+        || Statistics.Means[column] * Statistics.Means[column] > Statistics.Variances[column];
+
+    /// <summary>One coordinate's slope, from weighted sums over the columns as they are stored.</summary>
+    [MethodImpl(Jit.Inline)]
+    public unsafe double Slope(double* sums, int column, int output) =>
+        (sums[column * Stride + output] - Centers[column] * sums[Width * Stride + output]) * InverseScales[column] / Statistics.TotalWeight;
+}

@@ -1,0 +1,15 @@
+namespace Microsoft.ML.Trainers.ProxSqn.Rows;
+
+/// <summary>The labels that a loss is defined for.</summary>
+internal enum LabelDomain
+{
+    Real,
+    NonNegative,
+    Positive,
+
+    /// <summary>0 or 1.</summary>
+    Binary,
+
+    /// <summary>A class number from 0.</summary>
+    Classes,
+}

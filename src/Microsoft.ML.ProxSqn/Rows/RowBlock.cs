@@ -1,0 +1,142 @@
+using System.Numerics;
+using System.Runtime.InteropServices;
+using Microsoft.ML.Trainers.ProxSqn.Kernels;
+using Microsoft.ML.Trainers.ProxSqn.Memory;
+
+namespace Microsoft.ML.Trainers.ProxSqn.Rows;
+
+/// <summary>Which parts a block has, and how they are stored.</summary>
+[Flags]
+internal enum BlockParts
+{
+    None = 0,
+    Weights = 1,
+    Offsets = 2,
+
+    /// <summary>For a sampled row, one over its chance of being drawn.</summary>
+    Inflation = 4,
+
+    Folds = 8,
+    Sparse = 16,
+    ShortIndices = 32,
+    ByteValues = 64,
+}
+
+/// <summary>
+/// Up to a few thousand rows in one run of bytes, which is the same in memory, on disk and on the wire: a header, then
+/// labels, weights, offsets, inflations, folds, row starts, indices and values, each on a multiple of eight bytes.
+/// </summary>
+internal sealed unsafe class RowBlock : IDisposable
+{
+    private const int HeaderBytes = 16;
+
+    private readonly Slab _slab;
+    private readonly int _weights,
+        _offsets,
+        _inflation,
+        _folds,
+        _starts,
+        _indices,
+        _values;
+
+    /// <summary>An empty block for the caller to fill.</summary>
+    public RowBlock(Arena arena, int count, int valueCount, BlockParts parts)
+        : this(arena, null, count, valueCount, parts)
+    {
+        (_slab.Ints[0], _slab.Ints[1], _slab.Ints[2], _slab.Ints[3]) = (count, valueCount, (int)parts, Size);
+    }
+
+    /// <summary>The block whose bytes <paramref name="slab"/> holds. It takes the slab over.</summary>
+    public RowBlock(Slab slab)
+        : this(slab.Owner!, slab, slab.Ints[0], slab.Ints[1], (BlockParts)slab.Ints[2]) { }
+
+    private RowBlock(Arena arena, Slab? slab, int count, int valueCount, BlockParts parts)
+    {
+        (Count, ValueCount, Parts) = (count, valueCount, parts);
+        _weights = HeaderBytes + 8 * count;
+        _offsets = After(_weights, BlockParts.Weights, 8L * count);
+        _inflation = After(_offsets, BlockParts.Offsets, 8L * count);
+        _folds = After(_inflation, BlockParts.Inflation, 8L * count);
+        _starts = After(_folds, BlockParts.Folds, count);
+        _indices = After(_starts, BlockParts.Sparse, 4L * (count + 1));
+        _values = After(_indices, BlockParts.Sparse, IndexBytes);
+        Size = After(_values, BlockParts.None, ValueBytes);
+        _slab = slab ?? arena.Rent(Size);
+    }
+
+    public int Count { get; }
+
+    public int ValueCount { get; }
+
+    public BlockParts Parts { get; }
+
+    public int Size { get; }
+
+    /// <summary>The number of its first row within its store.</summary>
+    public long FirstRow { get; set; }
+
+    /// <summary>About the memory that it holds on to. The size of its actual slab depends on the pool, and must not steer a fit.</summary>
+    public long Footprint => Size + Size / 8 + 2 * Slab.Slack;
+
+    public ReadOnlySpan<byte> Bytes => new(_slab.Bytes, Size);
+
+    public double* Labels => (double*)(_slab.Bytes + HeaderBytes);
+
+    public double* Weights => (double*)Part(BlockParts.Weights, _weights);
+
+    public double* Offsets => (double*)Part(BlockParts.Offsets, _offsets);
+
+    public double* Inflation => (double*)Part(BlockParts.Inflation, _inflation);
+
+    public byte* Folds => Part(BlockParts.Folds, _folds);
+
+    public int* Starts => (int*)Part(BlockParts.Sparse, _starts);
+
+    public byte* Indices => Part(BlockParts.Sparse, _indices);
+
+    public byte* Values => _slab.Bytes + _values;
+
+    private long IndexBytes => (long)ValueCount * (Has(BlockParts.ShortIndices) ? 2 : 4);
+
+    private long ValueBytes => (long)ValueCount * (Has(BlockParts.ByteValues) ? 1 : 4);
+
+    public static RowBlock CopyOf(ReadOnlySpan<byte> bytes, Arena arena)
+    {
+        var slab = arena.Rent(bytes.Length);
+        bytes.CopyTo(new Span<byte>(slab.Bytes, bytes.Length));
+        return new RowBlock(slab);
+    }
+
+    /// <summary>The size of the block that starts at <paramref name="bytes"/>.</summary>
+    public static int SizeOf(ReadOnlySpan<byte> bytes) => MemoryMarshal.Cast<byte, int>(bytes)[3];
+
+    [MethodImpl(Jit.Inline)]
+    public bool Has(BlockParts part) => (Parts & part) == part;
+
+    /// <summary>Continues a checksum over the rows, leaving out the padding between the parts.</summary>
+    public uint Checksum(uint sum)
+    {
+        sum = Checksum(sum, _slab.Bytes, _folds);
+        if (Has(BlockParts.Sparse))
+            sum = Checksum(Checksum(sum, (byte*)Starts, 4L * (Count + 1)), Indices, IndexBytes);
+        return Checksum(sum, Values, ValueBytes);
+    }
+
+    public void Dispose() => _slab.Dispose();
+
+    [MethodImpl(Jit.Hot)]
+    private static uint Checksum(uint sum, byte* bytes, long count)
+    {
+        long at = 0;
+        for (; at + 8 <= count; at += 8)
+            sum = BitOperations.Crc32C(sum, *(ulong*)(bytes + at));
+        for (; at < count; at++)
+            sum = BitOperations.Crc32C(sum, bytes[at]);
+        return sum;
+    }
+
+    private int After(int start, BlockParts part, long bytes) => Has(part) ? checked((int)((start + bytes + 7) & ~7L)) : start;
+
+    [MethodImpl(Jit.Inline)]
+    private byte* Part(BlockParts part, int start) => Has(part) ? _slab.Bytes + start : null;
+}

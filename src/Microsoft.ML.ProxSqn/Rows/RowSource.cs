@@ -1,0 +1,104 @@
+using Microsoft.ML.Trainers.ProxSqn.Clusters;
+using Microsoft.ML.Trainers.ProxSqn.Kernels;
+using Microsoft.ML.Trainers.ProxSqn.Memory;
+using Microsoft.ML.Trainers.ProxSqn.Threading;
+
+namespace Microsoft.ML.Trainers.ProxSqn.Rows;
+
+/// <summary>Adds one lane's rows to that lane's sums.</summary>
+internal unsafe delegate void LaneSum(RowChunks chunks, double* sums);
+
+/// <summary>
+/// The rows as the solver knows them. It offers a sum over all rows, and a sample drawn during that sum, and hides whether the
+/// rows are in memory, on disk or spread over a cluster.
+/// </summary>
+internal sealed unsafe class RowSource : IDisposable
+{
+    private readonly IBlockStore _store;
+    private readonly Slab? _allColumns;
+
+    /// <param name="resources">The fit's threads and memory.</param>
+    /// <param name="store">This process's rows.</param>
+    /// <param name="totals">The size of all processes' rows together.</param>
+    /// <param name="columns">The columns that the rows' features map to.</param>
+    /// <param name="cluster">The processes that hold the other rows, if any.</param>
+    public RowSource(Resources resources, IBlockStore store, RowTotals totals, ColumnMap columns, Cluster? cluster = null)
+    {
+        (Resources, _store, Totals, Columns, Cluster) = (resources, store, totals, columns, cluster);
+        if (totals.DenseValues == 0)
+            return;
+        _allColumns = resources.Arena.Rent(4L * Width);
+        var all = _allColumns.Ints;
+        for (var j = 0; j < columns.Count; j++)
+            all[j] = j;
+    }
+
+    public Resources Resources { get; }
+
+    public RowTotals Totals { get; }
+
+    public ColumnMap Columns { get; }
+
+    public Cluster? Cluster { get; }
+
+    public int Width => Columns.Count;
+
+    /// <summary>The fold whose rows count for nothing in training, or −1.</summary>
+    public int HeldOutFold { get; private set; } = -1;
+
+    /// <summary>The blocks, if every row is in this process's memory and can therefore serve as its own sample.</summary>
+    public IReadOnlyList<RowBlock>? Blocks => Cluster is null ? (_store as MemoryBlocks)?.Blocks : null;
+
+    /// <summary>The numbers 0 to <see cref="Width"/> − 1, which are the indices of a dense row.</summary>
+    public int* AllColumns => _allColumns is null ? null : _allColumns.Ints;
+
+    /// <summary>A view of the same rows, with one fold held out. It owns nothing and is not disposed.</summary>
+    public RowSource WithoutFold(int fold)
+    {
+        var view = (RowSource)MemberwiseClone();
+        view.HeldOutFold = fold;
+        return view;
+    }
+
+    /// <summary>
+    /// How many lanes suit <paramref name="work"/> nanoseconds over these rows, each with <paramref name="bytes"/> of its own.
+    /// </summary>
+    public int Lanes(double work, long bytes) =>
+        Math.Max(1, Math.Min(Resources.Lanes(work / (Cluster?.Size ?? 1), bytes), _store.BlockCount));
+
+    /// <summary>Visits this process's rows. Chunks are shortened to suit <paramref name="stride"/> outputs a row.</summary>
+    public void Sweep(int lanes, int stride, Action<RowChunks> visit) =>
+        _store.Visit(
+            lanes,
+            (lane, blocks) =>
+            {
+                using var chunks = new RowChunks(this, lane, blocks, ChunkRows(stride));
+                visit(chunks);
+            }
+        );
+
+    /// <summary>The most rows in a chunk with <paramref name="stride"/> outputs a row.</summary>
+    public static int ChunkRows(int stride) => Math.Clamp(1024 / stride, 8, RowChunks.MostRows) & ~7;
+
+    /// <summary>A sum over all rows of all processes. Lanes are added in a fixed order, so the threads do not affect it.</summary>
+    public Slab Sum(int length, int stride, LaneSum add)
+    {
+        var sums = new Slab?[Lanes(Totals.PassCost(stride), 8L * length)];
+        Sweep(sums.Length, stride, chunks => add(chunks, (sums[chunks.Lane] ??= Resources.Arena.RentZeroed(8L * length)).Doubles));
+        var total = sums[0] ?? Resources.Arena.RentZeroed(8L * length);
+        for (var lane = 1; lane < sums.Length; lane++)
+        {
+            using var part = sums[lane];
+            if (part is not null)
+                Vectors.Add(part.Doubles, total.Doubles, length);
+        }
+        Cluster?.Sum(new Span<double>(total.Doubles, length));
+        return total;
+    }
+
+    public void Dispose()
+    {
+        _store.Dispose();
+        _allColumns?.Dispose();
+    }
+}

@@ -1,0 +1,108 @@
+using Microsoft.ML.Trainers.ProxSqn.Kernels;
+using Microsoft.ML.Trainers.ProxSqn.Objective;
+using Microsoft.ML.Trainers.ProxSqn.Problems;
+using Microsoft.ML.Trainers.ProxSqn.Rows;
+using Microsoft.ML.Trainers.ProxSqn.WorkingSets;
+
+namespace Microsoft.ML.Trainers.ProxSqn.Sampling;
+
+/// <summary>What a snapshot pass should draw.</summary>
+/// <param name="HessianRows">The expected size of the Hessian sample, or 0.</param>
+/// <param name="BatchRows">The expected size of the pool that mini-batches come from, or 0.</param>
+/// <param name="Seed">Decides which rows.</param>
+/// <param name="MostBytes">The memory that each of the two may take.</param>
+internal sealed record SamplePlan(double HessianRows, double BatchRows, ulong Seed, long MostBytes)
+{
+    /// <summary>The coordinates that the sample is for. If null, all columns count alike and the rows' curvature is ignored.</summary>
+    public WorkingSet? Set { get; init; }
+
+    /// <summary>The Hessian's diagonal on <see cref="Set"/>, as last known. If null, the rows' curvature is ignored.</summary>
+    public double[]? Diagonal { get; init; }
+
+    /// <summary>The rows' mean curvature when that diagonal was taken.</summary>
+    public double MeanCurvature { get; init; }
+}
+
+/// <summary>What a snapshot pass drew. Either part is null if it was not asked for or outgrew its memory.</summary>
+internal sealed record DrawnSamples(RowSource? Hessian, RowSource? Batches, bool Overflowed) : IDisposable
+{
+    public void Dispose()
+    {
+        Hessian?.Dispose();
+        Batches?.Dispose();
+    }
+}
+
+/// <summary>
+/// Importance sampling during a pass. A row's chance is proportional to ω·h·Σⱼ xⱼ²/Hⱼⱼ, its share in the Hessian's scaled trace,
+/// so the few rows that have a rare feature are all likely to be taken. So are long rows of little curvature, which
+/// a step can easily give much more. A uniform part covers what that estimate misses.
+/// </summary>
+internal sealed unsafe class ImportanceSampler : IPassObserver
+{
+    private const double UniformShare = 0.1;
+
+    /// <summary>The share of the mean curvature that every row is credited with.</summary>
+    private const double LeastCurvature = 0.2;
+
+    private readonly SamplePlan _plan;
+    private readonly RowNorms _norms;
+    private readonly PoissonSampler? _hessian,
+        _batches;
+    private readonly double _totalWeight,
+        _leastCurvature;
+    private DrawnSamples? _drawn;
+
+    [MethodImpl(Jit.Hot)]
+    public ImportanceSampler(Problem problem, SamplePlan plan)
+    {
+        (_plan, _norms, _totalWeight) = (plan, new RowNorms(problem), problem.Statistics.TotalWeight);
+        _leastCurvature = LeastCurvature * plan.MeanCurvature;
+        if (plan.HessianRows > 0)
+            _hessian = new PoissonSampler(problem.Source, SplitMix.At(plan.Seed, 0), plan.MostBytes);
+        if (plan.BatchRows > 0)
+            _batches = new PoissonSampler(problem.Source, SplitMix.At(plan.Seed, 1), plan.MostBytes);
+
+        // Each coordinate's term has a mean of 1 over the rows, so these weights give the scores a mean of 1.
+        var count = plan.Set?.Count ?? problem.Width + 1;
+        for (var i = 0; i < count; i++)
+            _norms.Include(plan.Set?.Columns[i] ?? i, 1 / (count * (plan.Diagonal?[i] ?? 1)));
+    }
+
+    [MethodImpl(Jit.Hot)]
+    public void Observe(RowChunks chunk, double* curvatures)
+    {
+        var shares = stackalloc double[RowChunks.MostRows];
+        _norms.Measure(chunk.Rows, shares);
+        for (var i = 0; i < chunk.Count && _plan.Diagonal is not null; i++)
+            shares[i] *= curvatures[i] + _leastCurvature;
+        var weights = chunk.Weights;
+        var perWeight = 1 / _totalWeight;
+        for (var i = 0; i < chunk.Count; i++)
+            shares[i] = weights[i] * perWeight * (UniformShare + (1 - UniformShare) * shares[i]);
+        _hessian?.Offer(chunk, shares, _plan.HessianRows);
+        _batches?.Offer(chunk, shares, _plan.BatchRows);
+    }
+
+    public void Flush(int lane)
+    {
+        _hessian?.Flush(lane);
+        _batches?.Flush(lane);
+    }
+
+    public void Finish()
+    {
+        RowSource? hessian = _hessian?.Finish(),
+            batches = _batches?.Finish();
+        _drawn = new DrawnSamples(hessian, batches, (_hessian is not null && hessian is null) || (_batches is not null && batches is null));
+    }
+
+    /// <summary>Hands the samples over, once.</summary>
+    public DrawnSamples? Take() => Interlocked.Exchange(ref _drawn, null);
+
+    public void Dispose()
+    {
+        _norms.Dispose();
+        _drawn?.Dispose();
+    }
+}

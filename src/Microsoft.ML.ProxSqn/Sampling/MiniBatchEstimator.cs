@@ -1,0 +1,159 @@
+using Microsoft.ML.Trainers.ProxSqn.Kernels;
+using Microsoft.ML.Trainers.ProxSqn.Memory;
+using Microsoft.ML.Trainers.ProxSqn.Objective;
+using Microsoft.ML.Trainers.ProxSqn.Problems;
+using Microsoft.ML.Trainers.ProxSqn.Rows;
+using Microsoft.ML.Trainers.ProxSqn.WorkingSets;
+
+namespace Microsoft.ML.Trainers.ProxSqn.Sampling;
+
+/// <summary>
+/// One stage's estimates from mini-batches of a pool of rows: the variance-reduced gradient, and Hessian-vector products.
+/// A batch at least as large as the pool is the pool. Smaller ones are picked by <see cref="LipschitzSampler"/>, with no allocation.
+/// </summary>
+internal sealed unsafe class MiniBatchEstimator : IDisposable
+{
+    private readonly Snapshot _snapshot;
+    private readonly WorkingSet _set;
+    private readonly Problem _problem;
+    private readonly RowSource _pool;
+    private readonly Predictor _atSnapshot,
+        _atPoint,
+        _direction;
+    private readonly List<Lane> _lanes = [];
+    private readonly Action<int> _addPickedLane;
+    private readonly ulong _seed;
+    private LipschitzSampler? _sampler;
+    private int _batches,
+        _size,
+        _laneCount;
+    private bool _isProduct;
+
+    public MiniBatchEstimator(Snapshot snapshot, RowSource pool, ulong seed)
+    {
+        (_snapshot, _set, _problem, _pool, _seed) = (snapshot, snapshot.Set, snapshot.Set.Problem, pool, seed);
+        (_atSnapshot, _atPoint, _direction) = (new Predictor(_set, snapshot.Point), new Predictor(_set), new Predictor(_set));
+        _addPickedLane = AddPickedLane;
+    }
+
+    /// <summary>The paper's L_Q.</summary>
+    public double MeanLipschitzConstant => (_sampler ??= new LipschitzSampler(_pool, _snapshot)).MeanConstant;
+
+    public long PoolRows => _pool.Totals.Rows;
+
+    /// <summary>v = ∇f_S(x) − ∇f_S(x̃) + ∇F(x̃), with the batch S weighted so that v is unbiased.</summary>
+    public void VarianceReducedGradient(double[] x, int batchSize, double[] v)
+    {
+        _atPoint.MoveTo(x);
+        _problem.Work.AddMiniBatch(Estimate(isProduct: false, batchSize, v));
+        Vectors.AddScaled(1, _snapshot.Gradient, v, _set.Count);
+    }
+
+    /// <summary>y = ∇²f_T(x)·s, with the batch T weighted so that y is unbiased.</summary>
+    public void HessianProduct(double[] x, double[] s, int batchSize, double[] y)
+    {
+        _atPoint.MoveTo(x);
+        _direction.MoveTo(s);
+        _problem.Work.AddHessian(Estimate(isProduct: true, batchSize, y));
+    }
+
+    public void Dispose()
+    {
+        _atSnapshot.Dispose();
+        _atPoint.Dispose();
+        _direction.Dispose();
+        _sampler?.Dispose();
+        foreach (var lane in _lanes)
+        {
+            lane.Rows.Dispose();
+            lane.Evaluator.Dispose();
+            lane.Sums.Dispose();
+        }
+    }
+
+    /// <summary>Gives the number of rows that it used.</summary>
+    [MethodImpl(Jit.Hot)]
+    private long Estimate(bool isProduct, int size, double[] result)
+    {
+        (_isProduct, _size) = (isProduct, size);
+        if (size >= PoolRows)
+            return EstimateOnPool(result);
+
+        _sampler ??= new LipschitzSampler(_pool, _snapshot);
+        _laneCount = _problem.Resources.Lanes(2 * _pool.Totals.PassCost(_problem.Stride) * size / PoolRows, 8L * _problem.GradientLength);
+        while (_lanes.Count < _laneCount)
+            _lanes.Add(
+                new Lane(new MiniBatch(_pool), new RowEvaluator(_set), _problem.Resources.Arena.RentZeroed(8L * _problem.GradientLength))
+            );
+        _batches++;
+        _problem.Resources.For(_laneCount, _addPickedLane);
+
+        // Only the set's sums are read, so only they need clearing, however wide the rows are.
+        Array.Clear(result);
+        for (var lane = 0; lane < _laneCount; lane++)
+        {
+            var sums = _lanes[lane].Sums.Doubles;
+            for (var i = 0; i < result.Length; i++)
+                result[i] += _problem.Slope(sums, _set.Columns[i], _set.Outputs[i]);
+            for (var i = 0; i < result.Length; i++)
+                sums[_set.Coordinate(i)] = 0;
+        }
+        return size;
+    }
+
+    private long EstimateOnPool(double[] result)
+    {
+        using var total = _pool.Sum(
+            _problem.GradientLength,
+            _problem.Stride,
+            (chunks, sums) =>
+            {
+                using var evaluator = new RowEvaluator(_set);
+                while (chunks.MoveNext())
+                    Add(evaluator, chunks.Rows, chunks.Labels, chunks.Weights, chunks.Offsets, sums);
+            }
+        );
+        _set.Slopes(total.Doubles).CopyTo(result, 0);
+        return PoolRows;
+    }
+
+    private void AddPickedLane(int index)
+    {
+        var (rows, evaluator, sums) = _lanes[index];
+        var random = new SplitMix(SplitMix.At(SplitMix.At(_seed, _batches), index));
+        var chunk = (int)
+            Math.Clamp(
+                8192 * PoolRows / (_pool.Totals.DenseValues + _pool.Totals.SparseValues + 1),
+                8,
+                RowSource.ChunkRows(_problem.Stride)
+            );
+        for (var left = (_size + index) / _laneCount; left > 0; left -= chunk)
+        {
+            _problem.Resources.ThrowIfCancelled();
+            _sampler!.Pick(ref random, Math.Min(left, chunk), _size, rows);
+            if (rows.Rows.Count > 0)
+                Add(evaluator, rows.Rows, rows.Labels, rows.Weights, _problem.Stride == 1 ? rows.Offsets : null, sums.Doubles);
+        }
+    }
+
+    [MethodImpl(Jit.Hot)]
+    private void Add(RowEvaluator evaluator, in RowMatrix rows, double* labels, double* weights, double* offsets, double* sums)
+    {
+        var length = rows.Count * _problem.Stride;
+        evaluator.Evaluate(rows, labels, offsets, _atPoint);
+        if (_isProduct)
+        {
+            evaluator.Project(rows, _direction);
+            _problem.Loss.MultiplyByCurvature(evaluator.Chunk.Curvatures, evaluator.Changes, rows.Count);
+        }
+        else
+        {
+            Vectors.Copy(evaluator.Chunk.Slopes, evaluator.Changes, length);
+            evaluator.Evaluate(rows, labels, offsets, _atSnapshot);
+            Vectors.AddScaled(-1, evaluator.Chunk.Slopes, evaluator.Changes, length);
+        }
+        evaluator.AddToColumns(rows, weights, evaluator.Changes, sums);
+    }
+
+    private sealed record Lane(MiniBatch Rows, RowEvaluator Evaluator, Slab Sums);
+}

@@ -1,0 +1,145 @@
+using Microsoft.ML.Trainers.ProxSqn.Kernels;
+using Microsoft.ML.Trainers.ProxSqn.Objective;
+using Microsoft.ML.Trainers.ProxSqn.Problems;
+using Microsoft.ML.Trainers.ProxSqn.Rows;
+using Microsoft.ML.Trainers.ProxSqn.WorkingSets;
+
+namespace Microsoft.ML.Trainers.ProxSqn.Sampling;
+
+/// <summary>
+/// Holds the current samples, and what the next snapshot pass should draw. Where most of the rows are wanted and they are in
+/// memory, the rows themselves are the sample.
+/// </summary>
+internal sealed class SampleStore(Problem problem, ulong seed) : IDisposable
+{
+    private RowSource? _hessian,
+        _batches;
+    private double _memoryShare = 1;
+    private int _draws;
+
+    /// <summary>What the next snapshot pass should draw.</summary>
+    public SamplePlan? Plan { get; private set; }
+
+    /// <summary>The paper's T. Null until one is drawn.</summary>
+    public RowSource? HessianRows => _hessian;
+
+    /// <summary>The size that was asked for when the Hessian sample was drawn.</summary>
+    public double HessianRowsRequested { get; private set; }
+
+    /// <summary>Whether the Hessian sample is all rows.</summary>
+    public bool IsExact => _hessian == problem.Source;
+
+    /// <summary>The most rows that one sample may have.</summary>
+    public double MostRows
+    {
+        get
+        {
+            // Rows that are likely to be drawn tend to be the long ones, and each costs the Hessian some state of its own.
+            var totals = problem.Source.Totals;
+            return _memoryShare * MostBytes / ((1.5 * totals.Bytes + 3.0 * totals.SparseValues) / totals.Rows + 32 + 16 * problem.Stride);
+        }
+    }
+
+    private long MostBytes => Math.Min(problem.Resources.WorkingMemory / 6, 1 << 30);
+
+    /// <summary>Whether a sample of this many rows would be the rows themselves. The Hessian's state for all of them must fit.</summary>
+    private bool WouldBeExact(double rows)
+    {
+        var totals = problem.Source.Totals;
+        var state = totals.Rows * (33.0 + 24 * problem.Stride) + 16.0 * totals.SparseValues + 4.0 * totals.DenseValues;
+        return problem.Source.Blocks is not null && 2 * rows >= problem.Statistics.Rows && state <= problem.Resources.WorkingMemory;
+    }
+
+    /// <summary>Asks the next pass for samples of about these sizes. A size of 0 keeps the current sample.</summary>
+    public void Request(double hessianRows, double batchRows, WorkingSet? set = null, double[]? diagonal = null, double meanCurvature = 0)
+    {
+        hessianRows = ToDraw(hessianRows, ref _hessian);
+        batchRows = ToDraw(batchRows, ref _batches);
+        Plan =
+            hessianRows + batchRows == 0
+                ? null
+                : new SamplePlan(hessianRows, batchRows, SplitMix.At(seed, _draws++), MostBytes)
+                {
+                    Set = set,
+                    Diagonal = diagonal,
+                    MeanCurvature = meanCurvature,
+                };
+    }
+
+    /// <summary>The Hessian sample. If there is none, or all rows would do better, that is put right first.</summary>
+    public RowSource HessianRowsAt(Snapshot snapshot, double rows)
+    {
+        if (WouldBeExact(rows))
+            Replace(ref _hessian, problem.Source);
+        while (_hessian is null)
+            DrawNow(snapshot, rows, 0);
+        return _hessian;
+    }
+
+    /// <summary>The pool that the paper's batches S are picked from. If there is none, it is drawn first.</summary>
+    public RowSource BatchRowsAt(Snapshot snapshot, double rows)
+    {
+        if (WouldBeExact(rows))
+            Replace(ref _batches, problem.Source);
+        while (_batches is null)
+            DrawNow(snapshot, 0, rows);
+        return _batches;
+    }
+
+    /// <summary>What draws the requested samples during one pass, or null if none are wanted.</summary>
+    public ImportanceSampler? NewSampler() => Plan is null ? null : new ImportanceSampler(problem, Plan);
+
+    /// <summary>Takes over what an accepted snapshot drew.</summary>
+    public void Adopt(Snapshot snapshot)
+    {
+        if ((snapshot.Observer as ImportanceSampler)?.Take() is not { } drawn)
+            return;
+        if (drawn.Hessian is not null)
+        {
+            Replace(ref _hessian, drawn.Hessian);
+            HessianRowsRequested = Plan!.HessianRows;
+        }
+        if (drawn.Batches is not null)
+            Replace(ref _batches, drawn.Batches);
+        if (drawn.Overflowed)
+            _memoryShare /= 2;
+        Plan = null;
+    }
+
+    public void Dispose()
+    {
+        Replace(ref _hessian, null);
+        Replace(ref _batches, null);
+    }
+
+    /// <summary>A pass of its own, for the rare case that the snapshot's pass drew nothing usable.</summary>
+    private void DrawNow(Snapshot snapshot, double hessianRows, double batchRows)
+    {
+        if (MostRows < 1)
+        {
+            throw new InsufficientMemoryException(
+                "A single row is too large for the memory that the fit has left for samples. Raise MaximumMemoryInBytes."
+            );
+        }
+        Request(hessianRows, batchRows, snapshot.Set);
+        using var again = new Snapshot(snapshot.Set, snapshot.Point, NewSampler());
+        Adopt(again);
+    }
+
+    private double ToDraw(double rows, ref RowSource? sample)
+    {
+        if (rows == 0)
+            return 0;
+        if (!WouldBeExact(rows))
+            return Math.Min(rows, MostRows);
+        Replace(ref sample, problem.Source);
+        return 0;
+    }
+
+    private void Replace(ref RowSource? sample, RowSource? next)
+    {
+        if (sample != problem.Source)
+            sample?.Dispose();
+        sample = next;
+    }
+}

@@ -1,0 +1,44 @@
+using Microsoft.ML.Trainers.ProxSqn.Kernels;
+using Microsoft.ML.Trainers.ProxSqn.Objective;
+using Microsoft.ML.Trainers.ProxSqn.Sampling;
+
+namespace Microsoft.ML.Trainers.ProxSqn.Solver;
+
+/// <summary>Lets a stage stand only if it lowers P, which is why no step size can make the solver diverge.</summary>
+internal static class Backtracking
+{
+    /// <summary>
+    /// The next snapshot: at the proposal, or part of the way there, or else the old one. Also the share of the way that it is.
+    /// A rise in P up to <paramref name="noise"/> is taken for rounding.
+    /// </summary>
+    public static (Snapshot Next, double Length) Advance(
+        Snapshot snapshot,
+        double[] proposal,
+        int backtracks,
+        SampleStore samples,
+        double noise
+    )
+    {
+        var set = snapshot.Set;
+        var step = Vectors.Difference(proposal, snapshot.Point);
+        var slope = Vectors.Dot(snapshot.Gradient, step, step.Length) + set.PenaltyAt(proposal) - set.PenaltyAt(snapshot.Point);
+        for (var length = 1.0; double.IsFinite(slope); backtracks--)
+        {
+            var point = new double[step.Length];
+            for (var i = 0; i < point.Length; i++)
+                point[i] = set.Terms[i].Clamp(length == 1 ? proposal[i] : snapshot.Point[i] + length * step[i]);
+            var trial = new Snapshot(set, point, samples.NewSampler());
+            var rise = trial.Objective - snapshot.Objective;
+            if (rise <= noise + 1e-4 * length * Math.Min(slope, 0))
+                return (trial, length);
+            trial.Dispose();
+            if (backtracks == 0 || length * slope > -noise)
+                break;
+
+            // The lowest point of the parabola through what is known, within limits, as an exponential loss is no parabola.
+            var lowest = -slope * length / (2 * (rise - slope * length));
+            length *= lowest > 0.1 ? Math.Min(lowest, 0.5) : 0.1;
+        }
+        return (snapshot, 0);
+    }
+}

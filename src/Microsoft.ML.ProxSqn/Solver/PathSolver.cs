@@ -1,0 +1,152 @@
+using Microsoft.ML.Trainers.ProxSqn.Curvature;
+using Microsoft.ML.Trainers.ProxSqn.Hessians;
+using Microsoft.ML.Trainers.ProxSqn.Kernels;
+using Microsoft.ML.Trainers.ProxSqn.Objective;
+using Microsoft.ML.Trainers.ProxSqn.Penalties;
+using Microsoft.ML.Trainers.ProxSqn.Problems;
+using Microsoft.ML.Trainers.ProxSqn.Sampling;
+using Microsoft.ML.Trainers.ProxSqn.WorkingSets;
+
+namespace Microsoft.ML.Trainers.ProxSqn.Solver;
+
+/// <summary>
+/// Solves one problem for one penalty after another. It starts at the null model, and each solve starts from the last one's
+/// snapshot, samples and curvature.
+/// </summary>
+internal sealed class PathSolver : IDisposable
+{
+    private static readonly Goal Preliminary = new(1e-14, 200, IsProved: false);
+
+    private readonly SampleStore _samples;
+    private readonly HessianSchedule _schedule;
+    private readonly ICurvature _curvature;
+    private readonly double _nullLoss,
+        _typicalSlope;
+    private readonly WorkingSet _nullSet;
+    private readonly double[] _nullPoint;
+    private readonly ulong _seed;
+    private readonly bool _isFirstOrder;
+    private Snapshot _snapshot;
+
+    public PathSolver(Problem problem, StepSettings settings, ulong seed)
+    {
+        (Problem, _seed, _samples) = (problem, seed, new SampleStore(problem, SplitMix.At(seed, 0)));
+
+        // A first-order method uses the Hessian only for its rare proofs, and its slow last digits call for the tightest of those.
+        _isFirstOrder = CurvatureChoice.Resolve(settings) != CurvatureKind.SampledHessian;
+        _schedule = new HessianSchedule(problem, _samples, _isFirstOrder ? problem.Source.Totals.Rows : settings.HessianBatchSize);
+        _curvature = CurvatureChoice.Create(problem, settings, _samples, _schedule, SplitMix.At(seed, 1));
+
+        var atRest = new ElasticNet(problem.Penalties, 0, 0) { Movable = Movable.None };
+        _nullSet = WorkingSetChoice.For(problem, atRest, []);
+        _nullPoint = new double[_nullSet.Count];
+        for (var i = 0; i < _nullPoint.Length; i++)
+        {
+            _nullPoint[i] = _nullSet
+                .Terms[i]
+                .Clamp(_nullSet.IsBias(i) ? problem.Loss.BestBias(problem.Statistics, _nullSet.Outputs[i]) : 0);
+        }
+        _curvature.RequestFirstSamples(null);
+        _samples.Adopt(_snapshot = new Snapshot(_nullSet, _nullPoint, _samples.NewSampler()));
+
+        var negligible = problem.Loss.Negligible(problem.Statistics, problem.Kind.FitBias);
+        if (_snapshot.Loss > negligible)
+            SolveByNewton(atRest, Preliminary);
+        (_nullLoss, IsTrivial) = (_snapshot.Loss, _snapshot.Loss <= negligible);
+        _typicalSlope = problem.Loss.HasKink
+            ? Math.Min(problem.Loss.Reach, Math.Sqrt(2 * _nullLoss))
+            : Math.Sqrt(2 * _nullLoss * _snapshot.MeanCurvature);
+    }
+
+    public Problem Problem { get; }
+
+    /// <summary>
+    /// Whether the null model leaves nothing to explain, as with a constant label or a single class. It is then the answer.
+    /// </summary>
+    public bool IsTrivial { get; }
+
+    /// <summary>The loss on the held-out rows at the last solution.</summary>
+    public HeldOutLoss HeldOut => _snapshot.HeldOut;
+
+    /// <summary>λmax. Unpenalized features are fitted first. It must be asked for before any solve.</summary>
+    public unsafe double LargestL1(double l2)
+    {
+        if (IsTrivial)
+            return 0;
+        if (Problem.Penalties.CountUnpenalized() > 0)
+            SolveByNewton(new ElasticNet(Problem.Penalties, 0, 0) { Movable = Movable.Unpenalized }, Preliminary);
+        return Violations.LargestL1(Problem, l2, _snapshot.Sums);
+    }
+
+    /// <summary>Whether a penalty weaker than the last one has more to offer than fitting noise.</summary>
+    public bool HasHeadroom(double heldOutLoss) => Headroom.Remains(_snapshot, _schedule, heldOutLoss);
+
+    /// <summary>Has the next solve start from the model, unless the penalty rates it worse than the present point.</summary>
+    public void StartFrom(LinearModel model, ElasticNet penalty)
+    {
+        if (IsTrivial)
+            return;
+        var set = WorkingSetChoice.For(Problem, penalty, model.Weights);
+        _snapshot.Apply(penalty);
+
+        // The start may well be the answer, and a larger sample makes the first proof tighter than the one that ended its own fit.
+        _curvature.RequestFirstSamples(set, 3);
+        var start = new Snapshot(set, set.FromModel(model), _samples.NewSampler());
+        if (start.Objective < _snapshot.Objective)
+            (_snapshot, start) = (start, _snapshot);
+        start.Dispose();
+        _samples.Adopt(_snapshot);
+    }
+
+    public Solution Solve(ElasticNet penalty, Goal goal, Action<StageRecord>? observe = null)
+    {
+        _nullSet.Penalty = penalty;
+        var nullObjective = _nullLoss + _nullSet.PenaltyAt(_nullPoint);
+        var criterion = new ConvergenceCriterion(
+            goal,
+            nullObjective,
+            new Certificate(penalty, _schedule, _typicalSlope),
+            _schedule,
+            observe
+        );
+        _snapshot.Apply(penalty);
+        if (!IsTrivial)
+            _snapshot = StageLoop.Run(_snapshot, _curvature, _samples, criterion);
+
+        // An average of noisy steps has no exact zeros. One Newton step puts them in, and can only lower P, so the proof stands.
+        if (_isFirstOrder && goal.IsProved && criterion is { Termination: Termination.Converged, History.Count: > 0 })
+            SolveByNewton(penalty, new Goal(0, 1, IsProved: false));
+        return new Solution(_snapshot.Set.ToModel(_snapshot.Point), penalty, criterion.Termination, criterion.History)
+        {
+            Objective = _snapshot.Objective,
+            Loss = _snapshot.Loss,
+            NullObjective = nullObjective,
+            Gap = IsTrivial ? 0 : criterion.Gap(_snapshot),
+            MeanCurvature = _snapshot.MeanCurvature,
+            Curvature = _curvature.Kind,
+        };
+    }
+
+    public void Dispose()
+    {
+        _snapshot.Dispose();
+        _curvature.Dispose();
+        _schedule.Dispose();
+        _samples.Dispose();
+    }
+
+    /// <summary>
+    /// Newton steps, whatever the curvature is otherwise: for the few coordinates that come before any penalty, and for a last step.
+    /// </summary>
+    private void SolveByNewton(ElasticNet penalty, Goal goal)
+    {
+        using var newton = new SampledHessianCurvature(Problem, new StepSettings(StepsPerStage: 1), _samples, _schedule, _seed);
+        _snapshot.Apply(penalty);
+        _snapshot = StageLoop.Run(
+            _snapshot,
+            newton,
+            _samples,
+            new ConvergenceCriterion(goal, _snapshot.Loss, new Certificate(penalty, _schedule, 0), _schedule, null)
+        );
+    }
+}

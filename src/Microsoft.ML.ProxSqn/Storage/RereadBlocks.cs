@@ -1,0 +1,38 @@
+using Microsoft.ML.Trainers.ProxSqn.Rows;
+
+namespace Microsoft.ML.Trainers.ProxSqn.Storage;
+
+/// <summary>Blocks that are made anew from the user's view for every pass, and checked against those of the first read.</summary>
+internal sealed class RereadBlocks(IBlockReader reader, int blockCount, long rows, uint checksum) : IBlockStore
+{
+    public int BlockCount => blockCount;
+
+    public void Visit(int lanes, Action<int, IEnumerable<RowBlock>> visit)
+    {
+        var (index, seen, sum) = (0, 0L, 0u);
+        reader.Read(block =>
+        {
+            using (block)
+            {
+                block.FirstRow = seen;
+                seen += block.Count;
+                if (seen > rows)
+                    throw Changed($"more than the {rows:N0} usable rows of the first");
+                sum = block.Checksum(sum);
+                visit(index++ % lanes, [block]);
+            }
+        });
+        if (seen != rows)
+            throw Changed($"{seen:N0} usable rows after {rows:N0}");
+        if (sum != checksum)
+            throw Changed("other values, or another order");
+    }
+
+    public void Dispose() { }
+
+    private static InvalidOperationException Changed(string how) =>
+        new(
+            $"The data gave different rows on a second read: {how}. Make the source repeatable (give shuffles and samples a seed), "
+                + "or have it read only once: leave SpillToDisk on with a writable SpillFolder, or raise MaximumMemoryInBytes."
+        );
+}
