@@ -12,26 +12,28 @@ internal static class Counts
             .Transforms.Categorical.OneHotEncoding("Area")
             .Append(mlContext.Transforms.Concatenate("Features", "Area", "Age", "ShoeSize"));
 
-        // With the logarithm of the years as offset, the score is claims a year.
-        var frequency = features.Append(
-            mlContext.Regression.Trainers.ProxSqnPoissonRegression(
-                new ProxSqnPoissonRegressionTrainer.Options { LabelColumnName = "Claims", OffsetColumnName = "LogYears" }
-            )
-        );
+        // The weights describe a rate a year, and the score is that rate times the policy's years.
+        var poisson = mlContext.Regression.Trainers.ProxSqnPoissonRegression(labelColumnName: "Claims");
+        var frequency = features.Append(poisson.WithExposure("Years")).Fit(data);
         Console.WriteLine("The true effects are -0.02 a year of age and +0.5 in the city.");
-        Console.WriteLine(frequency.Fit(data).GetTrainingReport());
+        Console.WriteLine(frequency.GetTrainingReport());
 
-        var cost = features.Append(
-            mlContext.Regression.Trainers.ProxSqnTweedieRegression(
-                new ProxSqnTweedieRegressionTrainer.Options
-                {
-                    LabelColumnName = "Amount",
-                    OffsetColumnName = "LogYears",
-                    Power = 1.5,
-                }
-            )
+        var tweedie = mlContext.Regression.Trainers.ProxSqnTweedieRegression(
+            new ProxSqnTweedieRegressionTrainer.Options { LabelColumnName = "Amount", Power = 1.5 }
         );
-        Console.WriteLine(cost.Fit(data).GetTrainingReport());
+        var cost = features.Append(tweedie.WithExposure("Years")).Fit(data);
+        Console.WriteLine(cost.GetTrainingReport());
+
+        using var claims = mlContext.Model.CreatePredictionEngine<Policy, Prediction>(frequency);
+        using var amount = mlContext.Model.CreatePredictionEngine<Policy, Prediction>(cost);
+        Console.WriteLine("A 30-year-old in the city truly has 0.549 claims a year, which cost 494.");
+        foreach (var (term, years) in new[] { ("a year", 1.0), ("a month", 1.0 / 12) })
+        {
+            var policy = new Policy("City", Age: 30, ShoeSize: 42, years);
+            Console.WriteLine(
+                $"Predicted for {term}: {claims.Predict(policy).Score:F3} claims, which cost {amount.Predict(policy).Score:F0}."
+            );
+        }
     }
 
     private static Policy Simulate(Random random)
@@ -41,10 +43,15 @@ internal static class Counts
         var (claims, amount) = (0, 0.0);
         for (var time = Exponential() / rate; time < years; time += Exponential() / rate)
             (claims, amount) = (claims + 1, amount + 900 * Exponential());
-        return new Policy(area, age, random.Next(35, 48), Math.Log(years), claims, amount);
+        return new Policy(area, age, random.Next(35, 48), years, claims, amount);
 
         double Exponential() => -Math.Log(1 - random.NextDouble());
     }
 
-    private sealed record Policy(string Area, float Age, float ShoeSize, double LogYears, int Claims, double Amount);
+    private sealed record Policy(string Area, float Age, float ShoeSize, double Years, int Claims = 0, double Amount = 0);
+
+    private sealed class Prediction
+    {
+        public float Score { get; set; }
+    }
 }

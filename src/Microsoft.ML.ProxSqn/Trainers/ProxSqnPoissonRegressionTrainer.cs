@@ -18,14 +18,27 @@ namespace Microsoft.ML.Trainers.ProxSqn;
 public sealed class ProxSqnPoissonRegressionTrainer
     : ProxSqnTrainerBase<RegressionPredictionTransformer<PoissonRegressionModelParameters>, PoissonRegressionModelParameters>
 {
+    private readonly RegressionCatalog.RegressionTrainers _catalog;
+
     internal ProxSqnPoissonRegressionTrainer(RegressionCatalog.RegressionTrainers catalog, Options options)
-        : base(catalog, options, new TweedieDevianceLoss(power: 1)) { }
+        : base(catalog, options, new TweedieDevianceLoss(power: 1)) => _catalog = catalog;
 
     /// <summary>Trains a model, starting from an earlier one. The start changes how long that takes, not the answer.</summary>
     /// <param name="input">The training data.</param>
     /// <param name="modelParameters">A linear model of the same features, from this trainer or one of ML.NET's.</param>
     public RegressionPredictionTransformer<PoissonRegressionModelParameters> Fit(IDataView input, LinearModelParameters modelParameters) =>
         Fit(input, ModelWeights.Of(modelParameters));
+
+    /// <summary>
+    /// This trainer for rows of unequal exposure, such as years insured. It trains with the exposure's logarithm as offset, and its
+    /// score is the expected count of the row: the rate times the exposure. The saved model scores in plain ML.NET.
+    /// </summary>
+    /// <param name="columnName">
+    /// A numeric column, which scoring needs too. Training skips a row where it is 0 or missing, and refuses a negative value.
+    /// </param>
+    /// <exception cref="InvalidOperationException"><see cref="ProxSqnOptionsBase.OffsetColumnName"/> is set.</exception>
+    public IEstimator<TransformerChain<ITransformer>> WithExposure(string columnName) =>
+        new ExposureEstimator(columnName, Settings, options => new ProxSqnPoissonRegressionTrainer(_catalog, (Options)options));
 
     private protected override IEstimator<ITransformer> StockTrainer(MLContext context, string label, string features) =>
         context.Regression.Trainers.OnlineGradientDescent(label, features);
