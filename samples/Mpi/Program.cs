@@ -1,5 +1,5 @@
 // Every rank trains on its own shard, and all of them get the model of the whole data:
-//   dotnet build samples/Mpi -o artifacts/mpi && mpiexec -n 4 dotnet artifacts/mpi/Mpi.dll
+//   dotnet build samples/Mpi -o artifacts/mpi && mpiexec -n 4 --bind-to none dotnet artifacts/mpi/Mpi.dll
 using Microsoft.ML;
 using Microsoft.ML.Data;
 using Microsoft.ML.Trainers.ProxSqn;

@@ -3,45 +3,68 @@ using Microsoft.ML.Trainers.ProxSqn.Clusters;
 namespace Microsoft.ML.Trainers.ProxSqn;
 
 /// <summary>
-/// The processes that <c>mpiexec</c> started. Give it to <see cref="ProxSqnOptionsBase.Cluster"/> on every rank, and dispose of
-/// it before the program ends. Without a launcher it is a cluster of one.
+/// The processes that <c>mpiexec</c> or <c>srun</c> started. Give it to <see cref="ProxSqnOptionsBase.Cluster"/> on every rank, and
+/// dispose of it before the program ends. Without a launcher it is a cluster of one.
 /// </summary>
-public sealed class MpiCluster : IAllReduce, IDisposable
+public sealed class MpiCluster : IAllReduce, ICoreBinding, IDisposable
 {
-    private static int _wasInitialized;
+    private static int _isOpen;
 
     private readonly MpiLibrary _library;
+    private readonly MpiLauncher? _launcher;
+
+    /// <summary>Null if other code started MPI, and so will end it.</summary>
+    private readonly MpiThread? _thread;
+    private nint _communicator;
     private int _isBusy;
     private bool _isDisposed;
 
-    private MpiCluster(MpiLibrary library) => (_library, (Rank, Size)) = (library, library.Initialize());
+    private MpiCluster(MpiLibrary library, MpiLauncher? launcher) =>
+        (_library, _launcher, _thread) = (library, launcher, library.IsInitialized ? null : new MpiThread());
 
     /// <inheritdoc/>
-    public int Rank { get; }
+    public int Rank { get; private set; }
 
     /// <inheritdoc/>
-    public int Size { get; }
+    public int Size { get; private set; }
 
-    /// <summary>Starts MPI, which a process can do only once.</summary>
-    /// <param name="libraryPath">The MPI library. By default it is the launcher's: MPICH's or Open MPI's.</param>
+    string? ICoreBinding.BindingWarning =>
+        _launcher is not null && CoreAffinity.IsOneCoreOfSeveral(CoreAffinity.ReadIfPossible)
+            ? $"The launcher has bound rank {Rank} to one core, so its fit uses no other. For more, start the job with "
+                + "'mpiexec --bind-to none' or 'srun --cpus-per-task=N'. If one core a rank is meant, set NumberOfThreads to 1."
+            : null;
+
+    /// <summary>
+    /// Starts MPI, which a process can do only once, or joins it if other code has started it. Every rank must make this call.
+    /// </summary>
+    /// <param name="libraryPath">The MPI library. By default it is the one that is running, or else the launcher's.</param>
     /// <exception cref="DllNotFoundException">No MPI library is installed.</exception>
+    /// <exception cref="InvalidOperationException">
+    /// The library does not see the processes that the launcher started, MPI has ended, or another cluster is in use.
+    /// </exception>
     public static MpiCluster Initialize(string? libraryPath = null)
     {
-        var library = new MpiLibrary(libraryPath);
-        if (Interlocked.Exchange(ref _wasInitialized, 1) != 0)
+        var launcher = MpiLauncher.Detect(Environment.GetEnvironmentVariable);
+        var library = MpiSearch.Load(libraryPath, launcher?.Family);
+        if (library.IsFinalized || Interlocked.Exchange(ref _isOpen, 1) != 0)
         {
             throw new InvalidOperationException(
                 "MPI can be started only once in a process. Keep the first MpiCluster and use it for every fit."
             );
         }
 
-        // Another launcher's library finds no peers, and every rank would quietly fit its own shard alone.
-        var cluster = new MpiCluster(library);
-        if (MpiLibrary.LaunchedSize is not { } launched || launched == cluster.Size)
+        var cluster = new MpiCluster(library, launcher);
+        try
+        {
+            cluster._thread?.Run(library.Initialize);
+            cluster.Call(cluster.Connect);
             return cluster;
-        throw new InvalidOperationException(
-            $"mpiexec started {launched} processes, but the MPI library sees {cluster.Size}. Use the library that belongs to that mpiexec."
-        );
+        }
+        catch
+        {
+            cluster.Close();
+            throw;
+        }
     }
 
     /// <inheritdoc/>
@@ -51,18 +74,37 @@ public sealed class MpiCluster : IAllReduce, IDisposable
     public void Sum(Span<long> values) => SumAlone(values);
 
     /// <summary>
-    /// Waits for the other ranks and ends MPI. A rank that starts a fit meanwhile gets an error rather than waiting for this one.
+    /// Waits for the other ranks, and ends MPI unless other code started it. A rank that starts a fit meanwhile gets an error rather
+    /// than waiting for this one.
     /// </summary>
     public void Dispose()
     {
         if (_isDisposed)
             return;
-        Cluster.Leave(this);
-        _isDisposed = true;
-        _library.Shutdown();
+        if (!_library.IsFinalized)
+        {
+            Cluster.Leave(this);
+            Call(() => _library.Free(_communicator));
+            _thread?.Run(_library.Shutdown);
+        }
+        Close();
     }
 
-    private void SumAlone<T>(Span<T> values)
+    private void Connect()
+    {
+        (Rank, Size) = (_library.Rank, _library.Size);
+        _launcher?.Check(_library.Name, _library.Family, Size);
+        _communicator = _library.DuplicateWorld();
+    }
+
+    private void Close()
+    {
+        _isDisposed = true;
+        _thread?.Dispose();
+        Volatile.Write(ref _isOpen, 0);
+    }
+
+    private unsafe void SumAlone<T>(Span<T> values)
         where T : unmanaged
     {
         ObjectDisposedException.ThrowIf(_isDisposed, this);
@@ -70,11 +112,35 @@ public sealed class MpiCluster : IAllReduce, IDisposable
             throw new InvalidOperationException("Two threads are using the cluster at once. Run its fits one after another.");
         try
         {
-            _library.Sum(values);
+            fixed (T* first = values)
+            {
+                var (address, count) = ((nint)first, values.Length);
+                Call(() => _library.Sum(_communicator, (T*)address, count));
+            }
         }
         finally
         {
             Volatile.Write(ref _isBusy, 0);
         }
+    }
+
+    /// <summary>Makes a call where MPI allows it, or throws. MPI itself would end the job, or corrupt its own state.</summary>
+    private void Call(Action call)
+    {
+        if (_library.IsFinalized)
+            throw new InvalidOperationException("Other code has ended MPI. Call MPI_Finalize only after the last fit.");
+        if (_thread is not null)
+        {
+            _thread.Run(call);
+            return;
+        }
+        if (!_library.AllowsThisThread)
+        {
+            throw new InvalidOperationException(
+                "Other code started MPI on another thread, at a thread level that allows no calls from this one. "
+                    + "Use the MpiCluster on that thread, or start MPI with MPI_Init_thread and MPI_THREAD_SERIALIZED."
+            );
+        }
+        call();
     }
 }

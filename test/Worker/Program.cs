@@ -1,4 +1,4 @@
-// Fits that need a process of their own: under mpiexec, or under a limit on the heap. Each prints one line a process.
+// Fits that need a process of their own: under mpiexec, or under a limit on the heap or on files. Each prints one line a process.
 using System.Text;
 using Microsoft.ML;
 using Microsoft.ML.Data;
@@ -11,6 +11,14 @@ var line = args[0] switch
 {
     "hashed" => Hashed(),
     "stream" => Stream(),
+    "spill" => Spill(),
+    "binding" => Binding(),
+    "exposure" => MissingExposure(),
+    "start" => Lifetimes.Start(args.ElementAtOrDefault(1)),
+    "join" => Lifetimes.Join(args[1]),
+    "join-single" or "join-multiple" => Lifetimes.JoinAndChangeThreads(args[1], isAllowed: args[0] == "join-multiple"),
+    "end-early" => Lifetimes.EndEarly(args[1]),
+    "dispose" => Lifetimes.DisposeOnAnotherThread(args[1]),
     _ => Ranks(args[0]),
 };
 
@@ -70,6 +78,47 @@ string Ranks(string scenario)
     {
         return $"{error.GetType().Name}: {error.Message}";
     }
+}
+
+// The warnings of a fit without NumberOfThreads, and of one with it.
+string Binding()
+{
+    using var cluster = MpiCluster.Initialize();
+    string Warnings(int? threads) => string.Concat(SmallFit(new() { Cluster = cluster, NumberOfThreads = threads }).Warnings);
+    return $"[{Warnings(null)}] [{Warnings(1)}]";
+}
+
+// Only rank 0 has the exposure column.
+string MissingExposure()
+{
+    using var cluster = MpiCluster.Initialize();
+    var data = context.Data.LoadFromEnumerable(Simulated(100));
+    var trainer = context.Regression.Trainers.ProxSqnPoissonRegression(new ProxSqnPoissonRegressionTrainer.Options { Cluster = cluster });
+    try
+    {
+        var shard = context.Transforms.CopyColumns(cluster.Rank == 0 ? "Years" : "Months", "Label").Fit(data).Transform(data);
+        trainer.WithExposure("Years").Fit(shard);
+        return "fitted";
+    }
+    catch (Exception error) when (error is InvalidOperationException or ArgumentException)
+    {
+        return error.Message;
+    }
+}
+
+string Spill()
+{
+    var report = SmallFit(new() { MaximumMemoryInBytes = 100_000 });
+    return $"{report.Converged} {report.RowStorage} {string.Concat(report.Warnings)}";
+}
+
+TrainingReport SmallFit(ProxSqnLogisticRegressionBinaryTrainer.Options options)
+{
+    options.L1Regularization = 0.002;
+    return context
+        .BinaryClassification.Trainers.ProxSqnLogisticRegression(options)
+        .Fit(context.Data.LoadFromEnumerable(Simulated(20_000)))
+        .GetTrainingReport();
 }
 
 // 240 MB of rows that are made as they are read.

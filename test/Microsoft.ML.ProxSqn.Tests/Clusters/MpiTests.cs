@@ -12,6 +12,27 @@ public class MpiTests
         .. ((string[])["mpiexec.mpich", "mpiexec.openmpi"]).Where(IsOnPath).DefaultIfEmpty("mpiexec").Where(IsOnPath),
     ];
 
+    private static readonly Dictionary<string, string> Libraries = new()
+    {
+        ["mpiexec.mpich"] = "libmpich.so.12",
+        ["mpiexec.openmpi"] = "libmpi.so.40",
+    };
+
+    /// <summary>Open MPI must be told that root and more ranks than cores are meant. Both are kept to shared memory.</summary>
+    private static readonly (string, string)[] Settings =
+    [
+        ("OMPI_ALLOW_RUN_AS_ROOT", "1"),
+        ("OMPI_ALLOW_RUN_AS_ROOT_CONFIRM", "1"),
+        ("OMPI_MCA_rmaps_base_oversubscribe", "1"),
+        ("OMPI_MCA_pml", "ob1"),
+        ("OMPI_MCA_btl", "self,vader"),
+        ("OMPI_MCA_oob_tcp_if_include", "lo"),
+        ("UCX_TLS", "self,sm"),
+    ];
+
+    /// <summary>Leaves only PMIx's variables, as srun does.</summary>
+    private static readonly string[] OnlyPmix = ["env", "-u", "OMPI_COMM_WORLD_SIZE", "-u", "OMPI_COMM_WORLD_RANK"];
+
     public static IEnumerable<object[]> Sizes =>
         Cases.Of(Installed.SelectMany(launcher => ((int[])[1, 2, 4]).Select(ranks => (launcher, ranks))));
 
@@ -24,6 +45,21 @@ public class MpiTests
                     (launcher, "cancel", "OperationCanceledException: The fit was cancelled on rank 1."),
                     (launcher, "disagree", "InvalidOperationException: The ranks disagree on the option L1Regularization"),
                     (launcher, "leave", "InvalidOperationException: The fit failed on rank 1: it is shutting down"),
+                    (launcher, "exposure", "The fit failed on rank 1: The exposure column 'Years' is not in the data."),
+                }
+            )
+        );
+
+    public static IEnumerable<object[]> Lifetimes =>
+        Cases.Of(
+            Libraries.Keys.SelectMany(launcher =>
+                new[]
+                {
+                    (launcher, "join", "^2 2$"),
+                    (launcher, "join-multiple", "^2$"),
+                    (launcher, "join-single", "^Other code started MPI on another thread.*MPI_THREAD_SERIALIZED"),
+                    (launcher, "end-early", "^Other code has ended MPI"),
+                    (launcher, "dispose", "^2 True True MPI can be started only once"),
                 }
             )
         );
@@ -53,28 +89,80 @@ public class MpiTests
     [MemberData(nameof(Launchers))]
     public void AProcessThatDiesEndsTheJob(string launcher) => Assert.NotEqual(0, Launch(launcher, 2, "crash").ExitCode);
 
+    [BothMpisTheory]
+    [InlineData("-u", "OMPI_COMM_WORLD_SIZE")]
+    [InlineData("-u", "OMPI_COMM_WORLD_SIZE", "-u", "OMPI_COMM_WORLD_RANK")]
+    public void ALauncherThatGivesNoSizeStillGetsItsOwnLibrary(params string[] unset) =>
+        AssertBothRanks("^2$", "mpiexec.openmpi", ["env", .. unset, .. Worker("start")]);
+
+    [BothMpisTheory]
+    [InlineData("mpiexec.mpich", "libmpi.so.40", false)]
+    [InlineData("mpiexec.openmpi", "libmpich.so.12", false)]
+    [InlineData("mpiexec.openmpi", "libmpich.so.12", true)]
+    public void TheWrongLibraryIsAnErrorOnEveryRank(string launcher, string library, bool onlyPmix) =>
+        AssertBothRanks($"'{library}' sees a world of 1", launcher, [.. onlyPmix ? OnlyPmix : [], .. Worker("start", library)]);
+
+    [BothMpisTheory]
+    [InlineData("SLURM_STEP_NUM_TASKS", "srun --mpi=pmix")]
+    [InlineData("SLURM_NTASKS", "^1$")]
+    public void SrunWithoutAProtocolIsAnErrorButABatchScriptIsNot(string variable, string expected) =>
+        Assert.Matches(expected, Assert.Single(Outside.Dotnet("Worker", ["start"], (variable, "2"), ("SLURM_PROCID", "0"))));
+
+    [BothMpisTheory]
+    [MemberData(nameof(Lifetimes))]
+    public void MpiIsSharedWithOtherCodeAndThreads(string launcher, string scenario, string expected) =>
+        AssertBothRanks(expected, launcher, Worker(scenario, Libraries[launcher]));
+
+    [BothMpisTheory]
+    [InlineData("libmpi.so.40")]
+    public void TheLibraryThatIsRunningIsJoinedThoughAnotherWouldBeChosen(string library)
+    {
+        var (exitCode, lines, errors) = Outside.Run("dotnet", [Outside.Program("Worker"), "end-early", library], Settings);
+        Assert.True(exitCode == 0, errors);
+        Assert.StartsWith("Other code has ended MPI", Assert.Single(lines));
+    }
+
+    [BothMpisTheory(NeedsCores = true)]
+    [InlineData("mpiexec.openmpi", "core", @"^\[The launcher has bound rank 0 to one core.*--bind-to none.*\] \[\]$")]
+    [InlineData("mpiexec.mpich", "core", @"^\[The launcher has bound rank 0 to one core.*--bind-to none.*\] \[\]$")]
+    [InlineData("mpiexec.openmpi", "none", @"^\[\] \[\]$")]
+    public void ARankBoundToOneCoreWarnsUnlessTheThreadsAreSet(string launcher, string binding, string expected)
+    {
+        var (exitCode, lines, errors) = Outside.Run(launcher, ["-n", "1", "--bind-to", binding, .. Worker("binding")], Settings);
+        Assert.True(exitCode == 0, errors);
+        Assert.Matches(expected, Assert.Single(lines));
+    }
+
+    private static void AssertBothRanks(string expected, string launcher, string[] command)
+    {
+        var (exitCode, lines, errors) = Outside.Run(launcher, ["-n", "2", .. command], Settings);
+        Assert.True(exitCode == 0 && lines.Length == 2, errors);
+        Assert.All(lines, line => Assert.Matches(expected, line));
+    }
+
+    private static string[] Worker(params string[] arguments) => ["dotnet", Outside.Program("Worker"), .. arguments];
+
     private static double Objective(string line) => double.Parse(line.Split(' ')[1], CultureInfo.InvariantCulture);
 
     private static bool IsOnPath(string name) =>
         Environment.GetEnvironmentVariable("PATH").Split(Path.PathSeparator).Any(folder => File.Exists(Path.Combine(folder, name)));
 
-    /// <summary>Open MPI must be told that root and more ranks than cores are meant. Both are kept to shared memory.</summary>
     private static (int ExitCode, string[] Lines, string Errors) Launch(string launcher, int ranks, string scenario) =>
-        Outside.Run(
-            launcher,
-            ["-n", $"{ranks}", "dotnet", Outside.Program("Worker"), scenario],
-            ("OMPI_ALLOW_RUN_AS_ROOT", "1"),
-            ("OMPI_ALLOW_RUN_AS_ROOT_CONFIRM", "1"),
-            ("OMPI_MCA_rmaps_base_oversubscribe", "1"),
-            ("OMPI_MCA_pml", "ob1"),
-            ("OMPI_MCA_btl", "self,vader"),
-            ("OMPI_MCA_oob_tcp_if_include", "lo"),
-            ("UCX_TLS", "self,sm")
-        );
+        Outside.Run(launcher, ["-n", $"{ranks}", .. Worker(scenario)], Settings);
 
     private sealed class MpiTheoryAttribute : TheoryAttribute
     {
         public MpiTheoryAttribute() =>
             Skip = Installed.Length > 0 ? null : "No mpiexec was found. Install MPICH or Open MPI to run this test.";
+    }
+
+    private sealed class BothMpisTheoryAttribute : TheoryAttribute
+    {
+        public bool NeedsCores { get; set; }
+
+        public override string Skip =>
+            Installed.Length < 2 ? "It needs Debian's MPICH and Open MPI side by side."
+            : NeedsCores && Environment.ProcessorCount < 2 ? "It needs two cores."
+            : null;
     }
 }
