@@ -1,5 +1,6 @@
 using Microsoft.ML.Trainers.ProxSqn.Rows;
 using Microsoft.ML.Trainers.ProxSqn.Threading;
+using static System.Runtime.InteropServices.NativeLibrary;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Storage;
 
@@ -9,9 +10,13 @@ namespace Microsoft.ML.Trainers.ProxSqn.Storage;
 /// </summary>
 internal sealed class SpilledBlocks : IBlockStore
 {
+    /// <summary>RLIMIT_FSIZE, which has this number on Linux and macOS.</summary>
+    private const int FileSizeResource = 1;
+
     private readonly Resources _resources;
     private readonly FileStream _file;
     private readonly List<(long Position, int Size, long FirstRow)> _directory = [];
+    private readonly ulong _sizeLimit = FileSizeLimit();
     private long _length,
         _rows;
 
@@ -19,6 +24,7 @@ internal sealed class SpilledBlocks : IBlockStore
     {
         _resources = resources;
         var path = Path.Combine(folder, $"proxsqn-{Guid.NewGuid():N}.rows");
+        new FileInfo(path).Directory!.Create();
         var options = new FileStreamOptions
         {
             Mode = FileMode.CreateNew,
@@ -39,6 +45,9 @@ internal sealed class SpilledBlocks : IBlockStore
 
     public void Add(RowBlock block)
     {
+        // A write at the limit does not fail as on a full disk: it raises SIGXFSZ, which ends the process.
+        if ((ulong)(_length + block.Size) > _sizeLimit)
+            throw new IOException(FormattableString.Invariant($"'ulimit -f' limits this process's files to {_sizeLimit:N0} bytes"));
         RandomAccess.Write(_file.SafeFileHandle, block.Bytes, _length);
         _directory.Add((_length, block.Size, _rows));
         _length += block.Size;
@@ -48,6 +57,18 @@ internal sealed class SpilledBlocks : IBlockStore
     public void Visit(int lanes, Action<int, IEnumerable<RowBlock>> visit) => _resources.For(lanes, lane => visit(lane, Lane(lane, lanes)));
 
     public void Dispose() => _file.Dispose();
+
+    private static unsafe ulong FileSizeLimit()
+    {
+        // The soft limit comes first, and fills at least a word of the two that are set aside for each limit.
+        var limits = stackalloc nuint[4];
+        return
+            TryGetExport(GetMainProgramHandle(), "getrlimit", out var getLimits)
+            && ((delegate* unmanaged<int, nuint*, int>)getLimits)(FileSizeResource, limits) == 0
+            && limits[0] != nuint.MaxValue
+            ? limits[0]
+            : ulong.MaxValue;
+    }
 
     private IEnumerable<RowBlock> Lane(int lane, int lanes)
     {
