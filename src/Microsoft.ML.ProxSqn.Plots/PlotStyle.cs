@@ -10,7 +10,7 @@ namespace Microsoft.ML.Trainers.ProxSqn;
 /// <summary>What the plots have in common.</summary>
 internal static class PlotStyle
 {
-    private const int LongestName = 30;
+    public const int LongestName = 40;
 
     /// <summary>Ten colors that are easy to tell apart, the first seven also with color blindness.</summary>
     public static readonly OxyColor[] Colors =
@@ -66,40 +66,37 @@ internal static class PlotStyle
             }
         );
 
-    /// <summary>A plot over a falling l1, so that models grow from left to right.</summary>
-    public static PlotModel OverPenalty(string title, string? subtitle, string quantity)
+    /// <summary>A plot over a falling penalty, so that models grow from left to right.</summary>
+    public static PlotModel OverPenalty(RegularizationPath path, string title, string? subtitle, string quantity)
     {
         var plot = NewPlot(title, subtitle);
-        var axis = Logarithmic(AxisPosition.Bottom, "l1");
+        var axis = Logarithmic(AxisPosition.Bottom, path.Points[0] is { L1Regularization: 0, L2Regularization: > 0 } ? "l2" : "l1");
         (axis.StartPosition, axis.EndPosition) = (1, 0);
         plot.Axes.Add(axis);
         plot.Axes.Add(Linear(AxisPosition.Left, quantity));
         return plot;
     }
 
-    /// <summary>A vertical line at a point of the path, with its entry in the legend.</summary>
+    /// <summary>A point's place on that plot's axis.</summary>
+    public static double Strength(PathPoint point) => point.L1Regularization > 0 ? point.L1Regularization : point.L2Regularization;
+
+    /// <summary>A vertical line at a point of the path, with its entry in the legend. A fold's size would contradict the report.</summary>
     public static LineSeries Choice(string rule, PathPoint point, LineStyle style, double bottom, double top) =>
         new()
         {
-            Title = string.Create(
-                CultureInfo.InvariantCulture,
-                $"{rule}: {point.NumberOfFeatures:N0} feature{(point.NumberOfFeatures == 1 ? "" : "s")}"
-            ),
+            Title = point.IsFittedToAllRows
+                ? FormattableString.Invariant($"{rule}: {point.NumberOfFeatures:N0} feature{(point.NumberOfFeatures == 1 ? "" : "s")}")
+                : rule,
             Color = OxyColors.DimGray,
             LineStyle = style,
             StrokeThickness = 1.5,
-            Points = { new DataPoint(point.L1Regularization, bottom), new DataPoint(point.L1Regularization, top) },
+            Points = { new DataPoint(Strength(point), bottom), new DataPoint(Strength(point), top) },
         };
 
-    /// <summary>
-    /// A user's name, short enough for a legend, valid in XML, and safe from OxyPlot's markup for subscripts and superscripts.
-    /// </summary>
+    /// <summary>A user's name, valid in XML, and safe from OxyPlot's markup for subscripts and superscripts.</summary>
     public static string Plain(string name)
     {
-        var text = ReportText.Printable(name);
-        if (text.Length > LongestName)
-            text = $"{text[..(LongestName / 2 - 1)]}…{text[^(LongestName / 2)..]}";
-        text = Encoding.UTF8.GetString(Encoding.UTF8.GetBytes(text)).Replace('\uFFFE', '\uFFFD').Replace('\uFFFF', '\uFFFD');
+        var text = Encoding.UTF8.GetString(Encoding.UTF8.GetBytes(name)).Replace('\uFFFE', '\uFFFD').Replace('\uFFFF', '\uFFFD');
         return text.Replace("_{", "_\u200B{", StringComparison.Ordinal).Replace("^{", "^\u200B{", StringComparison.Ordinal);
     }
 

@@ -15,8 +15,8 @@ public static class ProxSqnPlots
     /// <param name="path">From <c>FitPath</c>, or a report's <see cref="TrainingReport.Path"/>.</param>
     public static PlotModel PlotCoefficients(this RegularizationPath path)
     {
-        ArgumentNullException.ThrowIfNull(path);
-        var points = path.Points.Where(point => point.L1Regularization > 0).ToList();
+        RequirePath(path);
+        var points = path.Points.Where(point => PlotStyle.Strength(point) > 0).ToList();
 
         // The selected model's weights come first, and then those of the ever larger models.
         var ranked = path.Points[path.SelectedIndex]
@@ -25,10 +25,12 @@ public static class ProxSqnPlots
             .ToList();
         var shown = ranked.Take(PlotStyle.Colors.Length + MostUnnamedLines).ToList();
         var plot = PlotStyle.OverPenalty(
+            path,
             "Coefficient path",
-            shown.Count < ranked.Count ? Invariant($"the strongest {shown.Count} of {ranked.Count:N0} weights") : null,
+            Subtitle(shown.Count < ranked.Count ? Invariant($"the strongest {shown.Count} weights") : null, path, "curves"),
             "standardized weight"
         );
+        var names = ShortNames.Of([.. shown.Take(PlotStyle.Colors.Length).Select(ReportText.Label)], PlotStyle.LongestName);
         var effects = points.ConvertAll(point => point.Coefficients.ToDictionary(Key, coefficient => coefficient.StandardizedWeight));
         var lines = shown
             .Select(
@@ -36,10 +38,12 @@ public static class ProxSqnPlots
                 {
                     var line =
                         rank < PlotStyle.Colors.Length
-                            ? new LineSeries { Title = PlotStyle.Plain(ReportText.Label(coefficient)), Color = PlotStyle.Colors[rank] }
+                            ? new LineSeries { Title = PlotStyle.Plain(names[rank]), Color = PlotStyle.Colors[rank] }
                             : new LineSeries { Color = OxyColors.LightGray, StrokeThickness = 1 };
                     line.Points.AddRange(
-                        points.Select((point, i) => new DataPoint(point.L1Regularization, effects[i].GetValueOrDefault(Key(coefficient))))
+                        points.Select(
+                            (point, i) => new DataPoint(PlotStyle.Strength(point), effects[i].GetValueOrDefault(Key(coefficient)))
+                        )
                     );
                     return line;
                 }
@@ -56,23 +60,24 @@ public static class ProxSqnPlots
         static (int, int) Key(Coefficient coefficient) => (coefficient.Index, coefficient.ClassIndex);
     }
 
-    /// <summary>The validated loss with its standard errors, the training loss, and the choices of both rules.</summary>
+    /// <summary>The validated loss with the standard error of its excess over the lowest, the training loss, and both rules' choices.</summary>
     /// <param name="path">From <c>FitPath</c>, or a report's <see cref="TrainingReport.Path"/>.</param>
     /// <exception cref="ArgumentException">The data allowed no validation.</exception>
     public static PlotModel PlotValidation(this RegularizationPath path)
     {
-        ArgumentNullException.ThrowIfNull(path);
+        RequirePath(path);
         if (path.NumberOfFolds == 0)
             throw new ArgumentException("This path was not validated. The report's PenaltyReason says why.", nameof(path));
         var plot = PlotStyle.OverPenalty(
+            path,
             "Validation curve",
-            path.NumberOfFolds == 1 ? "one held-out split" : Invariant($"{path.NumberOfFolds} folds"),
+            Subtitle(path.NumberOfFolds == 1 ? "one held-out split" : Invariant($"{path.NumberOfFolds} folds"), path, "training loss"),
             "mean loss"
         );
         var training = new LineSeries { Title = "training", Color = PlotStyle.Colors[0] };
         var validated = new ScatterErrorSeries
         {
-            Title = "held out ± 1 standard error",
+            Title = "held out ± s.e. of its excess",
             MarkerType = MarkerType.Circle,
             MarkerSize = 3.5,
             MarkerFill = PlotStyle.Colors[1],
@@ -85,10 +90,11 @@ public static class ProxSqnPlots
         var ceiling = 2 * path.Points[0].ValidationLoss;
         foreach (var point in path.Points)
         {
-            training.Points.Add(new DataPoint(point.L1Regularization, point.TrainingLoss));
+            if (point.IsFittedToAllRows == path.Points[0].IsFittedToAllRows)
+                training.Points.Add(new DataPoint(PlotStyle.Strength(point), point.TrainingLoss));
             if (point.ValidationLoss <= ceiling)
                 validated.Points.Add(
-                    new ScatterErrorPoint(point.L1Regularization, point.ValidationLoss.Value, 0, point.ValidationStandardError!.Value)
+                    new ScatterErrorPoint(PlotStyle.Strength(point), point.ValidationLoss.Value, 0, point.DifferenceStandardError!.Value)
                 );
         }
         var heights = validated
@@ -115,7 +121,7 @@ public static class ProxSqnPlots
         var floor = bound ?? reports.Min(fit => fit.Objective);
         var plot = PlotStyle.NewPlot("Convergence", bound is null ? "relative to the lowest objective" : null);
         plot.Axes.Add(PlotStyle.Linear(AxisPosition.Bottom, "passes over the data"));
-        plot.Axes.Add(PlotStyle.Logarithmic(AxisPosition.Left, "error"));
+        plot.Axes.Add(PlotStyle.Logarithmic(AxisPosition.Left, "distance from the optimal objective"));
         foreach (var fit in reports)
         {
             var color = PlotStyle.Colors[plot.Series.Count % PlotStyle.Colors.Length];
@@ -126,8 +132,16 @@ public static class ProxSqnPlots
                 MarkerFill = color,
                 MarkerType = fit.Stages <= 60 ? MarkerType.Circle : MarkerType.None,
             };
+
+            // From the model without features on, as after a path the final solve may take a single stage.
+            (double Objective, double Passes)[] states =
+            [
+                (fit.NullObjective, 0),
+                fit.Start,
+                .. fit.History.Select(stage => (stage.Objective, stage.Passes)),
+            ];
             line.Points.AddRange(
-                fit.History.Select(stage => new DataPoint(stage.Passes, Math.Max((stage.Objective - floor) / fit.NullObjective, 1e-16)))
+                states.Select(state => new DataPoint(state.Passes, Math.Max((state.Objective - floor) / fit.NullObjective, 1e-16)))
             );
             plot.Series.Add(line);
         }
@@ -153,4 +167,19 @@ public static class ProxSqnPlots
         }.Export(plot, svg);
         File.WriteAllBytes(path, svg.ToArray());
     }
+
+    private static void RequirePath(RegularizationPath? path)
+    {
+        if (path is null)
+        {
+            throw new ArgumentNullException(
+                nameof(path),
+                "There is no path to plot: a report has none if l1 was given. "
+                    + "Leave L1Regularization and RelativeL1Regularization null, or call the trainer's FitPath."
+            );
+        }
+    }
+
+    private static string? Subtitle(string? first, RegularizationPath path, string what) =>
+        path.Points[0].IsFittedToAllRows ? first : $"{(first is null ? "" : first + "; ")}{what} of one fold";
 }

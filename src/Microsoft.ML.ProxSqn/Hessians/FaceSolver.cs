@@ -25,6 +25,8 @@ internal sealed class FaceSolver(ScaledProx prox, Metric metric, Resources resou
     /// <summary>The work so far, in products with the metric.</summary>
     public int Products { get; private set; }
 
+    public static bool CanFactor(long size, Resources resources) => size <= LargestFactored && 32 * size * size <= resources.WorkingMemory;
+
     /// <summary>Moves the step's point downhill, aiming for this residual on the face.</summary>
     [MethodImpl(Jit.Hot)]
     public void Descend(bool onlyUnpenalized, double target)
@@ -40,7 +42,7 @@ internal sealed class FaceSolver(ScaledProx prox, Metric metric, Resources resou
             _face[_count++] = i;
         }
 
-        var fits = _count <= LargestFactored && 32L * _count * _count <= resources.WorkingMemory;
+        var fits = CanFactor(_count, resources);
         var factoring = 8 + (int)(_count * (0.15 + metric.ColumnCost));
         if (fits && Products >= factoring)
         {

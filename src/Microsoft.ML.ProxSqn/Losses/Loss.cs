@@ -49,7 +49,7 @@ internal abstract unsafe class Loss
     /// <summary>Whether the curvature drops to zero at some margin, so that rows enter and leave the Hessian abruptly.</summary>
     public virtual bool HasKink => false;
 
-    /// <summary>The range of the caution that <see cref="Majorize"/> is given, and so where it starts.</summary>
+    /// <summary>The range of the share that <see cref="Majorize"/> is given, and so where it starts.</summary>
     public virtual (double First, double Most) Majorization => (0, 0);
 
     /// <summary>Fills in values, slopes and curvatures.</summary>
@@ -76,6 +76,9 @@ internal abstract unsafe class Loss
 
     /// <summary>The best constant margin of one output if there are no offsets, or a guess at it.</summary>
     public abstract double BestBias(ColumnStatistics labels, int output);
+
+    /// <summary>The size of the label's variation, for a loss whose margins are in the label's units, and otherwise 1.</summary>
+    public virtual double Spread(ColumnStatistics labels, bool hasBias) => 1;
 
     /// <summary>The mean loss below which nothing is left to explain but rounding.</summary>
     public virtual double Negligible(ColumnStatistics labels, bool hasBias) => 100 * Vanishing * Outputs;

@@ -30,5 +30,8 @@ internal unsafe class SquaredErrorLoss : Loss
 
     public override double BestBias(ColumnStatistics labels, int output) => labels.MeanLabel - labels.MeanOffset;
 
+    public override double Spread(ColumnStatistics labels, bool hasBias) =>
+        Math.Sqrt(labels.ResponseVariance + (hasBias ? 0 : Math.Pow(BestBias(labels, 0), 2))) is > 0 and var spread ? spread : 1;
+
     public override double Negligible(ColumnStatistics labels, bool hasBias) => 1e-26 * labels.MeanSquaredLabel;
 }

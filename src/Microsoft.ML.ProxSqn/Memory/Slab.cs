@@ -1,3 +1,5 @@
+using Microsoft.ML.Trainers.ProxSqn.Kernels;
+
 namespace Microsoft.ML.Trainers.ProxSqn.Memory;
 
 /// <summary>Pinned, uninitialized memory on a cache-line boundary, rented from an <see cref="Arena"/> until it is disposed.</summary>
@@ -33,6 +35,15 @@ internal sealed unsafe class Slab : IDisposable
     public float* Floats => (float*)Bytes;
 
     public int* Ints => (int*)Bytes;
+
+    /// <summary>The start of the slab as so many elements. Kernels may use the slack, so it can be part of the span.</summary>
+    [MethodImpl(Jit.Inline)]
+    public Span<T> AsSpan<T>(int count)
+        where T : unmanaged
+    {
+        ArgumentOutOfRangeException.ThrowIfGreaterThan((long)count * sizeof(T), Capacity + Slack);
+        return new Span<T>(Bytes, count);
+    }
 
     public void Dispose() => Owner?.Return(this);
 }

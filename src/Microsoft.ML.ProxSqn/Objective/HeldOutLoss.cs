@@ -1,39 +1,60 @@
 using Microsoft.ML.Trainers.ProxSqn.Kernels;
 
-namespace Microsoft.ML.Trainers.ProxSqn.Objective;
+namespace Microsoft.ML.Trainers.ProxSqn;
 
-/// <summary>Sums over held-out rows of weight ω and loss ℓ, from which the mean loss and its standard error follow.</summary>
-internal struct HeldOutLoss
+/// <summary>The weighted loss of held-out rows, by bucket. Two models' losses on the same buckets can be compared pair by pair.</summary>
+/// <param name="Weights">Σ ω in each bucket.</param>
+/// <param name="Losses">Σ ω·loss in each bucket.</param>
+internal sealed record HeldOutLoss(double[] Weights, double[] Losses)
 {
-    private double _weight,
-        _loss,
-        _squaredWeight,
-        _squaredWeightLoss,
-        _squaredLoss;
+    /// <summary>The length of the sums that a pass keeps: each bucket's weight, and then each one's loss.</summary>
+    public const int SumsLength = 2 * Split.BucketsPerPart;
 
-    public readonly double Mean => _loss / _weight;
+    public double Weight => Weights.Sum();
 
-    /// <summary>√(Σ ω² (ℓ − mean)²) / Σ ω</summary>
-    public readonly double StandardError =>
-        Math.Sqrt(Math.Max(0, _squaredLoss - 2 * Mean * _squaredWeightLoss + Mean * Mean * _squaredWeight)) / _weight;
+    public double Mean => Losses.Sum() / Weight;
 
-    [MethodImpl(Jit.Hot)]
-    public unsafe void Add(double* weights, double* losses, int count, double* scratch)
+    /// <summary>The standard error of <see cref="Mean"/>.</summary>
+    public double StandardError
     {
-        Vectors.Multiply(weights, losses, scratch, count);
-        _weight += Vectors.Sum(weights, count);
-        _loss += Vectors.Sum(scratch, count);
-        _squaredWeight += Vectors.Dot(weights, weights, count);
-        _squaredWeightLoss += Vectors.Dot(weights, scratch, count);
-        _squaredLoss += Vectors.Dot(scratch, scratch, count);
+        get
+        {
+            var (mean, squares, buckets) = (Mean, 0.0, 0);
+            for (var b = 0; b < Weights.Length; b++)
+            {
+                var deviation = Losses[b] - mean * Weights[b];
+                squares += deviation * deviation;
+                buckets += Weights[b] > 0 ? 1 : 0;
+            }
+            return Math.Sqrt(squares * buckets / Math.Max(1, buckets - 1)) / Weight;
+        }
     }
 
-    public void Add(in HeldOutLoss other)
+    public static HeldOutLoss FromSums(ReadOnlySpan<double> sums) =>
+        new([.. sums[..Split.BucketsPerPart]], [.. sums[Split.BucketsPerPart..]]);
+
+    /// <summary>The losses of several folds together.</summary>
+    public static HeldOutLoss Join(IReadOnlyList<HeldOutLoss> folds) =>
+        new([.. folds.SelectMany(fold => fold.Weights)], [.. folds.SelectMany(fold => fold.Losses)]);
+
+    [MethodImpl(Jit.Hot)]
+    public static void Add(ReadOnlySpan<ushort> buckets, ReadOnlySpan<double> weights, ReadOnlySpan<double> losses, Span<double> sums)
     {
-        _weight += other._weight;
-        _loss += other._loss;
-        _squaredWeight += other._squaredWeight;
-        _squaredWeightLoss += other._squaredWeightLoss;
-        _squaredLoss += other._squaredLoss;
+        for (var i = 0; i < buckets.Length; i++)
+        {
+            var bucket = buckets[i] % Split.BucketsPerPart;
+            sums[bucket] += weights[i];
+            sums[Split.BucketsPerPart + bucket] += weights[i] * losses[i];
+        }
+    }
+
+    /// <summary>By how much this loss exceeds another on the same rows. Its standard error is far below that of either.</summary>
+    public HeldOutLoss ExcessOver(HeldOutLoss other) => this with { Losses = Vectors.Difference(Losses, other.Losses) };
+
+    /// <summary>Whether this loss exceeds another on the same rows by more than so many standard errors of the difference.</summary>
+    public bool Exceeds(HeldOutLoss other, double standardErrors)
+    {
+        var excess = ExcessOver(other);
+        return !(excess.Mean <= standardErrors * excess.StandardError);
     }
 }

@@ -12,10 +12,12 @@ internal sealed unsafe class Snapshot : IDisposable
 {
     private const int LossAt = 0,
         CurvatureAt = 1,
-        HeldOutAt = 2,
-        Extras = 8;
+        SquaredSlopeAt = 2,
+        HeldOutAt = 8,
+        Extras = HeldOutAt + HeldOutLoss.SumsLength;
 
     private readonly Slab _sums;
+    private bool _isView;
     private Violations? _violations;
 
     /// <summary>Makes the pass.</summary>
@@ -32,7 +34,9 @@ internal sealed unsafe class Snapshot : IDisposable
         var extras = Sums + length;
         Loss = extras[LossAt] / problem.Statistics.TotalWeight;
         MeanCurvature = extras[CurvatureAt] / problem.Statistics.TotalWeight;
-        HeldOut = *(HeldOutLoss*)(extras + HeldOutAt);
+        Dispersion = extras[SquaredSlopeAt] / extras[CurvatureAt];
+        if (problem.Source.Split is not null)
+            HeldOut = HeldOutLoss.FromSums(new(extras + HeldOutAt, HeldOutLoss.SumsLength));
         Gradient = set.Slopes(Sums);
         observer?.Finish();
     }
@@ -57,7 +61,10 @@ internal sealed unsafe class Snapshot : IDisposable
     /// <summary>The mean trace of the rows' Hessians in their margins.</summary>
     public double MeanCurvature { get; }
 
-    public HeldOutLoss HeldOut { get; }
+    /// <summary>φ, the mean squared slope over the mean curvature: the noise's variance for squared loss, and about 1 for a likelihood.</summary>
+    public double Dispersion { get; }
+
+    public HeldOutLoss? HeldOut { get; }
 
     /// <summary>What watched the pass. The snapshot owns it.</summary>
     public IPassObserver? Observer { get; }
@@ -72,11 +79,21 @@ internal sealed unsafe class Snapshot : IDisposable
             (Point, Gradient, Set, _violations) = (set.Carry(Set, Point), set.Slopes(Sums), set, null);
     }
 
+    /// <summary>A view of the snapshot on another set, which must hold all of its non-zero coordinates.</summary>
+    public Snapshot On(WorkingSet set)
+    {
+        var view = (Snapshot)MemberwiseClone();
+        (view.Point, view.Gradient, view.Set, view._violations, view._isView) = (set.Carry(Set, Point), set.Slopes(Sums), set, null, true);
+        return view;
+    }
+
     /// <summary>Judges the snapshot by another penalty, which must allow its point. That takes no pass.</summary>
     public void Apply(ElasticNet penalty) => (Set.Penalty, _violations) = (penalty, null);
 
     public void Dispose()
     {
+        if (_isView)
+            return;
         _sums.Dispose();
         Observer?.Dispose();
     }
@@ -94,7 +111,22 @@ internal sealed unsafe class Snapshot : IDisposable
             extras[LossAt] += Vectors.Dot(chunks.Weights, rows.Values, rows.Count);
             extras[CurvatureAt] += Vectors.Dot(chunks.Weights, traces, rows.Count);
             if (chunks.HeldOutWeights != null)
-                ((HeldOutLoss*)(extras + HeldOutAt))->Add(chunks.HeldOutWeights, rows.Values, rows.Count, evaluator.Scratch);
+            {
+                HeldOutLoss.Add(
+                    chunks.Buckets,
+                    new(chunks.HeldOutWeights, rows.Count),
+                    new(rows.Values, rows.Count),
+                    new(extras + HeldOutAt, HeldOutLoss.SumsLength)
+                );
+                for (int i = 0, stride = Set.Problem.Stride; i < rows.Count; i++)
+                    extras[SquaredSlopeAt] +=
+                        chunks.Weights[i]
+                        * (
+                            stride == 1
+                                ? rows.Slopes[i] * rows.Slopes[i]
+                                : Vectors.Dot(rows.Slopes + i * stride, rows.Slopes + i * stride, stride)
+                        );
+            }
             Observer?.Observe(chunks, traces);
             evaluator.AddToColumns(chunks.Rows, chunks.Weights, rows.Slopes, gradient);
         }

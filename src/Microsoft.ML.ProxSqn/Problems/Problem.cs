@@ -38,18 +38,18 @@ internal sealed class Problem
             Centers[j] = kind.FitBias && (Stride == 1 || IsCommon(j)) ? mean : 0;
         }
         Scales[Width] = InverseScales[Width] = 1;
-        Penalties = new PenaltyColumns(Scales, InverseScales, kind.Standardize, kind.FitBias, kind.UsualLimits, kind.Limits);
+        Penalties = PenaltiesFor(kind.Standardize);
     }
 
     public RowSource Source { get; }
 
-    public ProblemKind Kind { get; }
+    public ProblemKind Kind { get; private set; }
 
     public WorkCounter Work { get; }
 
     public ColumnStatistics Statistics { get; }
 
-    public PenaltyColumns Penalties { get; }
+    public PenaltyColumns Penalties { get; private set; }
 
     public Loss Loss => Kind.Loss;
 
@@ -59,6 +59,9 @@ internal sealed class Problem
     public int Width => Source.Width;
 
     public int Stride { get; }
+
+    /// <summary>The number of weights and biases.</summary>
+    public int Coordinates => (Width + 1) * Loss.Outputs;
 
     /// <summary>The length of a gradient over all coordinates.</summary>
     public int GradientLength => Simd.RoundUp((Width + 1) * Stride);
@@ -73,6 +76,19 @@ internal sealed class Problem
     /// <summary>What the solver holds for each column: statistics, scales, and two gradients.</summary>
     public static long BytesPerColumn(Loss loss) => 128 + 16L * loss.Stride;
 
+    [MethodImpl(Jit.Inline)]
+    public int Coordinate(int column, int output) => column * Stride + output;
+
+    /// <summary>The same problem, with the penalty on standardized weights or on the features' own.</summary>
+    public Problem With(bool standardize)
+    {
+        if (standardize == Kind.Standardize)
+            return this;
+        var other = (Problem)MemberwiseClone();
+        (other.Kind, other.Penalties) = (Kind with { Standardize = standardize }, PenaltiesFor(standardize));
+        return other;
+    }
+
     /// <summary>Whether a Hessian should treat the column as dense: it is quicker, or centering it implicitly would lose digits.</summary>
     [MethodImpl(Jit.Inline)]
     public bool IsCommon(int column) =>
@@ -84,4 +100,7 @@ internal sealed class Problem
     [MethodImpl(Jit.Inline)]
     public unsafe double Slope(double* sums, int column, int output) =>
         (sums[column * Stride + output] - Centers[column] * sums[Width * Stride + output]) * InverseScales[column] / Statistics.TotalWeight;
+
+    private PenaltyColumns PenaltiesFor(bool standardize) =>
+        new(Scales, InverseScales, standardize, Kind.FitBias, Kind.UsualLimits, Kind.Limits);
 }

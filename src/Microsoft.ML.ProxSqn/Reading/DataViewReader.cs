@@ -1,6 +1,4 @@
-using System.Globalization;
 using Microsoft.ML.Data;
-using Microsoft.ML.Trainers.ProxSqn.Folds;
 using Microsoft.ML.Trainers.ProxSqn.Kernels;
 using Microsoft.ML.Trainers.ProxSqn.Rows;
 using Microsoft.ML.Trainers.ProxSqn.Threading;
@@ -13,7 +11,12 @@ internal sealed record InputColumns(
     DataViewSchema.Column Label,
     DataViewSchema.Column? Weight,
     DataViewSchema.Column? Offset
-);
+)
+{
+    public DataViewSchema.Column? SamplingKey { get; init; }
+
+    public DataViewSchema.Column? Time { get; init; }
+}
 
 /// <summary>
 /// Reads an <see cref="IDataView"/> through one cursor on the calling thread, as a set of cursors would split the rows
@@ -23,28 +26,29 @@ internal sealed class DataViewReader(Resources resources, IDataView view, InputC
 {
     public int Width { get; } = ((VectorDataViewType)columns.Features.Type).Size;
 
-    /// <summary>Multiplies the weight of rows whose label is above zero.</summary>
+    /// <summary>Multiplies the weight of positive rows.</summary>
     public double PositiveWeight { get; init; } = 1;
 
-    /// <summary>Makes the dealer for one read, if rows need folds.</summary>
-    public Func<StratifiedFolds>? Dealer { get; init; }
+    /// <summary>Whether rows get the keys that folds go by: their sampling key, their time, or else the hash of their features.</summary>
+    public bool HasKeys { get; init; }
 
-    public unsafe long Read(Action<RowBlock> sink)
+    public long Read(Action<RowBlock> sink)
     {
         var parts =
             (columns.Weight is null && PositiveWeight == 1 ? 0 : BlockParts.Weights)
             | (columns.Offset is null ? 0 : BlockParts.Offsets)
-            | (Dealer is null ? 0 : BlockParts.Folds);
-        using var buffer = new RowBuffer(resources.Arena, Width, parts);
+            | (HasKeys ? BlockParts.Folds : 0);
+        using var buffer = new RowBuffer(resources.Arena, Width, parts)
+        {
+            HashesRows = HasKeys && (columns.SamplingKey ?? columns.Time) is null,
+        };
         using var cursor = new Cursor(resources, view, columns, domain, PositiveWeight);
-        var dealer = Dealer?.Invoke();
+
         for (var more = true; more;)
         {
             more = cursor.Fill(buffer);
-            if (buffer.Pack() is not { } block)
-                continue;
-            dealer?.Deal(block.Labels, block.Folds, block.Count);
-            sink(block);
+            if (buffer.Pack() is { } block)
+                sink(block);
         }
         return cursor.RowsMet;
     }
@@ -57,9 +61,9 @@ internal sealed class DataViewReader(Resources resources, IDataView view, InputC
         private readonly Resources _resources;
         private readonly DataViewRowCursor _cursor;
         private readonly InputColumns _columns;
-        private readonly LabelDomain _domain;
+        private readonly LabelCheck _labelCheck;
+        private readonly Func<ulong>? _key;
         private readonly double _positiveWeight,
-            _lowestLabel,
             _largestOffset;
         private readonly ValueGetter<VBuffer<float>> _features;
         private readonly NumberReader _label;
@@ -70,13 +74,8 @@ internal sealed class DataViewReader(Resources resources, IDataView view, InputC
 
         public Cursor(Resources resources, IDataView view, InputColumns columns, LabelDomain domain, double positiveWeight)
         {
-            (_resources, _columns, _domain, _positiveWeight) = (resources, columns, domain, positiveWeight);
-            _lowestLabel = domain switch
-            {
-                LabelDomain.Real => -float.MaxValue,
-                LabelDomain.Positive => double.Epsilon,
-                _ => 0,
-            };
+            (_resources, _columns, _positiveWeight) = (resources, columns, positiveWeight);
+            _labelCheck = new LabelCheck(columns.Label.Name, domain);
             _largestOffset = domain is LabelDomain.NonNegative or LabelDomain.Positive ? LargestLogarithm : float.MaxValue;
             _width = ((VectorDataViewType)columns.Features.Type).Size;
             _cursor = view.GetRowCursor([
@@ -84,11 +83,16 @@ internal sealed class DataViewReader(Resources resources, IDataView view, InputC
                 columns.Label,
                 columns.Weight ?? columns.Label,
                 columns.Offset ?? columns.Label,
+                columns.SamplingKey ?? columns.Time ?? columns.Label,
             ]);
             _features = _cursor.GetGetter<VBuffer<float>>(columns.Features);
             _label = NumberReader.For(_cursor, columns.Label);
             _weight = columns.Weight is { } weight ? NumberReader.For(_cursor, weight) : null;
             _offset = columns.Offset is { } offset ? NumberReader.For(_cursor, offset) : null;
+            _key =
+                columns.SamplingKey is { } key ? KeyReader.ForSamplingKey(_cursor, key)
+                : columns.Time is { } time ? KeyReader.ForTime(_cursor, time)
+                : null;
         }
 
         public long RowsMet { get; private set; }
@@ -109,12 +113,15 @@ internal sealed class DataViewReader(Resources resources, IDataView view, InputC
                     offset = _offset?.Read() ?? 0;
                 if (!(double.IsFinite(label + weight + offset) && weight > 0))
                     continue;
-                if (label < _lowestLabel || label > float.MaxValue || (_domain == LabelDomain.Binary && label * label != label))
-                    throw OutsideDomain(label);
+                label = _labelCheck.Admit(label, RowsMet);
                 if (Math.Abs(offset) > _largestOffset)
                     throw OffsetTooLarge(offset);
                 if (_positiveWeight != 1 && label > 0)
-                    weight *= _positiveWeight;
+                {
+                    // A share stands for a positive row and a negative one, of which only the first gains weight.
+                    var factor = 1 - label + _positiveWeight * label;
+                    (label, weight) = (_positiveWeight * label / factor, weight * factor);
+                }
 
                 _features(ref _row);
                 if (_row.Length != _width)
@@ -125,6 +132,8 @@ internal sealed class DataViewReader(Resources resources, IDataView view, InputC
                 {
                     buffer.Add(first, indices, values.Length, label, weight, offset);
                 }
+                if (_key is not null)
+                    buffer.SetKey(_key());
             }
             return true;
         }
@@ -144,24 +153,5 @@ internal sealed class DataViewReader(Resources resources, IDataView view, InputC
                     $"The offset column '{_columns.Offset?.Name}' holds {offset:G7} in row {RowsMet:N0}, but must be within ±{_largestOffset:G3}. "
                 ) + "An offset is added to the margin: for an exposure, give its logarithm."
             );
-
-        private ArgumentException OutsideDomain(double label)
-        {
-            var name = _columns.Label.Name;
-            var cure = _domain switch
-            {
-                LabelDomain.Binary => "binary labels must be 0 or 1. Map the two classes first, for example with "
-                    + $"mlContext.Transforms.Conversion.MapValue(\"{name}\", new Dictionary<float, bool> {{ [-1] = false, [1] = true }}).",
-                _ when Math.Abs(label) > float.MaxValue => "ML.NET's scores are Singles, which cannot hold it. Rescale the label.",
-                LabelDomain.Positive =>
-                    "Gamma regression needs labels above 0. Use a Power below 2, which allows zeros, or drop such rows with "
-                        + $"mlContext.Data.FilterRowsByColumn(data, \"{name}\", lowerBound: float.Epsilon).",
-                _ => "this loss needs labels of 0 or more. "
-                    + $"Use ProxSqn, or drop such rows with mlContext.Data.FilterRowsByColumn(data, \"{name}\", lowerBound: 0).",
-            };
-            return new ArgumentException(
-                string.Create(CultureInfo.InvariantCulture, $"The label column '{name}' holds {label:G7} in row {RowsMet:N0}, but {cure}")
-            );
-        }
     }
 }

@@ -23,6 +23,15 @@ public sealed class PathPoint
     /// <summary>The standard error of <see cref="ValidationLoss"/>.</summary>
     public double? ValidationStandardError { get; internal init; }
 
+    /// <summary>
+    /// The standard error of the difference between <see cref="ValidationLoss"/> and the lowest one. Both come from the same rows, so
+    /// it is far smaller than that of either, and it is the one that tells two penalties apart.
+    /// </summary>
+    public double? DifferenceStandardError { get; internal init; }
+
+    /// <summary>Whether its size, training loss and weights are those of all training rows, rather than the first fold's.</summary>
+    public bool IsFittedToAllRows { get; internal init; }
+
     /// <summary>Its non-zero weights, by falling standardized effect.</summary>
     public IReadOnlyList<Coefficient> Coefficients { get; internal init; } = [];
 }

@@ -1,70 +1,51 @@
 using System.Globalization;
 using System.Text;
+using static System.FormattableString;
 
 namespace Microsoft.ML.Trainers.ProxSqn;
 
 /// <summary>Writes a report for a person to read.</summary>
 internal static class ReportText
 {
-    private const int MostRows = 25,
-        LongestName = 48;
-
     public static string Describe(TrainingReport report)
     {
-        var invariant = CultureInfo.InvariantCulture;
-        var text = new StringBuilder().AppendLine(Outcome(report));
-        text.Append(invariant, $"Penalty: l1 = {report.L1Regularization:G4}, l2 = {report.L2Regularization:G4} ({report.PenaltyReason}).")
-            .AppendLine();
-        text.Append(invariant, $"Rows: {report.RowsUsed:N0} used, {report.RowsSkipped:N0} skipped");
-        text.AppendLine(
-            report.RowStorage switch
-            {
-                RowStorage.Memory => ".",
-                RowStorage.TemporaryFile => "; streamed from a temporary file.",
-                _ => "; read anew for each pass.",
-            }
-        );
-        text.Append(
-            invariant,
-            $"Work: {report.FullPassRows:N0} rows in {report.Passes:N0} full passes, {report.MiniBatchRows:N0} in mini-batches, "
-        );
-        text.Append(invariant, $"{report.HessianRows:N0} in Hessian samples ({report.Curvature}).").AppendLine();
-        if (report.CommunicationRounds > 0)
-            text.Append(invariant, $"Cluster: {report.CommunicationRounds:N0} rounds, {report.CommunicationBytes:N0} bytes.").AppendLine();
-        foreach (var warning in report.Warnings)
-            text.Append("Warning: ").AppendLine(warning);
-
         var kept = report.Coefficients.DistinctBy(coefficient => coefficient.Index).Count();
-        text.Append(invariant, $"Kept {kept:N0} of {report.FeatureCount:N0} features:");
-        var shown = report
-            .Coefficients.Take(MostRows)
-            .Select(coefficient => (Name: Shorten(Label(coefficient)), Coefficient: coefficient))
-            .ToList();
-        var width = shown.Select(row => row.Name.Length).Append("feature".Length).Max();
-        text.AppendLine().Append(invariant, $"  {"feature".PadRight(width)}  {"weight",12}  {"standardized",12}");
-        foreach (var (name, coefficient) in shown)
+        var storage = report.RowStorage switch
         {
-            text.AppendLine()
-                .Append(invariant, $"  {name.PadRight(width)}  {coefficient.Weight,12:G5}  {coefficient.StandardizedWeight,12:G4}");
-        }
-        if (report.Coefficients.Count > MostRows)
-            text.AppendLine().Append(invariant, $"  ... and {report.Coefficients.Count - MostRows:N0} more in Coefficients");
-        if (report.Biases.Count == 1)
-            text.AppendLine().Append(invariant, $"  {"(bias)".PadRight(width)}  {report.Biases[0],12:G5}");
-        return text.ToString();
+            RowStorage.Memory => "",
+            RowStorage.TemporaryFile => "; streamed from a temporary file",
+            _ => "; read anew for each pass",
+        };
+        List<string> lines =
+        [
+            Quality(report),
+            .. report.Warnings.Select(warning => $"Warning: {warning}"),
+            Invariant($"Kept {kept:N0} of {report.FeatureCount:N0} features:"),
+            .. WeightTable.Lines(report),
+            Invariant($"Penalty: l1 = {report.L1Regularization:G4}, l2 = {report.L2Regularization:G4} ({report.PenaltyReason})."),
+        ];
+        if (report.OffsetColumnName is { } offset)
+            lines.Add($"Offset: '{Printable(offset)}' was added to the margin in training, and is no part of these weights.");
+        lines.Add($"Solver: {Outcome(report)}");
+        lines.Add(Invariant($"Rows: {report.RowsUsed:N0} used, {report.RowsSkipped:N0} skipped{storage}."));
+        lines.Add(
+            Invariant($"Work: {report.FullPassRows:N0} rows in {report.Passes:N0} full passes, {report.MiniBatchRows:N0} in mini-batches, ")
+                + Invariant($"{report.HessianRows:N0} in Hessian samples ({report.Curvature}).")
+        );
+        if (report.CommunicationRounds > 0)
+            lines.Add(Invariant($"Cluster: {report.CommunicationRounds:N0} rounds, {report.CommunicationBytes:N0} bytes."));
+        return string.Join(Environment.NewLine, lines);
     }
 
     /// <summary>One line on whether and how closely the fit converged.</summary>
     public static string Outcome(TrainingReport report)
     {
         var proof = report.DualityGap is { } gap
-            ? "the error is proved to be at most " + gap.ToString("0.0e+0", CultureInfo.InvariantCulture)
-            : "judged by the Newton decrement, as this problem has no duality gap";
-        return string.Create(
-            CultureInfo.InvariantCulture,
-            $"{(report.Converged ? "Converged in" : "Not converged after")} {report.Stages} stage{(report.Stages == 1 ? "" : "s")}: "
-                + $"{proof} (objective {report.Objective:G7})."
-        );
+            ? Invariant($"is proved to be within a relative {gap:0.0e+0} of its minimum (the duality gap)")
+            : "was judged by the Newton decrement, as this problem has no duality gap";
+        return Invariant(
+                $"{(report.Converged ? "Converged in" : "Not converged after")} {report.Stages} stage{(report.Stages == 1 ? "" : "s")}. "
+            ) + Invariant($"The penalized training objective, {report.Objective:G7}, {proof}.");
     }
 
     public static string Label(Coefficient coefficient) =>
@@ -87,6 +68,13 @@ internal static class ReportText
         return printable?.ToString() ?? text;
     }
 
-    private static string Shorten(string name) =>
-        name.Length <= LongestName ? name : $"{name[..(LongestName / 2 - 3)]}...{name[^(LongestName / 2)..]}";
+    /// <summary>The loss beside that of the model without features: on held-out rows if there were any.</summary>
+    private static string Quality(TrainingReport report)
+    {
+        var (name, loss, baseline, caveat) = report is { ValidationLoss: { } held, NullValidationLoss: { } heldNull }
+            ? ("Held-out", held, heldNull, "")
+            : ("Training", report.TrainingLoss, report.NullTrainingLoss, " No rows were held out.");
+        var change = baseline > 0 ? Invariant($" ({Math.Abs(1 - loss / baseline):0.0%} {(loss <= baseline ? "lower" : "higher")})") : "";
+        return Invariant($"{name} loss: {loss:G5}, against {baseline:G5} without features{change}.{caveat}");
+    }
 }

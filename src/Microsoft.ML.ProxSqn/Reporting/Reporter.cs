@@ -1,18 +1,25 @@
-using Microsoft.ML.Trainers.ProxSqn.Losses;
 using Microsoft.ML.Trainers.ProxSqn.Problems;
-using Microsoft.ML.Trainers.ProxSqn.Rows;
 using Microsoft.ML.Trainers.ProxSqn.Selection;
 using Microsoft.ML.Trainers.ProxSqn.Solver;
 using static System.FormattableString;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Reporting;
 
-/// <summary>Tells the user how a fit is going and how it went: progress, warnings and the report.</summary>
+/// <summary>Tells the user how a fit is going and how it went: progress and the report.</summary>
 internal sealed class Reporter(Problem problem, FitSettings settings, SlotNames names, FitLog log, IProgress<TrainingProgress>? progress)
 {
+    private int _pathSteps;
+
     public long RowsSkipped { get; init; }
 
     public RowStorage Storage { get; init; }
+
+    public FoldPlan? Folds { get; init; }
+
+    public string? OffsetColumn { get; init; }
+
+    /// <summary>The sampling key or time that the folds go by.</summary>
+    public string? FoldColumn { get; init; }
 
     public void OnStage(StageRecord stage)
     {
@@ -24,12 +31,12 @@ internal sealed class Reporter(Problem problem, FitSettings settings, SlotNames 
         progress?.Report(Describe(stage));
     }
 
-    public void OnPathStep(int number, PathStep step)
+    public void OnPathStep(PathStep step)
     {
-        var solution = step.Solution ?? step.Validation!.First;
+        var (number, solution) = (++_pathSteps, step.BestKnown);
         log.Detail(
             Invariant(
-                $"Penalty {number}: l1 {step.L1:G4}, validated loss {step.Validation?.Loss:G7}, {solution.Model.Weights.Length} non-zero weights."
+                $"Penalty {number}: l1 {solution.Penalty.L1:G4}, l2 {solution.Penalty.L2:G4}, validated loss {step.Validation?.Loss.Mean:G7}, {solution.Model.Weights.Length} non-zero weights."
             )
         );
         progress?.Report(
@@ -37,7 +44,7 @@ internal sealed class Reporter(Problem problem, FitSettings settings, SlotNames 
             {
                 Phase = TrainingPhase.SelectingPenalty,
                 Stage = number,
-                L1Regularization = step.L1,
+                L1Regularization = solution.Penalty.L1,
                 Objective = solution.Objective,
                 DualityGap = solution.Gap,
                 Passes = (double)problem.Work.AllRows / problem.Statistics.Rows,
@@ -46,95 +53,36 @@ internal sealed class Reporter(Problem problem, FitSettings settings, SlotNames 
         );
     }
 
-    /// <summary>Warns of what is wrong with the rows, before any solving.</summary>
-    public void WarnOfData(string labelColumn)
-    {
-        var statistics = problem.Statistics;
-        if (RowsSkipped > 0)
-        {
-            log.Warn(
-                Invariant($"Skipped {RowsSkipped:N0} of {RowsSkipped + statistics.Rows:N0} rows for a missing or infinite ")
-                    + "label, feature or offset, or a weight that is not above 0. "
-                    + "If it is features that are missing, mlContext.Transforms.ReplaceMissingValues keeps those rows."
-            );
-        }
-        var isOneClass =
-            problem.Loss.Domain == LabelDomain.Binary
-                ? statistics.PositiveRows == 0 || statistics.PositiveRows == statistics.Rows
-                : statistics.ClassShares.Length == 1;
-        if (isOneClass)
-        {
-            log.Warn($"Every row of the label column '{labelColumn}' is of one class, so the model always predicts that class.");
-        }
-        if (Array.IndexOf(statistics.ClassShares, 0) < 0)
-            return;
-        var empty = Enumerable.Range(0, statistics.ClassShares.Length).Where(k => statistics.ClassShares[k] == 0).ToList();
-        log.Warn(
-            $"The label column '{labelColumn}' has no rows of {empty.Count} class{(empty.Count == 1 ? "" : "es")} "
-                + $"({string.Join(", ", empty.Take(5).Select(k => $"'{names.Classes![k]}'"))}{(empty.Count > 5 ? ", ..." : "")}), "
-                + "which the model will never predict."
-        );
-    }
-
     /// <summary>The rounded model and the report of each fit. The fits share one path, or there is just one.</summary>
     public List<(StoredModel Model, TrainingReport Report)> Conclude(List<Fit> fits, bool isPath)
     {
         var models = fits.ConvertAll(fit => new StoredModel(fit.Solution.Model, problem, names));
         var search = fits[0].Path;
-        var path = search is null ? null : Describe(search, isPath ? fits : null);
+        var path = search is null ? null : Describe(search);
         var chosen = isPath ? path!.SelectedIndex : 0;
-        if (search is { Obstacle: { } obstacle, Points.Count: > 1 })
-            log.Warn($"The penalty could not be validated, as {obstacle}. Give more rows, or set L1Regularization.");
-        WarnOfSolution(
+        var warnings = new FitWarnings(problem, settings, log);
+        warnings.OfPenalty(fits[chosen]);
+        warnings.OfSolution(
             fits.Find(fit => fit.Solution.Termination != Termination.Converged)?.Solution ?? fits[chosen].Solution,
             models[chosen]
         );
 
         var results = new List<(StoredModel Model, TrainingReport Report)>();
         for (var i = 0; i < fits.Count; i++)
-            results.Add((models[i], Report(fits[i], models[i], path, i == chosen ? Reason(fits[i], search) : "a point of the path")));
+            results.Add(
+                (
+                    models[i],
+                    Report(
+                        fits[i],
+                        models[i],
+                        path,
+                        path?.Points[isPath ? i : path.SelectedIndex],
+                        i == chosen ? Reason(fits[i], search) : "a point of the path"
+                    )
+                )
+            );
         log.Inform(ReportText.Outcome(results[chosen].Report));
         return results;
-    }
-
-    private void WarnOfSolution(Solution solution, StoredModel model)
-    {
-        if (solution.Termination == Termination.OutOfStages)
-        {
-            log.Warn(
-                Invariant($"Stopped after {solution.History.Count} stages, short of the Tolerance of {settings.Goal.Tolerance:G3}. ")
-                    + "Raise MaximumNumberOfIterations."
-            );
-        }
-        if (solution.Termination == Termination.Stalled)
-        {
-            log.Warn(
-                Invariant($"Rounding stopped all progress before the Tolerance of {settings.Goal.Tolerance:G3} could be shown. ")
-                    + "The model is the best found. Raise Tolerance or the penalty, or tame extreme labels, row weights or features."
-            );
-        }
-        var hasFreeWeights = solution.Penalty.IsZero || problem.Penalties.CountUnpenalized() > 0;
-        var isSeparated =
-            problem.Loss is LogisticLoss or SoftmaxLoss
-            && solution.Loss < Math.Max(10 * settings.Goal.Tolerance, 1e-5) * solution.NullObjective;
-        if (hasFreeWeights && isSeparated && model.Weights.Count > 0)
-        {
-            log.Warn(
-                "Unpenalized features separate the classes perfectly, so their weights could grow without end, "
-                    + "and the probabilities are too sure. Give them a penalty, such as a small L2Regularization."
-            );
-        }
-        var cost = 0.5 * solution.MeanCurvature * model.SquaredMarginError / solution.NullObjective;
-        if (model.Weights.Count > 0 && cost > Math.Max(settings.Goal.Tolerance, 1e-12))
-        {
-            log.Warn(
-                Invariant(
-                    $"ML.NET stores and scores this model in single precision, which adds about {cost:0e+0} to its error, more than the Tolerance. "
-                )
-                    + "If a feature lies far from zero compared with its spread, "
-                    + "subtract a constant from it; the same goes for the label of a squared loss."
-            );
-        }
     }
 
     private string Reason(Fit fit, ValidatedPath? path)
@@ -151,19 +99,45 @@ internal sealed class Reporter(Problem problem, FitSettings settings, SlotNames 
 
         var rule =
             settings.Selection == PenaltySelection.MinimumLoss
-                ? "the lowest loss"
-                : "the largest l1 within one standard error of the lowest loss";
-        var how =
-            path.Folds == 1
-                ? Invariant($"on a held-out 1/{settings.Folds} of the rows")
-                : Invariant($"in {path.Folds}-fold cross-validation");
-        var limit = path.IsCutShort ? Invariant($" that keep at most {settings.MostFeatures} features") : "";
-        return Invariant($"{rule} {how}, among {path.Points.Count} penalties from {fit.LargestL1:G4} down{limit}{refit}");
+                ? "the lowest held-out loss"
+                : "the strongest within one standard error of the lowest held-out loss";
+        var limit = path.Ending == PathEnding.FeatureLimit ? Invariant($" that keep at most {settings.MostFeatures} features") : "";
+        var search =
+            settings.Search == PenaltySearch.L1
+                ? ""
+                : Invariant(
+                    $"; a full search chose an L1Ratio of {path.Family.L1Ratio ?? 1} with Standardize {(fit.Standardize ? "on" : "off")}"
+                );
+        return Invariant(
+            $"{rule} {How(path)}, among {path.Candidates} penalties from {path.Points[0].Strength:G4} down{limit}{search}{refit}"
+        );
     }
 
-    private TrainingReport Report(Fit fit, StoredModel model, RegularizationPath? path, string reason) =>
+    private string How(ValidatedPath path)
+    {
+        var column = ReportText.Printable(FoldColumn ?? "");
+        var folds =
+            path.Folds == 1 ? Invariant($"on 1/{Folds!.Splits[0].Parts} of the rows") : Invariant($"in {path.Folds}-fold cross-validation");
+        return Folds!.Basis switch
+        {
+            FoldBasis.ValidationData => "on the validation data",
+            FoldBasis.Time => $"{folds}, forward in '{column}'",
+            FoldBasis.SamplingKey => $"{folds}, grouped by '{column}'",
+            _ => folds,
+        };
+    }
+
+    private TrainingReport Report(Fit fit, StoredModel model, RegularizationPath? path, PathPoint? point, string reason) =>
         new()
         {
+            ValidationLoss = point?.ValidationLoss,
+            NullValidationLoss = fit.Path?.NullLoss?.Mean,
+            TrainingLoss = fit.Solution.Loss,
+            NullTrainingLoss = fit.Solution.NullLoss,
+            Standardize = fit.Standardize,
+            OffsetColumnName = OffsetColumn,
+            Start = (fit.Solution.Start.Objective, (double)fit.Solution.Start.Rows / problem.Statistics.Rows),
+
             Converged = fit.Solution.Termination == Termination.Converged,
             Objective = fit.Solution.Objective,
             NullObjective = fit.Solution.NullObjective,
@@ -202,21 +176,23 @@ internal sealed class Reporter(Problem problem, FitSettings settings, SlotNames 
             NonZeroWeights = stage.NonZeros,
         };
 
-    private RegularizationPath Describe(ValidatedPath path, List<Fit>? fits)
+    private RegularizationPath Describe(ValidatedPath path)
     {
         var points = new List<PathPoint>();
         foreach (var step in path.Points)
         {
-            var solution = fits?[points.Count].Solution ?? step.Solution ?? step.Validation!.First;
+            var (solution, loss) = (step.BestKnown, step.Validation?.Loss);
             points.Add(
                 new PathPoint
                 {
-                    L1Regularization = step.L1,
+                    L1Regularization = path.Family.IsRidge ? 0 : step.Strength,
+                    IsFittedToAllRows = step.Solution is not null || Folds?.Training is not null,
                     L2Regularization = solution.Penalty.L2,
                     NumberOfFeatures = solution.Model.CountFeatures(),
                     TrainingLoss = solution.Loss,
-                    ValidationLoss = step.Validation?.Loss,
-                    ValidationStandardError = step.Validation?.StandardError,
+                    ValidationLoss = loss?.Mean,
+                    ValidationStandardError = loss?.StandardError,
+                    DifferenceStandardError = loss?.ExcessOver(path.LossAt(path.Best)).StandardError,
                     Coefficients = new StoredModel(solution.Model, problem, names).ByEffect(),
                 }
             );

@@ -8,6 +8,18 @@ public sealed class TrainingReport
 {
     internal TrainingReport() { }
 
+    /// <summary>The mean loss on held-out rows at this penalty, or null if nothing was validated.</summary>
+    public double? ValidationLoss { get; internal init; }
+
+    /// <summary>The loss of the model without features on the same rows.</summary>
+    public double? NullValidationLoss { get; internal init; }
+
+    /// <summary>The mean loss on the training rows, without the penalty.</summary>
+    public double TrainingLoss { get; internal init; }
+
+    /// <summary>The loss of the model without features on the same rows.</summary>
+    public double NullTrainingLoss { get; internal init; }
+
     /// <summary>Whether the error was shown to be within the tolerance.</summary>
     public bool Converged { get; internal init; }
 
@@ -28,6 +40,9 @@ public sealed class TrainingReport
     /// <summary>The l2 that was used.</summary>
     public double L2Regularization { get; internal init; }
 
+    /// <summary>Whether the penalty is on standardized weights, which <see cref="PenaltySearch.Full"/> chooses.</summary>
+    public bool Standardize { get; internal init; }
+
     /// <summary>λmax: the smallest l1 that keeps every penalized feature out.</summary>
     public double MaximumL1Regularization { get; internal init; }
 
@@ -35,8 +50,8 @@ public sealed class TrainingReport
     public string PenaltyReason { get; internal init; } = "";
 
     /// <summary>
-    /// The path that l1 was chosen from, or null if l1 was given. <c>Fit</c> solves only the chosen point on all rows, so
-    /// the sizes, training losses and coefficients here are the first fold's; <c>FitPath</c> solves every point on all rows.
+    /// The path that l1 was chosen from, or null if l1 was given. Unless the path is cheap, <c>Fit</c> solves only
+    /// the chosen point on all rows: see <see cref="PathPoint.IsFittedToAllRows"/>.
     /// </summary>
     public RegularizationPath? Path { get; internal init; }
 
@@ -87,6 +102,11 @@ public sealed class TrainingReport
 
     /// <summary>The warnings that the fit logged.</summary>
     public IReadOnlyList<string> Warnings { get; internal init; } = [];
+
+    internal string? OffsetColumnName { get; init; }
+
+    /// <summary>The objective that the final solve started from, and the passes before it.</summary>
+    internal (double Objective, double Passes) Start { get; init; }
 
     /// <summary>A summary, and a table of the strongest features.</summary>
     public override string ToString() => ReportText.Describe(this);

@@ -11,7 +11,13 @@ internal sealed unsafe class ColumnStatistics
         SquaredLabelsAt = 3,
         OffsetsAt = 4,
         PositivesAt = 5,
-        ClassesAt = 8;
+        ResponsesAt = 6,
+        SquaredResponsesAt = 7,
+        HeldOutAt = 8,
+        ClassesAt = 16;
+
+    // What the label less its offset is measured from.
+    private double _responseShift;
 
     /// <param name="source">The rows.</param>
     /// <param name="classes">The number of classes to weigh, or 0 if labels are not class numbers.</param>
@@ -44,11 +50,17 @@ internal sealed unsafe class ColumnStatistics
     /// <summary>W = Σωᵢ</summary>
     public double TotalWeight { get; private set; }
 
+    /// <summary>The weight of the held-out rows.</summary>
+    public double HeldOutWeight { get; private set; }
+
     public double MeanLabel { get; private set; }
 
     public double MeanSquaredLabel { get; private set; }
 
     public double MeanOffset { get; private set; }
+
+    /// <summary>The variance of the label less its offset.</summary>
+    public double ResponseVariance { get; private set; }
 
     public double[] ClassShares { get; }
 
@@ -84,6 +96,7 @@ internal sealed unsafe class ColumnStatistics
 
         var totals = slab.Doubles;
         (Rows, PositiveRows, TotalWeight) = ((long)totals[RowsAt], (long)totals[PositivesAt], totals[WeightAt]);
+        HeldOutWeight = totals[HeldOutAt];
         if (Rows == 0)
             return false;
         (MeanLabel, MeanSquaredLabel, MeanOffset) = (
@@ -95,7 +108,10 @@ internal sealed unsafe class ColumnStatistics
             ClassShares[k] = totals[ClassesAt + k] / TotalWeight;
         if (hasDense)
             RowMoments.Merge(totals + byGroup, totals + byColumn, source.Width);
-        return SetColumns(totals + byColumn, shifts);
+        var response = totals[ResponsesAt] / TotalWeight;
+        ResponseVariance = Math.Max(0, totals[SquaredResponsesAt] / TotalWeight - response * response);
+        _responseShift += response;
+        return SetColumns(totals + byColumn, shifts) || ResponseVariance < 1e-12 * response * response;
     }
 
     [MethodImpl(Jit.Hot)]
@@ -103,7 +119,9 @@ internal sealed unsafe class ColumnStatistics
     {
         double* weights = chunk.Weights,
             labels = chunk.Labels;
-        double squares = 0;
+        double squares = 0,
+            responses = 0,
+            squaredResponses = 0;
         int rows = 0,
             positives = 0;
         for (var i = 0; i < chunk.Count; i++)
@@ -113,14 +131,21 @@ internal sealed unsafe class ColumnStatistics
             rows += counts;
             positives += counts & (labels[i] > 0 ? 1 : 0);
             squares += weights[i] * labels[i] * labels[i];
+            var response = labels[i] - (chunk.Offsets == null ? 0 : chunk.Offsets[i]) - _responseShift;
+            responses += weights[i] * response;
+            squaredResponses += weights[i] * response * response;
             if (ClassShares.Length > 0)
                 sums[ClassesAt + (int)labels[i]] += weights[i];
         }
         sums[RowsAt] += rows;
         sums[PositivesAt] += positives;
         sums[SquaredLabelsAt] += squares;
+        sums[ResponsesAt] += responses;
+        sums[SquaredResponsesAt] += squaredResponses;
         sums[WeightAt] += Vectors.Sum(weights, chunk.Count);
         sums[LabelsAt] += Vectors.Dot(weights, labels, chunk.Count);
+        if (chunk.HeldOutWeights != null)
+            sums[HeldOutAt] += Vectors.Sum(chunk.HeldOutWeights, chunk.Count);
         if (chunk.Offsets != null)
             sums[OffsetsAt] += Vectors.Dot(weights, chunk.Offsets, chunk.Count);
     }

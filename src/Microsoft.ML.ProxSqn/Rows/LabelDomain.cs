@@ -10,6 +10,9 @@ internal enum LabelDomain
     /// <summary>0 or 1.</summary>
     Binary,
 
+    /// <summary>From 0 to 1.</summary>
+    Share,
+
     /// <summary>A class number from 0.</summary>
     Classes,
 }

@@ -16,6 +16,7 @@ internal enum BlockParts
     /// <summary>For a sampled row, one over its chance of being drawn.</summary>
     Inflation = 4,
 
+    /// <summary>A key by which rows are known to belong together, and the bucket of a <see cref="Split"/>.</summary>
     Folds = 8,
     Sparse = 16,
     ShortIndices = 32,
@@ -24,7 +25,7 @@ internal enum BlockParts
 
 /// <summary>
 /// Up to a few thousand rows in one run of bytes, which is the same in memory, on disk and on the wire: a header, then
-/// labels, weights, offsets, inflations, folds, row starts, indices and values, each on a multiple of eight bytes.
+/// labels, weights, offsets, inflations, keys, buckets, row starts, indices and values, each on a multiple of eight bytes.
 /// </summary>
 internal sealed unsafe class RowBlock : IDisposable
 {
@@ -34,7 +35,8 @@ internal sealed unsafe class RowBlock : IDisposable
     private readonly int _weights,
         _offsets,
         _inflation,
-        _folds,
+        _keys,
+        _buckets,
         _starts,
         _indices,
         _values;
@@ -56,8 +58,9 @@ internal sealed unsafe class RowBlock : IDisposable
         _weights = HeaderBytes + 8 * count;
         _offsets = After(_weights, BlockParts.Weights, 8L * count);
         _inflation = After(_offsets, BlockParts.Offsets, 8L * count);
-        _folds = After(_inflation, BlockParts.Inflation, 8L * count);
-        _starts = After(_folds, BlockParts.Folds, count);
+        _keys = After(_inflation, BlockParts.Inflation, 8L * count);
+        _buckets = After(_keys, BlockParts.Folds, 8L * count);
+        _starts = After(_buckets, BlockParts.Folds, 2L * count);
         _indices = After(_starts, BlockParts.Sparse, 4L * (count + 1));
         _values = After(_indices, BlockParts.Sparse, IndexBytes);
         Size = After(_values, BlockParts.None, ValueBytes);
@@ -88,7 +91,9 @@ internal sealed unsafe class RowBlock : IDisposable
 
     public double* Inflation => (double*)Part(BlockParts.Inflation, _inflation);
 
-    public byte* Folds => Part(BlockParts.Folds, _folds);
+    public Span<ulong> Keys => new(_slab.Bytes + _keys, Has(BlockParts.Folds) ? Count : 0);
+
+    public Span<ushort> Buckets => new(_slab.Bytes + _buckets, Has(BlockParts.Folds) ? Count : 0);
 
     public int* Starts => (int*)Part(BlockParts.Sparse, _starts);
 
@@ -113,10 +118,36 @@ internal sealed unsafe class RowBlock : IDisposable
     [MethodImpl(Jit.Inline)]
     public bool Has(BlockParts part) => (Parts & part) == part;
 
+    public double LabelOf(int row) => new ReadOnlySpan<double>(Labels, Count)[row];
+
+    public double WeightOf(int row) => Has(BlockParts.Weights) ? new ReadOnlySpan<double>(Weights, Count)[row] : 1;
+
+    /// <summary>A row's first non-zero values, as many as there is room for. Gives their number.</summary>
+    [MethodImpl(Jit.Hot)]
+    public int ReadNonZeros(int row, Span<(int Feature, float Value)> entries)
+    {
+        ArgumentOutOfRangeException.ThrowIfGreaterThanOrEqual((uint)row, (uint)Count);
+        var width = ValueCount / Count;
+        var (start, end) = Starts == null ? (row * width, (row + 1) * width) : (Starts[row], Starts[row + 1]);
+        var count = 0;
+        for (var at = start; at < end && count < entries.Length; at++)
+        {
+            var value = Has(BlockParts.ByteValues) ? Values[at] : ((float*)Values)[at];
+            if (value != 0)
+                entries[count++] = (
+                    Starts == null ? at - start
+                    : Has(BlockParts.ShortIndices) ? ((ushort*)Indices)[at]
+                    : ((int*)Indices)[at],
+                    value
+                );
+        }
+        return count;
+    }
+
     /// <summary>Continues a checksum over the rows, leaving out the padding between the parts.</summary>
     public uint Checksum(uint sum)
     {
-        sum = Checksum(sum, _slab.Bytes, _folds);
+        sum = Checksum(sum, _slab.Bytes, _buckets);
         if (Has(BlockParts.Sparse))
             sum = Checksum(Checksum(sum, (byte*)Starts, 4L * (Count + 1)), Indices, IndexBytes);
         return Checksum(sum, Values, ValueBytes);

@@ -17,6 +17,7 @@ internal sealed unsafe class RowBuffer : IDisposable
         _weights,
         _offsets,
         _inflation;
+    private readonly ulong* _keys;
     private readonly int* _starts;
     private Slab _valueSlab,
         _indexSlab;
@@ -33,12 +34,13 @@ internal sealed unsafe class RowBuffer : IDisposable
     public RowBuffer(Arena arena, int width, BlockParts parts)
     {
         (_arena, _width, _parts) = (arena, width, parts);
-        _rowSlab = arena.Rent(MostRows * (4 * sizeof(double) + sizeof(int)));
+        _rowSlab = arena.Rent(MostRows * (5 * sizeof(double) + sizeof(int)));
         _labels = _rowSlab.Doubles;
         _weights = _labels + MostRows;
         _offsets = _weights + MostRows;
         _inflation = _offsets + MostRows;
-        _starts = (int*)(_inflation + MostRows);
+        _keys = (ulong*)(_inflation + MostRows);
+        _starts = (int*)(_keys + MostRows);
         _starts[0] = 0;
         _capacity = UsualValues + UsualValues / 2;
         (_valueSlab, _indexSlab) = (arena.Rent(4L * _capacity), arena.Rent(4L * _capacity));
@@ -47,6 +49,9 @@ internal sealed unsafe class RowBuffer : IDisposable
     }
 
     public int Count { get; private set; }
+
+    /// <summary>Whether a row's key is the hash of its features, rather than what <see cref="SetKey"/> was given.</summary>
+    public bool HashesRows { get; init; }
 
     /// <summary>Dense kernels take four rows at a time, so even very long rows are packed in fours.</summary>
     public bool IsFull
@@ -71,6 +76,10 @@ internal sealed unsafe class RowBuffer : IDisposable
         _inflation[row] = inflation;
         _starts[Count = row + 1] = _used += length;
     }
+
+    /// <summary>Sets the key of the row that was added last.</summary>
+    [MethodImpl(Jit.Inline)]
+    public void SetKey(ulong key) => _keys[Count - 1] = key;
 
     /// <summary>Empties the buffer into a block, leaving out rows with a value that is not finite. Null if no row is left.</summary>
     public RowBlock? Pack()
@@ -98,6 +107,9 @@ internal sealed unsafe class RowBuffer : IDisposable
         CopyPart(_weights, block.Weights, 8L * Count);
         CopyPart(_offsets, block.Offsets, 8L * Count);
         CopyPart(_inflation, block.Inflation, 8L * Count);
+        if (HashesRows)
+            Hash(dense);
+        new ReadOnlySpan<ulong>(_keys, block.Keys.Length).CopyTo(block.Keys);
         CopyPart(_starts, block.Starts, 4L * (Count + 1));
         if (block.Has(BlockParts.ShortIndices))
             Packing.ToShorts(_indices, (ushort*)block.Indices, _used);
@@ -122,6 +134,13 @@ internal sealed unsafe class RowBuffer : IDisposable
     {
         if (target != null)
             Buffer.MemoryCopy(source, target, bytes, bytes);
+    }
+
+    [MethodImpl(Jit.Hot)]
+    private void Hash(bool dense)
+    {
+        for (var row = 0; row < Count; row++)
+            _keys[row] = RowHashes.Of(_values + _starts[row], dense ? null : _indices + _starts[row], _starts[row + 1] - _starts[row]);
     }
 
     /// <summary>Drops the zeros, and gives every value its index.</summary>
@@ -164,6 +183,7 @@ internal sealed unsafe class RowBuffer : IDisposable
                     _offsets[row],
                     _inflation[row]
                 );
+                _keys[kept] = _keys[row];
                 _starts[++kept] = _used += length;
             }
             start += length;

@@ -52,6 +52,12 @@ internal sealed unsafe class RowChunks : IDisposable
     /// <summary>One over each row's chance of being in this source.</summary>
     public double* Inflation { get; private set; }
 
+    /// <summary>Each row's bucket, if the rows have folds.</summary>
+    public ReadOnlySpan<ushort> Buckets => _block!.Buckets.Slice(_next - Count, Count);
+
+    /// <summary>Each row's key, if the rows have folds.</summary>
+    public ReadOnlySpan<ulong> Keys => _block!.Keys.Slice(_next - Count, Count);
+
     private double* Ones => _rowSlab.Doubles;
 
     [MethodImpl(Jit.Hot)]
@@ -74,8 +80,8 @@ internal sealed unsafe class RowChunks : IDisposable
         Offsets = block.Offsets == null ? null : block.Offsets + first;
         Inflation = block.Inflation == null ? Ones : block.Inflation + first;
         Weights = block.Weights == null ? Ones : block.Weights + first;
-        if (_source.HeldOutFold >= 0)
-            HoldOut(block.Folds + first);
+        if (_source.Split is { } split)
+            HoldOut(split);
         Unpack(block, first, count);
         return true;
     }
@@ -87,17 +93,11 @@ internal sealed unsafe class RowChunks : IDisposable
         _unpacked?.Dispose();
     }
 
-    [MethodImpl(Jit.Hot)]
-    private void HoldOut(byte* folds)
+    private void HoldOut(Split split)
     {
-        double* weights = Weights,
-            training = Ones + MostRows,
+        double* training = Ones + MostRows,
             heldOut = training + MostRows;
-        for (int i = 0, fold = _source.HeldOutFold; i < Count; i++)
-        {
-            heldOut[i] = weights[i] * (folds[i] == fold ? 1 : 0);
-            training[i] = weights[i] - heldOut[i];
-        }
+        split.Apply(Buckets, Keys, new(Weights, Count), new(training, Count), new(heldOut, Count));
         Weights = training;
         HeldOutWeights = heldOut;
     }

@@ -16,6 +16,7 @@ internal sealed unsafe class RowSource : IDisposable
 {
     private readonly IBlockStore _store;
     private readonly Slab? _allColumns;
+    private Action<RowBlock>? _prepare;
 
     /// <param name="resources">The fit's threads and memory.</param>
     /// <param name="store">This process's rows.</param>
@@ -43,8 +44,8 @@ internal sealed unsafe class RowSource : IDisposable
 
     public int Width => Columns.Count;
 
-    /// <summary>The fold whose rows count for nothing in training, or −1.</summary>
-    public int HeldOutFold { get; private set; } = -1;
+    /// <summary>Which rows count for nothing in training, if any.</summary>
+    public Split? Split { get; private set; }
 
     /// <summary>The blocks, if every row is in this process's memory and can therefore serve as its own sample.</summary>
     public IReadOnlyList<RowBlock>? Blocks => Cluster is null ? (_store as MemoryBlocks)?.Blocks : null;
@@ -52,12 +53,33 @@ internal sealed unsafe class RowSource : IDisposable
     /// <summary>The numbers 0 to <see cref="Width"/> − 1, which are the indices of a dense row.</summary>
     public int* AllColumns => _allColumns is null ? null : _allColumns.Ints;
 
-    /// <summary>A view of the same rows, with one fold held out. It owns nothing and is not disposed.</summary>
-    public RowSource WithoutFold(int fold)
+    /// <summary>A view of the same rows, with some held out. It owns nothing and is not disposed.</summary>
+    public RowSource With(Split? split)
     {
         var view = (RowSource)MemberwiseClone();
-        view.HeldOutFold = fold;
+        view.Split = split;
         return view;
+    }
+
+    /// <summary>Completes every block: at once if it is in memory, and otherwise whenever it is read.</summary>
+    public void Prepare(Action<RowBlock> prepare)
+    {
+        if (_store is MemoryBlocks memory)
+        {
+            var lanes = Lanes(Totals.PassCost(1), 0);
+            Resources.For(
+                lanes,
+                lane =>
+                {
+                    for (var b = lane; b < memory.BlockCount; b += lanes)
+                        prepare(memory.Blocks[b]);
+                }
+            );
+        }
+        else
+        {
+            _prepare = prepare;
+        }
     }
 
     /// <summary>
@@ -72,7 +94,7 @@ internal sealed unsafe class RowSource : IDisposable
             lanes,
             (lane, blocks) =>
             {
-                using var chunks = new RowChunks(this, lane, blocks, ChunkRows(stride));
+                using var chunks = new RowChunks(this, lane, _prepare is null ? blocks : Prepared(blocks, _prepare), ChunkRows(stride));
                 visit(chunks);
             }
         );
@@ -100,5 +122,14 @@ internal sealed unsafe class RowSource : IDisposable
     {
         _store.Dispose();
         _allColumns?.Dispose();
+    }
+
+    private static IEnumerable<RowBlock> Prepared(IEnumerable<RowBlock> blocks, Action<RowBlock> prepare)
+    {
+        foreach (var block in blocks)
+        {
+            prepare(block);
+            yield return block;
+        }
     }
 }

@@ -1,114 +1,85 @@
 using Microsoft.ML.Trainers.ProxSqn.Kernels;
-using Microsoft.ML.Trainers.ProxSqn.Objective;
 using Microsoft.ML.Trainers.ProxSqn.Problems;
-using Microsoft.ML.Trainers.ProxSqn.Rows;
+using Microsoft.ML.Trainers.ProxSqn.Selection;
 using Microsoft.ML.Trainers.ProxSqn.Solver;
-using Microsoft.ML.Trainers.ProxSqn.Threading;
 
-namespace Microsoft.ML.Trainers.ProxSqn.Selection;
+namespace Microsoft.ML.Trainers.ProxSqn;
 
-/// <summary>What the folds say about one l1.</summary>
-/// <param name="Loss">The mean loss on the held-out rows.</param>
-/// <param name="StandardError">Its standard error.</param>
-/// <param name="First">The first fold's solution.</param>
-internal sealed record Validation(double Loss, double StandardError, Solution First);
+/// <summary>What the folds say about one penalty.</summary>
+/// <param name="Loss">The loss on the held-out rows, after any refit.</param>
+/// <param name="First">The first fold's solution, before any refit.</param>
+internal sealed record Validation(HeldOutLoss Loss, Solution First);
 
 /// <summary>
-/// One solver for each fold, all moving down the path together. A fold is a view of the same rows in which its own count for
+/// One solver for each fold, all moving down a path together. A fold is a view of the same rows in which its own count for
 /// nothing, so it has its own scaling, and its snapshot passes score the held-out rows on the way.
 /// </summary>
 internal sealed class CrossValidation : IDisposable
 {
-    /// <summary>One fold with this many rows judges a penalty as well as all folds of a smaller data set.</summary>
-    private const int PlentyOfRows = 2500;
+    private readonly PenaltyFamily _family;
+    private readonly Fold[] _folds;
+    private readonly Goal _goal;
 
-    /// <summary>It also needs this many rows of the rarer outcome, or of each class on average.</summary>
-    private const int PlentyOfRareRows = 100;
-
-    /// <summary>Far below the noise in a held-out loss, and about what one Newton step from the last penalty reaches.</summary>
-    private static readonly Goal FoldGoal = new(3e-4, 50, IsProved: false) { AlwaysSteps = true };
-
-    private readonly FitSettings _settings;
-    private readonly Resources _resources;
-    private readonly PathSolver[] _solvers;
-    private readonly bool _sideBySide;
-
-    public CrossValidation(Problem whole, FitSettings settings)
+    /// <param name="problems">Each fold's rows.</param>
+    /// <param name="family">The penalties.</param>
+    /// <param name="settings">The settings.</param>
+    public CrossValidation(Problem[] problems, PenaltyFamily family, FitSettings settings)
     {
-        (_settings, _resources) = (settings, whole.Resources);
-        var folds = new PathSolver?[IsPlentiful(whole, settings.Folds) || !HasRoomForFolds(whole, settings.Folds) ? 1 : settings.Folds];
+        (_family, _goal) = (family, PathCosts.GoalFor(problems[0]));
+        var folds = new Fold[problems.Length];
+        PathCosts.ForEachFold(
+            problems[0],
+            folds.Length,
+            fold => folds[fold] = Start(problems[fold].With(family.Standardize), settings, fold)
+        );
 
-        // Small folds each get a thread. Large ones take turns with all threads, which needs less memory.
-        _sideBySide = whole.Source.Blocks is not null && whole.GradientLength < 1 << 20;
-        ForEach(folds.Length, fold => folds[fold] = Start(whole, fold));
-        _solvers = [.. folds.OfType<PathSolver>()];
-        Obstacle =
-            _solvers.Length == 0 ? "there are too few rows to hold any out"
-            : _solvers.Any(solver => solver.IsTrivial) ? "without its held-out rows a fold has a single class or label value"
-            : null;
+        // Training rows of a single class or label value cannot tell penalties apart.
+        _folds = Array.FindAll(folds, fold => !fold.Solver.IsTrivial);
+        foreach (var fold in Array.FindAll(folds, fold => fold.Solver.IsTrivial))
+            fold.Solver.Dispose();
+        NullLoss = HeldOutLoss.Join(Array.ConvertAll(_folds, fold => fold.Solver.NullHeldOut!));
     }
 
-    /// <summary>The folds that have rows both to train on and to hold out.</summary>
-    public int Folds => _solvers.Length;
+    /// <summary>The number of folds that have something to learn.</summary>
+    public int Folds => _folds.Length;
 
-    /// <summary>Why no penalty can be validated, or null if it can.</summary>
-    public string? Obstacle { get; }
+    /// <summary>The held-out loss of the model without features.</summary>
+    public HeldOutLoss NullLoss { get; }
 
-    public Validation Validate(double l1)
+    /// <summary>The first fold's solver, at the last penalty.</summary>
+    public PathSolver First => _folds[0].Solver;
+
+    public Validation Validate(double strength)
     {
-        var solutions = new Solution[Folds];
-        ForEach(Folds, fold => solutions[fold] = _solvers[fold].Solve(_settings.PenaltyAt(_solvers[fold].Problem, l1), FoldGoal));
-        HeldOutLoss total = default;
-        foreach (var solver in _solvers)
-            total.Add(solver.HeldOut);
-        return new Validation(total.Mean, total.StandardError, solutions[0]);
+        var (solutions, losses) = (new Solution[Folds], new HeldOutLoss[Folds]);
+        PathCosts.ForEachFold(
+            First.Problem,
+            Folds,
+            fold =>
+            {
+                var (solver, refitter) = _folds[fold];
+                solutions[fold] = solver.Solve(_family.At(solver.Problem, strength), _goal);
+                refitter?.Refit(solutions[fold], PathCosts.RefitGoal);
+                losses[fold] = refitter?.HeldOut ?? solver.HeldOut!;
+            }
+        );
+        return new Validation(HeldOutLoss.Join(losses), solutions[0]);
     }
-
-    /// <inheritdoc cref="PathSolver.HasHeadroom"/>
-    public bool HasHeadroom(double heldOutLoss) => _solvers[0].HasHeadroom(heldOutLoss);
 
     public void Dispose()
     {
-        foreach (var solver in _solvers)
-            solver.Dispose();
-    }
-
-    private static bool IsPlentiful(Problem whole, int folds)
-    {
-        var (rows, positives) = (whole.Statistics.Rows, whole.Statistics.PositiveRows);
-        var rare = whole.Loss.Domain switch
+        foreach (var (solver, refitter) in _folds)
         {
-            LabelDomain.Binary => Math.Min(positives, rows - positives),
-            LabelDomain.NonNegative => positives,
-            LabelDomain.Classes => rows * Math.Min(1 - whole.Statistics.ClassShares.Max(), 1.0 / whole.Loss.Outputs),
-            _ => rows,
-        };
-        return rows >= (long)PlentyOfRows * folds && rare >= PlentyOfRareRows * folds;
+            solver.Dispose();
+            refitter?.Dispose();
+        }
     }
 
-    /// <summary>Every fold holds its own gradient, statistics and samples. Where those would not fit, one split must do.</summary>
-    private static bool HasRoomForFolds(Problem whole, int folds)
+    private static Fold Start(Problem problem, FitSettings settings, int fold)
     {
-        var forColumns = (double)folds * whole.Width * Problem.BytesPerColumn(whole.Loss);
-        var forRows = folds * (40.0 * whole.Statistics.Rows * whole.Stride + whole.Source.Totals.Bytes);
-        return forColumns <= 1 << 29 && forColumns + forRows <= Math.Max(whole.Resources.WorkingMemory, 32 << 20);
+        var seed = SplitMix.At(settings.Seed, 2 + fold);
+        return new Fold(new PathSolver(problem, settings.Steps, seed), settings.Refit ? new Refitter(problem, settings.Steps, seed) : null);
     }
 
-    private PathSolver? Start(Problem whole, int fold)
-    {
-        var problem = new Problem(whole.Source.WithoutFold(fold), whole.Kind, whole.Work);
-        var rows = problem.Statistics.Rows;
-        return rows == 0 || rows == whole.Statistics.Rows
-            ? null
-            : new PathSolver(problem, _settings.Steps, SplitMix.At(_settings.Seed, 2 + fold));
-    }
-
-    private void ForEach(int folds, Action<int> work)
-    {
-        if (_sideBySide)
-            _resources.For(folds, work);
-        else
-            for (var fold = 0; fold < folds; fold++)
-                work(fold);
-    }
+    private sealed record Fold(PathSolver Solver, Refitter? Refitter);
 }

@@ -1,6 +1,4 @@
 using Microsoft.ML.Trainers.ProxSqn.Curvature;
-using Microsoft.ML.Trainers.ProxSqn.Penalties;
-using Microsoft.ML.Trainers.ProxSqn.Problems;
 using Microsoft.ML.Trainers.ProxSqn.Solver;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Selection;
@@ -17,7 +15,10 @@ internal sealed record FitSettings(StepSettings Steps, Goal Goal, ulong Seed)
 
     public double? L1Ratio { get; init; }
 
-    public int Folds { get; init; } = 5;
+    /// <summary>Whether all folds are to be used, even where one would do.</summary>
+    public bool UsesAllFolds { get; init; }
+
+    public PenaltySearch Search { get; init; }
 
     public PenaltySelection Selection { get; init; }
 
@@ -25,8 +26,5 @@ internal sealed record FitSettings(StepSettings Steps, Goal Goal, ulong Seed)
 
     public bool Refit { get; init; }
 
-    public bool ChoosesL1 => L1 is null && RelativeL1 is null;
-
-    public ElasticNet PenaltyAt(Problem problem, double l1) =>
-        new(problem.Penalties, l1, L1Ratio is { } ratio ? l1 * (1 - ratio) / ratio : L2);
+    public bool ChoosesPenalty => L1 is null && RelativeL1 is null;
 }

@@ -1,63 +1,132 @@
 using Microsoft.ML.Trainers.ProxSqn.Problems;
+using Microsoft.ML.Trainers.ProxSqn.Selection;
 using Microsoft.ML.Trainers.ProxSqn.Solver;
 
-namespace Microsoft.ML.Trainers.ProxSqn.Selection;
+namespace Microsoft.ML.Trainers.ProxSqn;
 
 /// <summary>A finished model.</summary>
 /// <param name="Solution">The model, after any refit.</param>
 /// <param name="L1">The l1 that selected its features.</param>
 /// <param name="LargestL1">λmax</param>
-/// <param name="Path">The path that l1 was chosen from, if it was.</param>
-internal sealed record Fit(Solution Solution, double L1, double LargestL1, ValidatedPath? Path);
+/// <param name="Standardize">Whether the penalty is on standardized weights.</param>
+/// <param name="Path">The path that the penalty was chosen from, if it was.</param>
+internal sealed record Fit(Solution Solution, double L1, double LargestL1, bool Standardize, ValidatedPath? Path);
 
 /// <summary>Takes a problem to its model: it finds the penalty, solves for it, and refits if asked to.</summary>
-internal sealed class Fitter(Problem problem, FitSettings settings, Action<StageRecord>? onStage, Action<int, PathStep>? onPoint)
-    : IDisposable
+internal sealed class Fitter(
+    Problem problem,
+    FoldPlan? folds,
+    FitSettings settings,
+    Action<StageRecord>? onStage,
+    Action<PathStep>? onPoint
+) : IDisposable
 {
-    private readonly PathSolver _solver = new(problem, settings.Steps, settings.Seed);
+    private readonly PathSolver?[] _solvers = new PathSolver?[2];
+    private Refitter? _refitter;
 
     public Fit Fit(LinearModel? start)
     {
-        var largestL1 = _solver.LargestL1(settings.L2);
-        if (!settings.ChoosesL1)
-            return Finish(Solve(settings.L1 ?? settings.RelativeL1!.Value * largestL1, start), largestL1, null);
+        if (!settings.ChoosesPenalty)
+        {
+            var family = Given(settings.L1 is not null);
+            var largestL1 = Largest(family).L1;
+            return Finish(Solve(family, settings.L1 ?? settings.RelativeL1!.Value * largestL1, start), family, largestL1, null);
+        }
 
-        var path = new PathSearch(_solver, settings, solveAll: false, onPoint).Run(largestL1);
-        var chosen = path.Points[path.Chosen(settings.Selection)];
-        return Finish(chosen.Solution ?? Solve(chosen.L1, chosen.Validation!.First.Model), largestL1, path);
+        var path = Choose(goesOn: false);
+        var index = path.Chosen(settings.Selection);
+        var chosen = path.Points[index];
+        if (PathCosts.IsCheap(problem, path.Points[^1].BestKnown.Model.Weights.Length))
+            SolveLoosely(path);
+        var fit = Finish(chosen.Solution ?? Solve(path.Family, chosen.Strength, chosen.BestKnown.Model), path.Family, path.LargestL1, path);
+        path.Points[index] = chosen with { Solution = fit.Solution };
+        return fit;
     }
 
     /// <summary>The model of every point of the path.</summary>
     public List<Fit> FitPath()
     {
-        var largestL1 = _solver.LargestL1(settings.L2);
-        var path = new PathSearch(_solver, settings, solveAll: true, onPoint).Run(largestL1);
-        return path.Points.ConvertAll(point => Finish(point.Solution!, largestL1, path));
-    }
-
-    public void Dispose() => _solver.Dispose();
-
-    private Solution Solve(double l1, LinearModel? start)
-    {
-        var penalty = settings.PenaltyAt(problem, l1);
-        if (start is not null)
-            _solver.StartFrom(start, penalty);
-        return _solver.Solve(penalty, settings.Goal, onStage);
-    }
-
-    private Fit Finish(Solution solution, double largestL1, ValidatedPath? path) =>
-        new(settings.Refit ? Refit(solution) : solution, solution.Penalty.L1, largestL1, path);
-
-    /// <summary>A solver of its own, as the shared one may stand at a point with other features.</summary>
-    private Solution Refit(Solution selected)
-    {
-        var penalty = selected.Penalty with
+        var path = Choose(goesOn: true);
+        var solver = SolverFor(path.Family);
+        var fits = new List<Fit>();
+        for (var i = 0; i < path.Points.Count; i++)
         {
-            L1 = 0,
-            Support = [.. selected.Model.Weights.Select(weight => weight.Column * problem.Stride + weight.Output)],
-        };
-        using var solver = new PathSolver(problem, settings.Steps, settings.Seed);
-        solver.StartFrom(selected.Model, penalty);
+            var point = path.Points[i];
+            fits.Add(
+                Finish(
+                    point.Solution ?? solver.Solve(path.Family.At(solver.Problem, point.Strength), settings.Goal),
+                    path.Family,
+                    path.LargestL1,
+                    path
+                )
+            );
+            path.Points[i] = point with { Solution = fits[i].Solution };
+        }
+        return fits;
+    }
+
+    public void Dispose()
+    {
+        foreach (var solver in _solvers)
+            solver?.Dispose();
+        _refitter?.Dispose();
+    }
+
+    /// <summary>A given l1 is in the label's units already, and the ratio applies to it as it stands.</summary>
+    private PenaltyFamily Given(bool isL1Given) =>
+        new(
+            problem.Kind.Standardize,
+            settings.L1Ratio,
+            settings.L2,
+            isL1Given ? 1 : problem.Loss.Spread(problem.Statistics, problem.Kind.FitBias)
+        );
+
+    private ValidatedPath Choose(bool goesOn) =>
+        new PenaltyChoice(problem, folds!, settings, Largest, onPoint).Run(Given(isL1Given: false), goesOn);
+
+    private PathSolver SolverFor(PenaltyFamily family) =>
+        _solvers[family.Standardize ? 1 : 0] ??= new PathSolver(problem.With(family.Standardize), settings.Steps, settings.Seed);
+
+    private (double L1, double Strength) Largest(PenaltyFamily family)
+    {
+        var solver = SolverFor(family);
+        var l1 = solver.LargestL1(family.L2);
+        return (l1, family.IsRidge && l1 > 0 ? solver.LargestL2() : l1);
+    }
+
+    private Solution Solve(PenaltyFamily family, double strength, LinearModel? start)
+    {
+        var solver = SolverFor(family);
+        var penalty = family.At(solver.Problem, strength);
+        if (start is not null)
+            solver.StartFrom(start, penalty);
         return solver.Solve(penalty, settings.Goal, onStage);
+    }
+
+    /// <summary>Gives every point a model of all rows, so that the path's sizes and weights agree with the report's.</summary>
+    private void SolveLoosely(ValidatedPath path)
+    {
+        using var solver = new PathSolver(problem.With(path.Family.Standardize), settings.Steps, settings.Seed);
+        for (var i = 0; i < path.Points.Count; i++)
+        {
+            if (path.Points[i] is { Solution: null } point)
+                path.Points[i] = point with
+                {
+                    Solution = solver.Solve(path.Family.At(solver.Problem, point.Strength), PathCosts.GoalFor(problem)),
+                };
+        }
+    }
+
+    private Fit Finish(Solution selected, PenaltyFamily family, double largestL1, ValidatedPath? path)
+    {
+        if (settings.Refit)
+            _refitter ??= new Refitter(SolverFor(family).Problem, settings.Steps, settings.Seed);
+        return new Fit(
+            _refitter?.Refit(selected, settings.Goal, onStage) ?? selected,
+            selected.Penalty.L1,
+            largestL1,
+            family.Standardize,
+            path
+        );
     }
 }

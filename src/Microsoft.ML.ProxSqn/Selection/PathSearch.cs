@@ -1,98 +1,116 @@
+using Microsoft.ML.Trainers.ProxSqn.Problems;
+using Microsoft.ML.Trainers.ProxSqn.Selection;
 using Microsoft.ML.Trainers.ProxSqn.Solver;
 
-namespace Microsoft.ML.Trainers.ProxSqn.Selection;
+namespace Microsoft.ML.Trainers.ProxSqn;
 
-/// <summary>One l1 of a path, with the folds' verdict if there are folds, and the solution on all rows if it was needed.</summary>
-internal sealed record PathStep(double L1, Validation? Validation, Solution? Solution);
-
-/// <summary>A path, and the two rules' choices from it.</summary>
-/// <param name="Points">By falling l1.</param>
-/// <param name="Best">The index of the lowest validated loss.</param>
-/// <param name="WithinOneError">The index of the largest l1 within a standard error of it.</param>
-/// <param name="Folds">The number of folds that were used.</param>
-/// <param name="Obstacle">Why nothing was validated, if so.</param>
-/// <param name="IsCutShort">Whether the limit on the number of features ended it.</param>
-internal sealed record ValidatedPath(List<PathStep> Points, int Best, int WithinOneError, int Folds, string? Obstacle, bool IsCutShort)
-{
-    public int Chosen(PenaltySelection rule) => rule == PenaltySelection.MinimumLoss ? Best : WithinOneError;
-}
-
-/// <summary>Walks from λmax down a geometric grid until nothing more is to be gained.</summary>
-/// <param name="whole">The solver on all rows, still at λmax.</param>
+/// <summary>Walks down a geometric grid of one family's penalties, from one that keeps every feature out, until its end is clear.</summary>
+/// <param name="problem">The problem on all rows.</param>
+/// <param name="family">The penalties.</param>
 /// <param name="settings">The settings.</param>
-/// <param name="solveAll">Whether every point gets a solution on all rows, and the path goes on past the choice.</param>
 /// <param name="observe">Hears of each point.</param>
-internal sealed class PathSearch(PathSolver whole, FitSettings settings, bool solveAll, Action<int, PathStep>? observe)
+internal sealed class PathSearch(Problem problem, PenaltyFamily family, FitSettings settings, Action<PathStep>? observe) : IDisposable
 {
     public const int PointsPerDecade = 6;
 
     /// <summary>Without standardizing, features in small units may enter this many decades down.</summary>
-    private const int MostPoints = 14 * PointsPerDecade;
+    private const int MostDecades = 14;
 
-    /// <summary>A gain in loss below this share is not worth a larger model.</summary>
-    private const double Flat = 1e-4;
+    /// <summary>A hair above λmax, so that a slightly inexact null model cannot leave a weight in the first one.</summary>
+    private const double AboveLargest = 1 + 1e-5;
 
-    /// <summary>A validated loss this many times the lowest will not come back.</summary>
-    private const double Hopeless = 3;
+    /// <summary>Halvings of a grid step, which find the last model within the limit on features to about 1%.</summary>
+    private const int Bisections = 5;
+
+    /// <summary>A loss that is lower by less than this share is a tie, which the stronger penalty wins.</summary>
+    private const double Tie = 1e-9;
 
     private readonly List<PathStep> _points = [];
-    private int _best;
+    private PathSolver? _whole;
+    private double _top;
 
-    public ValidatedPath Run(double largestL1)
+    private PathSolver Whole => _whole ??= new PathSolver(problem, settings.Steps, settings.Seed);
+
+    /// <param name="largest">λmax, and the strength that the grid starts at.</param>
+    /// <param name="foldProblems">Each fold's rows.</param>
+    /// <param name="goesOn">Whether to add points past the end, for <c>FitPath</c>. They play no part in the choice.</param>
+    public ValidatedPath Run((double L1, double Strength) largest, Problem[] foldProblems, bool goesOn)
     {
-        if (largestL1 == 0)
-            return new ValidatedPath(
-                [new PathStep(0, null, SolveWhole(0))],
-                0,
-                0,
-                0,
-                "no penalized feature has anything to explain",
-                false
-            );
+        _top = largest.Strength * AboveLargest;
+        if (largest.L1 == 0)
+            return new ValidatedPath(family, 0, [new PathStep(0, null, SolveWhole(0))], 0)
+            {
+                Obstacle = "no penalized feature has anything to explain",
+            };
+        if (foldProblems.Length == 0)
+            return Unvalidated(largest.L1, "there are too few distinct rows to hold any out", goesOn);
 
-        using var folds = new CrossValidation(whole.Problem, settings);
-        var (isCutShort, isOver) = (false, false);
-        while (!isOver && !isCutShort && _points.Count <= MostPoints)
+        using var folds = new CrossValidation(foldProblems, family, settings);
+
+        // A fold that has nothing to learn holds out all that there is to learn, so the others have nothing to judge by.
+        if (folds.Folds < foldProblems.Length && (folds.Folds == 0 || !foldProblems[0].Source.Split!.IsForward))
+            return Unvalidated(largest.L1, "without its held-out rows a fold has a single class or label value", goesOn);
+
+        var (end, best) = (new PathEnd(folds, family), 0);
+        var ending = Walk(
+            folds,
+            () =>
+            {
+                if (_points[^1].Validation!.Loss.Mean < (1 - Tie) * _points[best].Validation!.Loss.Mean)
+                    best = _points.Count - 1;
+                return end.IsReached(_points, best);
+            }
+        );
+        var path = new ValidatedPath(family, largest.L1, _points, best)
         {
-            // A hair above λmax, so that a slightly inexact null model cannot leave a weight in the first one.
-            var l1 = largestL1 * (1 + 1e-5) * Math.Pow(10, -(double)_points.Count / PointsPerDecade);
-            var solution = solveAll || settings.MostFeatures is not null || folds.Obstacle is not null ? SolveWhole(l1) : null;
-            if (isCutShort = solution?.Model.CountFeatures() > settings.MostFeatures)
-                solution = LargestAllowed(l1, solution!);
-            if (isCutShort && solution is null)
-                break;
+            Folds = folds.Folds,
+            NullLoss = folds.NullLoss,
+            Ending = ending,
+        };
 
-            Add(
-                new PathStep(
-                    solution?.Penalty.L1 ?? l1,
-                    folds.Obstacle is null ? folds.Validate(solution?.Penalty.L1 ?? l1) : null,
-                    solution
-                )
-            );
-            isOver =
-                (folds.Obstacle is null ? IsChoiceClear(folds) : _points.Count > PointsPerDecade) && (!solveAll || IsExhausted(solution!));
-        }
-
-        // With nothing to validate on, a tenth of λmax keeps only the strongest effects.
-        if (folds.Obstacle is not null)
-            _best = Math.Min(PointsPerDecade, _points.Count - 1);
-        var bound = _points[_best].Validation is { } best ? best.Loss + best.StandardError : double.NaN;
-        var withinOneError = _points.FindIndex(point => point.Validation?.Loss <= bound);
-        return new ValidatedPath(_points, _best, withinOneError < 0 ? _best : withinOneError, folds.Folds, folds.Obstacle, isCutShort);
+        // A path that ended at its lowest loss has nothing left to gain, and so is whole.
+        if (goesOn && ending == PathEnding.Settled && best < _points.Count - 1 && !IsExhausted())
+            Walk(folds, IsExhausted);
+        return path;
     }
 
-    private Solution SolveWhole(double l1) => whole.Solve(settings.PenaltyAt(whole.Problem, l1), settings.Goal);
+    public void Dispose() => _whole?.Dispose();
 
-    private void Add(PathStep point)
+    /// <summary>With nothing to validate on, a tenth of λmax keeps only the strongest effects.</summary>
+    private ValidatedPath Unvalidated(double largestL1, string obstacle, bool goesOn)
     {
-        _points.Add(point);
-        if (point.Validation?.Loss < _points[_best].Validation?.Loss)
-            _best = _points.Count - 1;
-        observe?.Invoke(_points.Count, point);
+        var wanted = (family.IsRidge ? 2 : 1) * PointsPerDecade;
+        var ending = Walk(null, () => _points.Count > wanted && (!goesOn || IsExhausted()));
+        return new ValidatedPath(family, largestL1, _points, Math.Min(wanted, _points.Count - 1)) { Obstacle = obstacle, Ending = ending };
     }
 
-    /// <summary>Bisects between the last point and an l1 that lets in too many features. Null if nothing between them is allowed.</summary>
-    private Solution? LargestAllowed(double tooLow, Solution tooLarge)
+    private PathEnding Walk(CrossValidation? folds, Func<bool> isOver)
+    {
+        // A weight is penalized by its square in ridge regression, so its units count twice.
+        while (_points.Count <= MostDecades * PointsPerDecade * (family.IsRidge ? 2 : 1))
+        {
+            var strength = _top * Math.Pow(10, -(double)_points.Count / PointsPerDecade);
+            var solution = settings.MostFeatures is not null || folds is null ? SolveWhole(strength) : null;
+            var isTooLarge = solution?.Model.CountFeatures() > settings.MostFeatures;
+            if (isTooLarge)
+                (strength, solution) = LargestAllowed(strength, solution!);
+            if (!isTooLarge || solution is not null)
+            {
+                _points.Add(new PathStep(strength, folds?.Validate(strength), solution));
+                observe?.Invoke(_points[^1]);
+                if (isOver() && !isTooLarge)
+                    return PathEnding.Settled;
+            }
+            if (isTooLarge)
+                return PathEnding.FeatureLimit;
+        }
+        return PathEnding.GridLimit;
+    }
+
+    private Solution SolveWhole(double strength) => Whole.Solve(family.At(problem, strength), settings.Goal);
+
+    /// <summary>Bisects between the last point and a penalty that lets in too many features. Null if nothing between them is allowed.</summary>
+    private (double Strength, Solution? Solution) LargestAllowed(double tooLow, Solution tooLarge)
     {
         if (_points.Count == 0)
         {
@@ -102,39 +120,28 @@ internal sealed class PathSearch(PathSolver whole, FitSettings settings, bool so
             );
         }
 
-        Solution? allowed = null;
-        for (var (high, halvings) = (_points[^1].L1, 0); halvings < 5; halvings++)
+        (double Strength, Solution? Solution) allowed = (_points[^1].Strength, null);
+        for (var halvings = 0; halvings < Bisections; halvings++)
         {
-            var solution = SolveWhole(Math.Sqrt(high) * Math.Sqrt(tooLow));
+            var strength = Math.Sqrt(allowed.Strength) * Math.Sqrt(tooLow);
+            var solution = SolveWhole(strength);
             if (solution.Model.CountFeatures() > settings.MostFeatures)
-                tooLow = solution.Penalty.L1;
+                tooLow = strength;
             else
-                (high, allowed) = (solution.Penalty.L1, solution);
+                allowed = (strength, solution);
         }
         return allowed;
     }
 
-    /// <summary>Whether the validated loss has nothing left to fall to, or has turned or gone flat with nothing more to come.</summary>
-    private bool IsChoiceClear(CrossValidation folds)
-    {
-        var (best, last) = (_points[_best].Validation!, _points[^1].Validation!);
-        if (best.Loss <= 1e-9 * _points[0].Validation!.Loss || !(last.Loss <= Hopeless * best.Loss))
-            return true;
-        var sinceBest = _points.Count - 1 - _best;
-        var hasTurned = sinceBest >= 1 && last.Loss > best.Loss + best.StandardError * (sinceBest == 1 ? 1 : 0.5);
-        var isFlat = _points.Count >= 4 && _points[^3].Validation!.Loss - last.Loss <= Flat * last.Loss + 0.01 * last.StandardError;
-        return (hasTurned || isFlat) && !folds.HasHeadroom(last.Loss);
-    }
-
     /// <summary>
-    /// As in glmnet: the model explains nearly everything or no longer changes, or the path is four decades long, or two if features
+    /// glmnet's rules: the model explains 99.9% or its last step gained 0.001%, or the path is four decades long, or two if features
     /// outnumber rows.
     /// </summary>
-    private bool IsExhausted(Solution last)
+    private bool IsExhausted()
     {
-        var decades = whole.Problem.Statistics.Rows > whole.Problem.Width ? 4 : 2;
+        var (last, decades) = (_points[^1].BestKnown, problem.Statistics.Rows > problem.Width ? 4 : 2);
         return _points.Count > decades * PointsPerDecade
             || last.Loss <= 1e-3 * last.NullObjective
-            || (_points.Count > 3 && _points[^2].Solution!.Loss - last.Loss <= 1e-5 * last.NullObjective);
+            || (_points.Count > 3 && Math.Abs(_points[^2].BestKnown.Loss - last.Loss) <= 1e-5 * last.NullObjective);
     }
 }

@@ -48,8 +48,9 @@ internal sealed class ConvergenceCriterion(
         Estimate(snapshot);
         var hasStalled = _flat >= 3 || _idle >= MostIdleStages;
         var isLast = hasStalled || _stage >= goal.MostStages;
-        var tolerance = goal.AlwaysSteps && _stage == 0 ? 1e-24 : goal.Tolerance;
-        var isMet = goal.IsProved ? IsProved(snapshot, isLast) : _estimate <= tolerance * snapshot.Objective;
+        var isMet = goal.IsProved
+            ? IsProved(snapshot, isLast)
+            : _estimate <= goal.Tolerance * snapshot.Objective || IsNearlyStationary(snapshot);
         Termination =
             isMet ? Termination.Converged
             : hasStalled ? Termination.Stalled
@@ -81,6 +82,17 @@ internal sealed class ConvergenceCriterion(
             _estimate = Math.Max(gain, 0) * violation / Math.Max(_lastViolation - violation, 0.1 * _lastViolation);
         _estimate = Math.Min(_estimate, objective);
         (_lastObjective, _lastViolation) = (objective, violation);
+    }
+
+    private bool IsNearlyStationary(Snapshot snapshot)
+    {
+        if (goal.RelativeResidual is not { } share)
+            return false;
+
+        double slopes = 0;
+        for (var i = 0; i < snapshot.Point.Length; i++)
+            slopes += snapshot.Point[i] == 0 ? 0 : snapshot.Gradient[i] * snapshot.Gradient[i];
+        return snapshot.Violations.Total <= share * share * slopes;
     }
 
     private bool IsProved(Snapshot snapshot, bool isLast)

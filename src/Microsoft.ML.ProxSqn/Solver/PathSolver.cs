@@ -52,7 +52,7 @@ internal sealed class PathSolver : IDisposable
         var negligible = problem.Loss.Negligible(problem.Statistics, problem.Kind.FitBias);
         if (_snapshot.Loss > negligible)
             SolveByNewton(atRest, Preliminary);
-        (_nullLoss, IsTrivial) = (_snapshot.Loss, _snapshot.Loss <= negligible);
+        (_nullLoss, NullHeldOut, IsTrivial) = (_snapshot.Loss, _snapshot.HeldOut, _snapshot.Loss <= negligible);
         _typicalSlope = problem.Loss.HasKink
             ? Math.Min(problem.Loss.Reach, Math.Sqrt(2 * _nullLoss))
             : Math.Sqrt(2 * _nullLoss * _snapshot.MeanCurvature);
@@ -66,7 +66,13 @@ internal sealed class PathSolver : IDisposable
     public bool IsTrivial { get; }
 
     /// <summary>The loss on the held-out rows at the last solution.</summary>
-    public HeldOutLoss HeldOut => _snapshot.HeldOut;
+    public HeldOutLoss? HeldOut => _snapshot.HeldOut;
+
+    /// <summary>The null model's loss on the held-out rows.</summary>
+    public HeldOutLoss? NullHeldOut { get; }
+
+    /// <inheritdoc cref="Snapshot.Dispersion"/>
+    public double Dispersion => _snapshot.Dispersion;
 
     /// <summary>λmax. Unpenalized features are fitted first. It must be asked for before any solve.</summary>
     public unsafe double LargestL1(double l2)
@@ -78,10 +84,22 @@ internal sealed class PathSolver : IDisposable
         return Violations.LargestL1(Problem, l2, _snapshot.Sums);
     }
 
-    /// <summary>Whether a penalty weaker than the last one has more to offer than fitting noise.</summary>
-    public bool HasHeadroom(double heldOutLoss) => Headroom.Remains(_snapshot, _schedule, heldOutLoss);
+    /// <summary>
+    /// An l2 at which ridge regression gains about a hundredth of the loss at most, and shrinks any one weight to a hundredth.
+    /// It follows <see cref="LargestL1"/>.
+    /// </summary>
+    public unsafe double LargestL2()
+    {
+        var units = Problem.Penalties.Units;
+        var smallestUnit = units.Where((_, column) => !Problem.Penalties.IsConstant(column)).DefaultIfEmpty(1).Min();
+        var curvature = _snapshot.MeanCurvature / Problem.Loss.Outputs / (smallestUnit * smallestUnit);
+        return 100 * Math.Max(Violations.SquaredSlopes(Problem, _snapshot.Sums, units) / _nullLoss, curvature);
+    }
 
-    /// <summary>Has the next solve start from the model, unless the penalty rates it worse than the present point.</summary>
+    /// <summary>What the last solution could still gain if the penalty fell to <paramref name="remaining"/>.</summary>
+    public UnpenalizedGain GainUnder(ElasticNet remaining) => UnpenalizedGain.At(_snapshot, remaining, _samples, _schedule);
+
+    /// <summary>Has the next solve start from the model, unless the penalty allows the present point and rates that better.</summary>
     public void StartFrom(LinearModel model, ElasticNet penalty)
     {
         if (IsTrivial)
@@ -92,7 +110,7 @@ internal sealed class PathSolver : IDisposable
         // The start may well be the answer, and a larger sample makes the first proof tighter than the one that ended its own fit.
         _curvature.RequestFirstSamples(set, 3);
         var start = new Snapshot(set, set.FromModel(model), _samples.NewSampler());
-        if (start.Objective < _snapshot.Objective)
+        if (penalty.Support is not null || start.Objective < _snapshot.Objective)
             (_snapshot, start) = (start, _snapshot);
         start.Dispose();
         _samples.Adopt(_snapshot);
@@ -110,6 +128,7 @@ internal sealed class PathSolver : IDisposable
             observe
         );
         _snapshot.Apply(penalty);
+        var start = (_snapshot.Objective, Problem.Work.AllRows);
         if (!IsTrivial)
             _snapshot = StageLoop.Run(_snapshot, _curvature, _samples, criterion);
 
@@ -121,6 +140,8 @@ internal sealed class PathSolver : IDisposable
             Objective = _snapshot.Objective,
             Loss = _snapshot.Loss,
             NullObjective = nullObjective,
+            NullLoss = _nullLoss,
+            Start = start,
             Gap = IsTrivial ? 0 : criterion.Gap(_snapshot),
             MeanCurvature = _snapshot.MeanCurvature,
             Curvature = _curvature.Kind,

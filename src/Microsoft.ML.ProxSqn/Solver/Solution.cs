@@ -12,9 +12,10 @@ namespace Microsoft.ML.Trainers.ProxSqn.Solver;
 internal sealed record Goal(double Tolerance, int MostStages, bool IsProved)
 {
     /// <summary>
-    /// Whether to take a stage even if the start looks good enough. Between nearly equal features, small slopes hide large gains.
+    /// If set, a solve without a proof ends once the optimality conditions hold to this share of the penalty's own slope. The point is
+    /// then exact for a penalty that is off by as much, however ill-conditioned the problem is.
     /// </summary>
-    public bool AlwaysSteps { get; init; }
+    public double? RelativeResidual { get; init; }
 }
 
 /// <summary>Why a solve ended.</summary>
@@ -41,6 +42,11 @@ internal sealed record Solution(LinearModel Model, ElasticNet Penalty, Terminati
 
     /// <summary>A proved bound on the error, or null if there is none.</summary>
     public required double? Gap { get; init; }
+
+    public required double NullLoss { get; init; }
+
+    /// <summary>The objective that the solve started from, and the rows that the fit had worked through by then.</summary>
+    public required (double Objective, long Rows) Start { get; init; }
 
     public required double MeanCurvature { get; init; }
 

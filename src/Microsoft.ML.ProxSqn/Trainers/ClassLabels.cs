@@ -11,11 +11,12 @@ internal static class ClassLabels
     public static ValueToKeyMappingEstimator ToKeys(string label) =>
         new MLContext(0).Transforms.Conversion.MapValueToKey(label, keyOrdinality: ValueToKeyMappingEstimator.KeyOrdinality.ByValue);
 
-    /// <summary>The data with a key label. If the label is numeric, finding its classes takes a read of that column.</summary>
-    public static IDataView WithKeys(IDataView data, string label, Action throwIfCancelled)
+    /// <summary>What gives the data a key label, or null if it has one. Finding a numeric label's classes takes a read of that column.</summary>
+    public static ITransformer? FitKeys(IDataView data, string label, Action throwIfCancelled)
     {
         if (data.Schema[label].Type is KeyDataViewType)
-            return data;
+            return null;
+
         var watched = new MLContext(0).Data.FilterByCustomPredicate<NoColumns>(
             data,
             _ =>
@@ -24,9 +25,9 @@ internal static class ClassLabels
                 return false;
             }
         );
-        var keyed = ToKeys(label).Fit(watched).Transform(data);
-        if (Names(keyed.Schema[label]).FirstOrDefault(name => name.Contains('.')) is not { } fraction)
-            return keyed;
+        var keys = ToKeys(label).Fit(watched);
+        if (Names(keys.GetOutputSchema(data.Schema)[label]).FirstOrDefault(name => name.Contains('.')) is not { } fraction)
+            return keys;
         throw new ArgumentException(
             ReportText.Printable(
                 $"The label column '{label}' holds {fraction}, which does not look like a class. "

@@ -1,15 +1,11 @@
-using Microsoft.ML.Data;
 using Microsoft.ML.Runtime;
 using Microsoft.ML.Trainers.ProxSqn.Clusters;
-using Microsoft.ML.Trainers.ProxSqn.Folds;
 using Microsoft.ML.Trainers.ProxSqn.Interop;
 using Microsoft.ML.Trainers.ProxSqn.Kernels;
 using Microsoft.ML.Trainers.ProxSqn.Losses;
 using Microsoft.ML.Trainers.ProxSqn.Problems;
-using Microsoft.ML.Trainers.ProxSqn.Reading;
 using Microsoft.ML.Trainers.ProxSqn.Reporting;
 using Microsoft.ML.Trainers.ProxSqn.Rows;
-using Microsoft.ML.Trainers.ProxSqn.Selection;
 using Microsoft.ML.Trainers.ProxSqn.Storage;
 using Microsoft.ML.Trainers.ProxSqn.Threading;
 
@@ -34,7 +30,7 @@ internal sealed class FitSession(IHostEnvironment environment, ProxSqnOptionsBas
 
     private readonly Cluster? _cluster = options.Cluster is { Size: > 1 } ranks ? new Cluster(ranks) : null;
 
-    public FitResult Run(IDataView data, ModelWeights? start, bool isPath)
+    public FitResult Run(IDataView data, IDataView? validationData, ModelWeights? start, bool isPath)
     {
         try
         {
@@ -44,7 +40,17 @@ internal sealed class FitSession(IHostEnvironment environment, ProxSqnOptionsBas
                 options.CancellationToken
             );
             using var log = new FitLog(environment.Start("ProxSqn"), options.Logger);
-            var result = Fit(data, start, isPath, resources, log);
+            if (options is { NumberOfThreads: null, Cluster: ICoreBinding { BindingWarning: { } binding } })
+                log.Warn(binding);
+            resources.ThrowIfCancelled();
+            var input = new TrainingInput(
+                options,
+                scalarLoss?.Domain ?? LabelDomain.Classes,
+                data,
+                validationData,
+                resources.ThrowIfCancelled
+            );
+            var result = Fit(input, start, isPath, resources, log);
             _cluster?.Finish();
             return result;
         }
@@ -55,35 +61,21 @@ internal sealed class FitSession(IHostEnvironment environment, ProxSqnOptionsBas
         }
     }
 
-    private FitResult Fit(IDataView data, ModelWeights? start, bool isPath, Resources resources, FitLog log)
+    private FitResult Fit(TrainingInput input, ModelWeights? start, bool isPath, Resources resources, FitLog log)
     {
-        resources.ThrowIfCancelled();
-        new SchemaChecks(data.Schema).Check(options, scalarLoss?.Domain ?? LabelDomain.Classes);
-        if (scalarLoss is null)
-            data = ClassLabels.WithKeys(data, options.LabelColumnName, resources.ThrowIfCancelled);
-        var columns = new InputColumns(
-            data.Schema[options.FeatureColumnName],
-            data.Schema[options.LabelColumnName],
-            Optional(options.ExampleWeightColumnName),
-            Optional(options.OffsetColumnName)
-        );
-        var names = new SlotNames(columns.Features, scalarLoss is null ? ClassLabels.Names(columns.Label) : null);
+        var (names, width) = (input.Names, input.Width);
         var loss = scalarLoss ?? new SoftmaxLoss(names.Classes!.Length);
-        var width = ((VectorDataViewType)columns.Features.Type).Size;
 
         var seed = options.Seed ?? NonPublic.SeedOf(environment) ?? DefaultSeed;
         if (_cluster is not null)
-            seed = RankAgreement.Check(_cluster, options, isPath, seed, names, width, start);
+            seed = RankAgreement.Check(_cluster, options, isPath, seed, input, start);
         var settings = OptionChecks.ToSettings(options, seed);
         var rules = new ResolvedRules(options, names, width);
         start?.CheckAgainst(options.FeatureColumnName, width, names.Classes);
 
-        var foldSeed = SplitMix.At(settings.Seed, -2 - (_cluster?.Rank ?? 0));
-        IBlockReader reader = new DataViewReader(resources, data, columns, loss.Domain)
-        {
-            PositiveWeight = options.PositiveWeight,
-            Dealer = isPath || settings.ChoosesL1 ? () => new StratifiedFolds(settings.Folds, loss.Domain, loss.Outputs, foldSeed) : null,
-        };
+        var foldReader =
+            isPath || settings.ChoosesPenalty ? input.FoldReader(resources, loss.Domain, SplitMix.At(settings.Seed, -2)) : null;
+        var reader = foldReader ?? input.Reader(resources, loss.Domain);
         if (resources.Threads > 1)
             reader = new JitWarmUp(reader, loss, settings);
         var budget = new MemoryBudget(
@@ -102,22 +94,38 @@ internal sealed class FitSession(IHostEnvironment environment, ProxSqnOptionsBas
         if (source.Totals.Rows == 0)
             throw NoUsableRow(loader.RowsSkipped);
 
+        var folds = foldReader?.Divide(source, options.NumberOfFolds, loss.Domain);
         var problem = new Problem(
-            source,
+            source.With(folds?.Training),
             new ProblemKind(loss, options.FitBias, options.Standardize, rules.Usual, rules.ByColumn(source.Columns)),
             new WorkCounter()
         );
+        if (folds?.Training is not null)
+            CheckBothHaveRows(problem.Statistics, loader.RowsSkipped);
+
         var reporter = new Reporter(problem, settings, names, log, options.Progress)
         {
             RowsSkipped = loader.RowsSkipped,
             Storage = loader.Storage,
+            Folds = folds,
+            OffsetColumn = options.OffsetColumnName,
+            FoldColumn = options.TimeColumnName ?? options.SamplingKeyColumnName,
         };
-        reporter.WarnOfData(options.LabelColumnName);
-        using var fitter = new Fitter(problem, settings, reporter.OnStage, reporter.OnPathStep);
-        var fits = isPath ? fitter.FitPath() : [fitter.Fit(start?.ToModel(source.Columns))];
-        return new FitResult(data.Schema, names.Classes, reporter.Conclude(fits, isPath));
+        new FitWarnings(problem, settings, log).OfData(options.LabelColumnName, names, loader.RowsSkipped);
 
-        DataViewSchema.Column? Optional(string? name) => name is null ? null : data.Schema[name];
+        using var fitter = new Fitter(problem, folds, settings, reporter.OnStage, reporter.OnPathStep);
+        var fits = isPath ? fitter.FitPath() : [fitter.Fit(start?.ToModel(source.Columns))];
+        return new FitResult(input.Schema, names.Classes, reporter.Conclude(fits, isPath));
+    }
+
+    private void CheckBothHaveRows(ColumnStatistics statistics, long skipped)
+    {
+        if (statistics.Rows == 0)
+            throw NoUsableRow(skipped);
+        if (statistics.HeldOutWeight == 0)
+            throw new InvalidOperationException(
+                "validationData has no usable row. Check its source and filters, or call Fit without it to cross-validate."
+            );
     }
 
     private InvalidOperationException NoUsableRow(long skipped)

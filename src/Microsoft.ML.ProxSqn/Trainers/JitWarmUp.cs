@@ -69,6 +69,7 @@ internal sealed class JitWarmUp(IBlockReader reader, Loss loss, FitSettings sett
             };
             using var fitter = new Fitter(
                 problem,
+                null,
                 new FitSettings(steps, new Goal(1e-6, 2, IsProved: true), 0) { RelativeL1 = 0.1 },
                 null,
                 null

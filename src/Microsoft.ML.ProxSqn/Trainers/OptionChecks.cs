@@ -1,5 +1,4 @@
 using Microsoft.ML.Trainers.ProxSqn.Curvature;
-using Microsoft.ML.Trainers.ProxSqn.Folds;
 using Microsoft.ML.Trainers.ProxSqn.Selection;
 using Microsoft.ML.Trainers.ProxSqn.Solver;
 
@@ -29,7 +28,8 @@ internal static class OptionChecks
             RelativeL1 = options.RelativeL1Regularization,
             L2 = options.L2Regularization,
             L1Ratio = options.L1Ratio,
-            Folds = options.NumberOfFolds,
+            UsesAllFolds = options.GivenFolds is not null,
+            Search = options.PenaltySearch,
             Selection = options.PenaltySelection,
             MostFeatures = options.MaximumNumberOfFeatures,
             Refit = options.Refit,
@@ -41,7 +41,10 @@ internal static class OptionChecks
         ColumnName(nameof(options.FeatureColumnName), options.FeatureColumnName ?? "");
         ColumnName(nameof(options.ExampleWeightColumnName), options.ExampleWeightColumnName);
         ColumnName(nameof(options.OffsetColumnName), options.OffsetColumnName);
+        ColumnName(nameof(options.SamplingKeyColumnName), options.SamplingKeyColumnName);
+        ColumnName(nameof(options.TimeColumnName), options.TimeColumnName);
         CheckPenalty(options);
+        CheckSearch(options);
         for (var i = 0; i < options.FeatureRules.Count; i++)
             CheckRule(options.FeatureRules[i], $"{nameof(options.FeatureRules)}[{i}]");
 
@@ -104,25 +107,7 @@ internal static class OptionChecks
         NotNegative(nameof(options.L1Regularization), options.L1Regularization);
         NotNegative(nameof(options.RelativeL1Regularization), options.RelativeL1Regularization);
         NotNegative(nameof(options.L2Regularization), options.L2Regularization);
-        Require(
-            nameof(options.L1Ratio),
-            options.L1Ratio,
-            options.L1Ratio is > 0 and <= 1,
-            "above 0 and at most 1. For ridge, set L1Regularization to 0 and give L2Regularization"
-        );
-        Require(
-            nameof(options.NumberOfFolds),
-            options.NumberOfFolds,
-            options.NumberOfFolds is >= 2 and <= StratifiedFolds.MostFolds,
-            "from 2 to 256"
-        );
-        Require(
-            nameof(options.PenaltySelection),
-            (int)options.PenaltySelection,
-            options.PenaltySelection is PenaltySelection.MinimumLoss or PenaltySelection.OneStandardError,
-            "MinimumLoss or OneStandardError"
-        );
-        NotNegative(nameof(options.MaximumNumberOfFeatures), options.MaximumNumberOfFeatures);
+        Require(nameof(options.L1Ratio), options.L1Ratio, options.L1Ratio is >= 0 and <= 1, "from 0 (ridge) to 1 (lasso)");
 
         if (options is { L1Regularization: not null, RelativeL1Regularization: not null })
         {
@@ -132,13 +117,53 @@ internal static class OptionChecks
         {
             throw new ArgumentException("L1Ratio and L2Regularization both set l2. Leave L1Ratio null, or L2Regularization at 0.");
         }
-        if (options.MaximumNumberOfFeatures is not null && (options.L1Regularization ?? options.RelativeL1Regularization) is not null)
+        if (options.L1Ratio == 0 && (options.L1Regularization ?? options.RelativeL1Regularization) is not null)
         {
             throw new ArgumentException(
-                "MaximumNumberOfFeatures limits the choice of l1, but l1 is given. "
-                    + "Leave it null, or L1Regularization and RelativeL1Regularization."
+                "An L1Ratio of 0 is ridge regression with l2 chosen, but l1 is given. Leave l1 null; "
+                    + "or, to give l2, leave L1Ratio null, set L1Regularization to 0 and set L2Regularization."
             );
         }
+    }
+
+    private static void CheckSearch(ProxSqnOptionsBase options)
+    {
+        Require(
+            nameof(options.NumberOfFolds),
+            options.NumberOfFolds,
+            options.NumberOfFolds is >= 2 and <= FoldPlan.MostFolds,
+            "from 2 to 256"
+        );
+        Require(
+            nameof(options.PenaltySelection),
+            (int)options.PenaltySelection,
+            options.PenaltySelection is PenaltySelection.MinimumLoss or PenaltySelection.OneStandardError,
+            "MinimumLoss or OneStandardError"
+        );
+        Require(
+            nameof(options.PenaltySearch),
+            (int)options.PenaltySearch,
+            options.PenaltySearch is PenaltySearch.L1 or PenaltySearch.Full,
+            "L1 or Full"
+        );
+        NotNegative(nameof(options.MaximumNumberOfFeatures), options.MaximumNumberOfFeatures);
+
+        var isGiven = (options.L1Regularization ?? options.RelativeL1Regularization) is not null;
+        var conflict = options switch
+        {
+            { MaximumNumberOfFeatures: not null } when isGiven => "MaximumNumberOfFeatures limits the choice of l1, but l1 is given. "
+                + "Leave it null, or L1Regularization and RelativeL1Regularization.",
+            { PenaltySearch: PenaltySearch.Full } when isGiven => "PenaltySearch.Full chooses the whole penalty, but l1 is given. "
+                + "Leave PenaltySearch at L1, or L1Regularization and RelativeL1Regularization null.",
+            { MaximumNumberOfFeatures: not null, L1Ratio: 0 } =>
+                "An L1Ratio of 0 keeps every feature, so MaximumNumberOfFeatures cannot be met. Raise L1Ratio above 0.",
+            { SamplingKeyColumnName: not null, TimeColumnName: not null } =>
+                "SamplingKeyColumnName and TimeColumnName both decide the folds. "
+                    + "Keep TimeColumnName to predict later rows, or SamplingKeyColumnName to predict new groups.",
+            _ => null,
+        };
+        if (conflict is not null)
+            throw new ArgumentException(conflict);
     }
 
     private static void CheckRule(FeatureRule? rule, string name)

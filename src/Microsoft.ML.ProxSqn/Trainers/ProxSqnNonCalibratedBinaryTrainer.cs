@@ -10,7 +10,7 @@ namespace Microsoft.ML.Trainers.ProxSqn;
 /// <remarks>
 /// <list type="table">
 /// <listheader><term>Column</term><description>Type</description></listheader>
-/// <item><term>Label (input)</term><description>Boolean, or a number that is 0 or 1.</description></item>
+/// <item><term>Label (input)</term><description>Boolean, 0 and 1, or −1 and 1.</description></item>
 /// <item><term>Features (input)</term><description>A vector of Single of known size.</description></item>
 /// <item><term>Score</term><description>Single: the margin.</description></item>
 /// <item><term>PredictedLabel</term><description>Boolean.</description></item>

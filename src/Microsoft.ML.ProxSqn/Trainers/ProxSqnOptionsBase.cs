@@ -40,7 +40,11 @@ public abstract class ProxSqnOptionsBase
     /// <summary>l2. The default is 0.</summary>
     public double L2Regularization { get; set; }
 
-    /// <summary>glmnet's alpha, above 0 and up to 1, in place of <see cref="L2Regularization"/>: l2 = l1·(1 − ratio)/ratio.</summary>
+    /// <summary>
+    /// glmnet's alpha, from 0 (ridge, with l2 chosen) to 1 (lasso), in place of <see cref="L2Regularization"/>: l2 = l1·(1 − ratio)/ratio.
+    /// Unless <see cref="L1Regularization"/> is given, a loss in the label's units divides that by the label's standard deviation,
+    /// as glmnet does, so that those units do not matter.
+    /// </summary>
     [Range(0.05, 1.0, init: 1.0)]
     public double? L1Ratio { get; set; }
 
@@ -61,9 +65,24 @@ public abstract class ProxSqnOptionsBase
     public bool EnforceNonNegativity { get; set; }
 
     /// <summary>
-    /// Into how many folds the rows are dealt to choose l1. Where rows are plentiful, only one is held out. The default is 5.
+    /// Into how many folds the rows are dealt to choose the penalty. If it is set, all of them are used. By default there are 5, of
+    /// which only one is held out if that tells the penalties apart.
     /// </summary>
-    public int NumberOfFolds { get; set; } = 5;
+    [JsonIgnore]
+    public int NumberOfFolds
+    {
+        get => GivenFolds ?? 5;
+        set => GivenFolds = value;
+    }
+
+    /// <summary>A column of text, numbers or keys. Rows with the same value, such as one patient's visits, share a fold.</summary>
+    public string? SamplingKeyColumnName { get; set; }
+
+    /// <summary>A column of numbers or dates. Validation then trains on earlier rows and judges on later ones, in whatever order they come.</summary>
+    public string? TimeColumnName { get; set; }
+
+    /// <summary>How much of the penalty is chosen. The default is <see cref="PenaltySearch.L1"/>.</summary>
+    public PenaltySearch PenaltySearch { get; set; }
 
     /// <summary>The rule that chooses l1. The default is <see cref="PenaltySelection.MinimumLoss"/>.</summary>
     public PenaltySelection PenaltySelection { get; set; }
@@ -71,7 +90,7 @@ public abstract class ProxSqnOptionsBase
     /// <summary>The choice of l1 considers only models with at most this many features.</summary>
     public int? MaximumNumberOfFeatures { get; set; }
 
-    /// <summary>Whether the selected features are fitted again without l1, which undoes its shrinkage.</summary>
+    /// <summary>Whether the selected features are fitted again without l1, which undoes its shrinkage. Validation judges the refits.</summary>
     public bool Refit { get; set; }
 
     /// <summary>
@@ -142,6 +161,11 @@ public abstract class ProxSqnOptionsBase
     /// <summary>Stops a fit with an <see cref="OperationCanceledException"/>.</summary>
     [JsonIgnore]
     public CancellationToken CancellationToken { get; set; }
+
+    /// <summary>It is stored under the public name, so that a copy through JSON still knows whether the number was set.</summary>
+    [JsonInclude]
+    [JsonPropertyName(nameof(NumberOfFolds))]
+    internal int? GivenFolds { get; set; }
 
     /// <summary>What multiplies the weight of positive rows.</summary>
     internal virtual double PositiveWeight => 1;

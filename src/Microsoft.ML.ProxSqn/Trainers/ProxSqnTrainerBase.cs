@@ -34,7 +34,16 @@ public abstract class ProxSqnTrainerBase<TTransformer, TModel> : ITrainerEstimat
 
     /// <summary>Trains a model. Its report is at <see cref="ProxSqnReportExtensions.GetTrainingReport"/>.</summary>
     /// <param name="input">The training data.</param>
-    public TTransformer Fit(IDataView input) => Fit(input, null);
+    public TTransformer Fit(IDataView input) => Fit(input, start: null);
+
+    /// <summary>Trains a model whose penalty is judged on other rows, in place of folds. With a given l1 they are not read.</summary>
+    /// <param name="input">The training data. The model is fitted to these rows alone.</param>
+    /// <param name="validationData">Rows with the same columns, from the same fitted transforms. On a cluster, this rank's shard.</param>
+    public TTransformer Fit(IDataView input, IDataView validationData)
+    {
+        ArgumentNullException.ThrowIfNull(validationData);
+        return Fit(input, null, validationData);
+    }
 
     /// <summary>
     /// Trains and validates models along a falling l1, from λmax down to where the data supports no more. Any l1 in the options is
@@ -44,7 +53,7 @@ public abstract class ProxSqnTrainerBase<TTransformer, TModel> : ITrainerEstimat
     public RegularizationPath<TTransformer> FitPath(IDataView input)
     {
         ArgumentNullException.ThrowIfNull(input);
-        var result = new FitSession(Environment, Settings, _loss).Run(input, null, isPath: true);
+        var result = new FitSession(Environment, Settings, _loss).Run(input, null, null, isPath: true);
         return new RegularizationPath<TTransformer>(
             result.Models[0].Report.Path!,
             result.Models.ConvertAll(fit => Finish(result, fit.Model, fit.Report))
@@ -56,7 +65,9 @@ public abstract class ProxSqnTrainerBase<TTransformer, TModel> : ITrainerEstimat
     public SchemaShape GetOutputSchema(SchemaShape inputSchema)
     {
         ArgumentNullException.ThrowIfNull(inputSchema);
-        new SchemaChecks(inputSchema).Check(Settings, _loss?.Domain ?? LabelDomain.Classes);
+        var checks = new SchemaChecks(inputSchema);
+        checks.Check(Settings, _loss?.Domain ?? LabelDomain.Classes);
+        checks.CheckFolds(Settings);
 
         // A stock trainer that is never fitted knows the annotations of the score columns. It is shown a label of the one type that
         // it takes.
@@ -65,7 +76,9 @@ public abstract class ProxSqnTrainerBase<TTransformer, TModel> : ITrainerEstimat
         var shown = new SchemaShape(inputSchema.Where(column => column.Name == label || column.Name == features));
         if (_loss is not null)
         {
-            var type = _loss.Domain == LabelDomain.Binary ? BooleanDataViewType.Instance : (DataViewType)NumberDataViewType.Single;
+            var type = _loss.Domain is LabelDomain.Binary or LabelDomain.Share
+                ? BooleanDataViewType.Instance
+                : (DataViewType)NumberDataViewType.Single;
             shown = new SchemaShape(shown.Select(column => column.Name == label ? NonPublic.ScalarColumn(label, type) : column));
         }
         else if (!shown.First(column => column.Name == label).IsKey)
@@ -77,10 +90,10 @@ public abstract class ProxSqnTrainerBase<TTransformer, TModel> : ITrainerEstimat
         return new SchemaShape(inputSchema.Where(column => !scores.Exists(score => score.Name == column.Name)).Concat(scores));
     }
 
-    private protected TTransformer Fit(IDataView input, ModelWeights? start)
+    private protected TTransformer Fit(IDataView input, ModelWeights? start, IDataView? validationData = null)
     {
         ArgumentNullException.ThrowIfNull(input);
-        var result = new FitSession(Environment, Settings, _loss).Run(input, start, isPath: false);
+        var result = new FitSession(Environment, Settings, _loss).Run(input, validationData, start, isPath: false);
         return Finish(result, result.Models[0].Model, result.Models[0].Report);
     }
 

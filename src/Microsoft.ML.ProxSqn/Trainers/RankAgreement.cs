@@ -24,19 +24,17 @@ internal static class RankAgreement
     ];
 
     /// <summary>Throws the same error on every rank if any two differ. Gives rank 0's seed, which all of them then use.</summary>
-    public static int Check(
-        Cluster cluster,
-        ProxSqnOptionsBase options,
-        bool isPath,
-        int seed,
-        SlotNames names,
-        int width,
-        ModelWeights? start
-    )
+    public static int Check(Cluster cluster, ProxSqnOptionsBase options, bool isPath, int seed, TrainingInput input, ModelWeights? start)
     {
+        var (names, width) = (input.Names, input.Width);
         List<Claim> claims =
         [
             new("the trainer", options.GetType().DeclaringType!.Name + (isPath ? ".FitPath" : ".Fit"), "Make the same call on every rank."),
+            new(
+                "whether there is validationData",
+                Text(input.Basis == FoldBasis.ValidationData),
+                "Give every rank some, even if it has no rows."
+            ),
             new("the library's version", Version(typeof(RankAgreement).Assembly), "Deploy the same build to every machine."),
             new(
                 "their vector instructions",

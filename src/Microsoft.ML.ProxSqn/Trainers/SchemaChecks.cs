@@ -48,6 +48,29 @@ internal sealed class SchemaChecks
             CheckNumber("offset", Find("offset", nameof(options.OffsetColumnName), offset));
     }
 
+    /// <summary>Checks the column that decides the folds, which only training rows need.</summary>
+    public void CheckFolds(ProxSqnOptionsBase options)
+    {
+        if (
+            options.SamplingKeyColumnName is { } name
+            && Find("sampling key", nameof(options.SamplingKeyColumnName), name) is var key
+            && !(key.Kind == VectorKind.Scalar && (key.IsOrdered || key.IsKey || key.Item is TextDataViewType or RowIdDataViewType))
+        )
+            throw Mismatch("sampling key", key, "one text, number or key a row", "Load it as a scalar, or name another column.");
+
+        if (
+            options.TimeColumnName is { } timeName
+            && Find("time", nameof(options.TimeColumnName), timeName) is var time
+            && !(time.Kind == VectorKind.Scalar && time.IsOrdered)
+        )
+            throw Mismatch(
+                "time",
+                time,
+                "one number or date a row",
+                "Load it as DataKind.DateTime or as a number, or name another column."
+            );
+    }
+
     /// <summary>ML.NET's models score nothing but a vector of Single, so a conversion has to be part of the saved pipeline.</summary>
     private static void CheckFeatures(Column column)
     {
@@ -78,7 +101,7 @@ internal sealed class SchemaChecks
         if (column.Kind == VectorKind.Scalar && (column.IsNumber || (column.IsKey && domain == LabelDomain.Classes)))
             return;
         var name = column.Name;
-        if (column.Kind != VectorKind.Scalar || domain is not (LabelDomain.Binary or LabelDomain.Classes))
+        if (column.Kind != VectorKind.Scalar || domain is not (LabelDomain.Binary or LabelDomain.Share or LabelDomain.Classes))
             CheckNumber("label", column);
         throw domain == LabelDomain.Classes
             ? Mismatch(
@@ -148,5 +171,7 @@ internal sealed class SchemaChecks
     private sealed record Column(string Name, VectorKind Kind, DataViewType Item, bool IsKey)
     {
         public bool IsNumber => !IsKey && Item is NumberDataViewType or BooleanDataViewType;
+
+        public bool IsOrdered => IsNumber || Item is DateTimeDataViewType or DateTimeOffsetDataViewType or TimeSpanDataViewType;
     }
 }

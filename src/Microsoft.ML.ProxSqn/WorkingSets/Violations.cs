@@ -68,24 +68,22 @@ internal sealed unsafe class Violations
         return largest;
     }
 
-    /// <summary>The largest squared slope of the loss along any coordinate.</summary>
+    /// <summary>The squared length of the loss's gradient, with each slope divided by its column's unit if there are any.</summary>
     [MethodImpl(Jit.Hot)]
-    public static double LargestSquaredSlope(Problem problem, double* sums)
+    public static double SquaredSlopes(Problem problem, double* sums, double[]? units = null)
     {
-        double largest = 0;
+        double total = 0;
         for (var column = 0; column < problem.Width; column++)
         {
+            var limits = problem.Penalties.LimitsOf(column);
             for (var output = 0; output < problem.Loss.Outputs; output++)
             {
                 var slope = problem.Slope(sums, column, output);
-                if (slope * slope <= largest)
-                    continue;
-                var limits = problem.Penalties.LimitsOf(column);
-                if (double.IsInfinity(slope < 0 ? limits.Upper : limits.Lower))
-                    largest = slope * slope;
+                if (slope != 0 && double.IsInfinity(slope < 0 ? limits.Upper : limits.Lower))
+                    total += slope * slope / (units is null ? 1 : units[column] * units[column]);
             }
         }
-        return largest;
+        return total;
     }
 
     [MethodImpl(Jit.Hot)]

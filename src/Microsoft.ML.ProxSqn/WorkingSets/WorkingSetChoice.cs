@@ -22,7 +22,7 @@ internal static unsafe class WorkingSetChoice
     public static bool IsOutgrown(Violations violations) => violations.Outside > 0.02 * violations.Inside;
 
     /// <summary>About the size of the first set, before any gradient is known.</summary>
-    public static int FirstSize(Problem problem) => TakesAll(problem, support: 0) ? AllCoordinates(problem) : Room(problem, support: 0);
+    public static int FirstSize(Problem problem) => TakesAll(problem, support: 0) ? problem.Coordinates : Room(problem, support: 0);
 
     /// <summary>The smallest set for a model: its weights, and those that their bounds keep away from zero.</summary>
     public static WorkingSet For(Problem problem, ElasticNet penalty, Weight[] weights)
@@ -42,6 +42,17 @@ internal static unsafe class WorkingSetChoice
         }
         return new WorkingSet(problem, coordinates, penalty);
     }
+
+    public static WorkingSet Everything(Problem problem, ElasticNet penalty) =>
+        new(
+            problem,
+            [
+                .. Enumerable
+                    .Range(0, problem.Width)
+                    .SelectMany(column => Enumerable.Range(problem.Coordinate(column, 0), problem.Loss.Outputs)),
+            ],
+            penalty
+        );
 
     /// <summary>The set for the stage that starts at this point, with this gradient over all columns.</summary>
     [MethodImpl(Jit.Hot)]
@@ -90,12 +101,10 @@ internal static unsafe class WorkingSetChoice
     private static int Room(Problem problem, int support) =>
         (int)Math.Max(support, Math.Min(LeastRoom * Math.Sqrt(problem.Loss.Outputs), 16 + problem.Statistics.Rows / 2));
 
-    private static int AllCoordinates(Problem problem) => (problem.Width + 1) * problem.Loss.Outputs;
-
     /// <summary>Growing a set costs stages, so a set that would soon hold most coordinates takes all of them at once.</summary>
     private static bool TakesAll(Problem problem, int support)
     {
-        var all = AllCoordinates(problem);
+        var all = problem.Coordinates;
         return all <= Room(problem, support: 0) || (support == 0 && all <= 4 * LeastRoom && problem.Statistics.Rows >= 20 * all);
     }
 

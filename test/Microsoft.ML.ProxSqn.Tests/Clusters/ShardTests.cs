@@ -1,5 +1,3 @@
-using System.Numerics;
-
 namespace ProxSqn.Tests.Clusters;
 
 /// <summary>The cluster's protocol, with threads for ranks.</summary>
@@ -12,7 +10,7 @@ public class ShardTests
         var table = Table.Random(loss, 1, 9000, 10).SortedByLabel();
         int[] cuts = [0, 0, 500, 6000, 9000];
         var reports = await Task.WhenAll(
-            Ranks(
+            Ranks.Start(
                 4,
                 rank =>
                     (
@@ -37,7 +35,7 @@ public class ShardTests
     {
         var table = Table.Real(LossKind.Squared).SortedByLabel();
         var reports = await Task.WhenAll(
-            Ranks(
+            Ranks.Start(
                 2,
                 rank =>
                     table.Pick(Enumerable.Range(221 * rank.Rank, 221)).Fit(options => (options.Cluster, options.Curvature) = (rank, kind))
@@ -63,7 +61,7 @@ public class ShardTests
             "the classes" => usual with { Classes = 4 },
             _ => usual,
         };
-        var fits = Ranks(
+        var fits = Ranks.Start(
             3,
             rank =>
                 (rank.Rank == 2 ? odd : usual).Fit(options =>
@@ -79,7 +77,7 @@ public class ShardTests
     {
         var table = Table.Real(LossKind.Logistic);
         var outcomes = await Task.WhenAll(
-            Ranks(
+            Ranks.Start(
                 3,
                 rank =>
                 {
@@ -92,42 +90,5 @@ public class ShardTests
             )
         );
         Assert.Equal([("The fit failed on rank 1: broken", 1707), ("broken", 1707), ("The fit failed on rank 1: broken", 1707)], outcomes);
-    }
-
-    private static Task<T>[] Ranks<T>(int size, Func<IAllReduce, T> work)
-    {
-        var (barrier, terms) = (new Barrier(size), new object[size]);
-        return
-        [
-            .. Enumerable
-                .Range(0, size)
-                .Select(rank => Task.Factory.StartNew(() => work(new ThreadRank(rank, barrier, terms)), TaskCreationOptions.LongRunning)),
-        ];
-    }
-
-    private sealed class ThreadRank(int rank, Barrier barrier, object[] terms) : IAllReduce
-    {
-        public int Rank => rank;
-
-        public int Size => terms.Length;
-
-        public void Sum(Span<double> values) => Add(values);
-
-        public void Sum(Span<long> values) => Add(values);
-
-        private void Add<T>(Span<T> values)
-            where T : INumber<T>
-        {
-            terms[rank] = values.ToArray();
-            Assert.True(barrier.SignalAndWait(TimeSpan.FromMinutes(1)), "a rank was left waiting");
-            values.Clear();
-            foreach (var term in terms.Cast<T[]>())
-            {
-                Assert.Equal(values.Length, term.Length);
-                for (var i = 0; i < term.Length; i++)
-                    values[i] += term[i];
-            }
-            Assert.True(barrier.SignalAndWait(TimeSpan.FromMinutes(1)), "a rank was left waiting");
-        }
     }
 }

@@ -19,6 +19,26 @@ public unsafe class RowKernelTests
         );
 
     [Fact]
+    public void RowsHashAlikeExactlyIfTheyAreEqual() =>
+        ForMatrices(
+            (buffers, x, rows) =>
+            {
+                var hashes = Range(0, x.Length)
+                    .Select(i =>
+                    {
+                        var length = rows.Row(i, out var values, out var indices);
+                        return RowHashes.Of(values, rows.IsDense ? null : indices, length);
+                    })
+                    .ToList();
+                Assert.Equal(
+                    x.Select(row => RowHashes.Of(buffers.Floats(row.Select(value => value == 0 ? -0.0 : value)), null, row.Length)),
+                    hashes
+                );
+                Assert.Equal(x.Select(row => string.Join(' ', row)).Distinct().Count(), hashes.Distinct().Count());
+            }
+        );
+
+    [Fact]
     public void TransposedRowsTimesCoefficients() =>
         ForMatrices(
             (buffers, x, rows) =>

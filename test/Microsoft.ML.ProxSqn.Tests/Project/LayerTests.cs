@@ -22,29 +22,25 @@ public partial class LayerTests
     public void NoFileNamesATypeOrNamespaceFromAbove()
     {
         var faults =
-            from lower in Enumerable.Range(0, Layers.Length)
-            from upper in Layers.Take(lower)
-            let names = Files(upper)
+            from upper in Enumerable.Range(0, Layers.Length)
+            let names = Files(Layers[upper])
+                .Where(file => SharedNamespace().IsMatch(file.Code))
                 .SelectMany(file => Declaration().Matches(file.Code))
                 .Select(match => match.Groups[1].Value)
-                .Append($@"ProxSqn\.{upper}")
-            from file in Files(Layers[lower])
-            let use = Regex.Match(file.Code, $@"\b({string.Join('|', names)})\b")
+                .Append($@"ProxSqn\.{Layers[upper]}")
+            let pattern = new Regex($@"\b({string.Join('|', names)})\b")
+            from file in Layers.Skip(upper + 1).SelectMany(Files)
+            let use = pattern.Match(file.Code)
             where use.Success
-            select $"{file.Name} uses {use.Value} from {upper}";
+            select $"{file.Name} uses {use.Value} from {Layers[upper]}";
         Assert.Empty(faults);
     }
 
     [Fact]
     public void FromSelectionDownOnlyTheReaderSeesMLNet() =>
         Assert.Equal(
-            ["DataViewReader.cs", "NumberReader.cs"],
-            Layers
-                .SkipWhile(layer => layer != "Selection")
-                .SelectMany(Files)
-                .Where(file => MLNetName().IsMatch(file.Code))
-                .Select(file => file.Name)
-                .Order()
+            ["Reading"],
+            Layers.SkipWhile(layer => layer != "Selection").Where(layer => Files(layer).Any(file => MLNetName().IsMatch(file.Code)))
         );
 
     [Fact]
@@ -59,10 +55,10 @@ public partial class LayerTests
     private static partial Regex LayerRow();
 
     /// <summary>Public types share one namespace, so no using directive gives their use away.</summary>
-    [GeneratedRegex(
-        @"(?<=^namespace Microsoft\.ML(?:\.Trainers\.ProxSqn)?;[\s\S]*)^(?:public|internal) (?:\w+ )*?(?:class|enum|interface|struct) (\w+)",
-        RegexOptions.Multiline
-    )]
+    [GeneratedRegex(@"^namespace Microsoft\.ML(?:\.Trainers\.ProxSqn)?;", RegexOptions.Multiline)]
+    private static partial Regex SharedNamespace();
+
+    [GeneratedRegex(@"^(?:public|internal) (?:\w+ )*?(?:class|enum|interface|struct) (\w+)", RegexOptions.Multiline)]
     private static partial Regex Declaration();
 
     [GeneratedRegex(@"//.*|""(?:[^""\\\n]|\\.)*""")]

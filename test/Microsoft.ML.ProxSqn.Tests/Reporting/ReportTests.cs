@@ -8,13 +8,13 @@ namespace ProxSqn.Tests.Reporting;
 public class ReportTests
 {
     [Fact]
-    public void TheSummaryTellsTheOutcomeThePenaltyAndTheFeaturesByEffect()
+    public void TheSummaryTellsTheHeldOutLossTheFeaturesByEffectAndThenTheProof()
     {
         var table = Table.Real(LossKind.Squared);
         CultureInfo.CurrentCulture = CultureInfo.GetCultureInfo("de-DE");
         var report = table.Fit(options => options.MaximumNumberOfFeatures = 3);
         Assert.Matches(
-            @"(?s)^Converged in \d+ stages?: the error is proved.*lowest loss in 5-fold.*at most 3 features.*442 used, 0 skipped.*Kept 3 of 10.*Bmi +4\.\d+.*LogTriglycerides.*BloodPressure.*\(bias\)",
+            @"(?s)^Held-out loss: 1\d{3}\.\d, against 29\d\d(\.\d)? without.*Kept 3 of 10.*Bmi +4\.\d{3} .*LogTriglycerides +\d+\.\d{3} .*BloodPressure.*\(bias\).*5-fold.*at most 3 features.*Converged in.*training objective.*442 used, 0 skipped",
             report.ToString()
         );
         Expect.Close(
@@ -63,7 +63,8 @@ public class ReportTests
         var report = Table.Real(LossKind.Logistic).Fit();
         var (path, plot) = (report.Path, report.Path.PlotValidation());
         Assert.Equal(
-            path.Points.Select(point => point.ValidationStandardError.Value),
+            path.Points.Where(point => point.ValidationLoss <= 2 * path.Points[0].ValidationLoss)
+                .Select(point => point.DifferenceStandardError.Value),
             plot.Series.OfType<ScatterErrorSeries>().Single().Points.Select(point => point.ErrorY)
         );
         Assert.Equal(
@@ -75,6 +76,39 @@ public class ReportTests
         var convergence = report.PlotConvergence();
         Expect.Close(report.DualityGap.Value, ((LineSeries)convergence.Series.Single()).Points[^1].Y, 1e-12);
         Assert.Contains("SampledHessian", Texts(convergence));
+        Assert.InRange(((LineSeries)convergence.Series.Single()).Points.Count, 3, 20);
+    }
+
+    [Fact]
+    public void AGivenL1ReportsTheTrainingLossAndItsOffsetAndHasNoPathToPlot()
+    {
+        var report = Table.Real(LossKind.Poisson).Solve(options => options.OffsetColumnName = "Offset");
+        Assert.Matches(@"(?s)^Training loss.*No rows were held out.*Offset: 'Offset'", report.ToString());
+        Expect.Error<ArgumentNullException>(() => report.Path.PlotValidation(), "l1 was given", "FitPath");
+    }
+
+    [Fact]
+    public void ALargePathShowsOnlyTheReportsOwnSize()
+    {
+        var report = Table.Random(LossKind.Logistic, 1, 4000, 400).Fit();
+        Assert.False(report.Path.Points[0].IsFittedToAllRows);
+        Assert.All(
+            Texts(report.Path.PlotValidation()).Concat(Texts(report.Path.PlotCoefficients())).Where(text => text.Contains(" feature")),
+            text => Assert.EndsWith($": {report.Coefficients.Count} features", text)
+        );
+    }
+
+    [Fact]
+    public void LongNamesKeepWhatTellsThemApart()
+    {
+        const string Column = "Features.TextOfTheCustomersReview_TransformedText.",
+            Suffix = "_as_measured_at_the_first_visit_to_the_clinic";
+        var names = ShortNames.Of(
+            [Column + "Word.awful", Column + "Word.superb", Column + "Weight" + Suffix, Column + "Height" + Suffix, "Age"],
+            30
+        );
+        Assert.All(names.Zip(["awful", "superb", "Weight", "Height", "Age"]), pair => Assert.Contains(pair.Second, pair.First));
+        Assert.All(names, name => Assert.InRange(name.Length, 1, 30));
     }
 
     [Fact]

@@ -35,8 +35,12 @@ public class SelectionTests
 
         var point = path.Points[8];
         var alone = table.Solve(options =>
-            (options.L1Regularization, options.L2Regularization) = (point.L1Regularization, point.L1Regularization / 4)
+            (options.L1Regularization, options.L2Regularization) = (point.L1Regularization, point.L2Regularization)
         );
+        var spread = loss is LossKind.Squared or LossKind.Huber
+            ? Math.Sqrt(table.Y.Average(y => y * y) - Math.Pow(table.Y.Average(), 2))
+            : 1;
+        Expect.Close(point.L1Regularization / (4 * spread), point.L2Regularization, 1e-9, unit: 0);
         Expect.SameOptimum(alone, ((ITransformer)((dynamic)path).Models[8]).GetTrainingReport());
         Expect.Close(Naive.MeanLoss(table, alone), point.TrainingLoss, 2e-3, unit: 0);
     }
@@ -47,7 +51,7 @@ public class SelectionTests
         var report = Table.Real(LossKind.Squared).Fit(options => options.PenaltySelection = PenaltySelection.OneStandardError);
         var (points, best) = (report.Path.Points, report.Path.Points[report.Path.MinimumLossIndex]);
         Assert.Equal(
-            points.First(point => point.ValidationLoss <= best.ValidationLoss + best.ValidationStandardError).L1Regularization,
+            points.First(point => point.ValidationLoss <= best.ValidationLoss + point.DifferenceStandardError).L1Regularization,
             report.L1Regularization
         );
         Assert.InRange(report.Coefficients.Count, 3, best.NumberOfFeatures - 1);
@@ -104,7 +108,7 @@ public class SelectionTests
     [Fact]
     public void PlentifulRowsNeedOneSplitAndTheSeedDecidesIt()
     {
-        var table = Table.Random(LossKind.Logistic, 4, 15_000, 8);
+        var table = Table.Random(LossKind.Logistic, 4, 100_000, 8);
         double?[] Curve(int seed, int threads) =>
             [
                 .. table
@@ -117,11 +121,11 @@ public class SelectionTests
     }
 
     [Fact]
-    public unsafe void FoldsAreStratifiedAndHeldOutRowsLeakNothing()
+    public void FoldsAreStratifiedAndHeldOutRowsLeakNothing()
     {
         var table = Table.Real(LossKind.Logistic);
         using var rig = new Rig(table, heldOutFold: 2);
-        var folds = new Span<byte>(rig.Problem.Source.Blocks.Single().Folds, table.Y.Length).ToArray();
+        var folds = rig.Folds();
         var positives = Enumerable.Range(0, 5).Select(fold => table.Y.Where((y, i) => y > 0 && folds[i] == fold).Count()).ToList();
         Assert.InRange(positives.Max() - positives.Min(), 0, 1);
 

@@ -98,7 +98,11 @@ public class PropertyTests
                 {
                     var report = table.Fit(options =>
                     {
-                        (options.L1Regularization, options.L1Ratio, options.FeatureRules) = (optimum.L1Regularization, ratio, rules);
+                        (options.L1Regularization, options.L2Regularization, options.FeatureRules) = (
+                            optimum.L1Regularization,
+                            optimum.L2Regularization,
+                            rules
+                        );
                         (options.MaximumNumberOfIterations, options.Tolerance, options.HessianBatchSize) = (stages, tolerance, hessianRows);
                     });
                     Assert.True(

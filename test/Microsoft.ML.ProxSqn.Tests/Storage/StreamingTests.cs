@@ -68,8 +68,9 @@ public class StreamingTests
     public void AFolderThatCannotBeWrittenFallsBackToTheViewWithAWarning()
     {
         using var folder = new TemporaryFolder();
+        File.WriteAllText(folder["file"], "");
         var table = Table.Random(LossKind.Squared, 4, 9000, 12);
-        var report = table.Solve(options => (options.MaximumMemoryInBytes, options.SpillFolder) = (Little, folder["missing"]));
+        var report = table.Solve(options => (options.MaximumMemoryInBytes, options.SpillFolder) = (Little, folder["file"]));
         Assert.Equal(RowStorage.Source, report.RowStorage);
         Assert.Contains("SpillFolder", Assert.Single(report.Warnings));
         Expect.SameOptimum(table.Solve(), report);

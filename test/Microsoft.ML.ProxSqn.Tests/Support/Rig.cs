@@ -1,4 +1,3 @@
-using Microsoft.ML.Trainers.ProxSqn.Folds;
 using Microsoft.ML.Trainers.ProxSqn.Losses;
 using Microsoft.ML.Trainers.ProxSqn.Penalties;
 using Microsoft.ML.Trainers.ProxSqn.Problems;
@@ -12,21 +11,28 @@ namespace ProxSqn.Tests;
 /// <summary>A table loaded as the solver's own problem, with a working set of all coordinates, to test the parts one by one.</summary>
 internal sealed class Rig : IDisposable
 {
-    public Rig(Table table, double l1 = 0, double l2 = 0, int heldOutFold = -1)
+    public Rig(Table table, double l1 = 0, double l2 = 0, int heldOutFold = -1, ulong foldSeed = 7)
     {
         var (loss, view) = (LossOf(table.Loss), table.View(new MLContext()));
-        var reader = new DataViewReader(
-            Resources,
-            view,
-            new InputColumns(view.Schema["Features"], view.Schema["Label"], view.Schema["Weight"], null),
-            loss.Domain
-        )
-        {
-            Dealer = () => new StratifiedFolds(5, loss.Domain, loss.Outputs, 7),
-        };
+        var reader = new FoldReader(
+            new DataViewReader(
+                Resources,
+                view,
+                new InputColumns(view.Schema["Features"], view.Schema["Label"], view.Schema["Weight"], null),
+                loss.Domain
+            )
+            {
+                HasKeys = true,
+            },
+            null,
+            FoldBasis.Features,
+            foldSeed
+        );
         using var loader = new RowLoader(Resources, reader, new MemoryBudget(1 << 30, 100), null);
+        var source = loader.Load(null, []);
+        var splits = reader.Divide(source, 5, loss.Domain).Splits;
         Problem = new Problem(
-            loader.Load(null, []).WithoutFold(heldOutFold),
+            source.With(heldOutFold < 0 ? null : splits[heldOutFold]),
             new ProblemKind(loss, true, true, FeatureLimits.None),
             new WorkCounter()
         );
@@ -52,6 +58,10 @@ internal sealed class Rig : IDisposable
             LossKind.Hinge => new SquaredHingeLoss(),
             _ => new SoftmaxLoss(3),
         };
+
+    /// <summary>Each row's fold.</summary>
+    public int[] Folds() =>
+        [.. Problem.Source.Blocks.SelectMany(block => block.Buckets.ToArray()).Select(bucket => bucket / Split.BucketsPerPart)];
 
     public double[] RandomPoint(Random random, double size) =>
         [.. Enumerable.Range(0, Set.Count).Select(_ => size * (2 * random.NextDouble() - 1))];

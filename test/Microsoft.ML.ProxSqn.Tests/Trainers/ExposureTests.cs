@@ -1,5 +1,4 @@
 using System.Globalization;
-using Microsoft.ML.Trainers.ProxSqn.Selection;
 
 namespace ProxSqn.Tests.Trainers;
 

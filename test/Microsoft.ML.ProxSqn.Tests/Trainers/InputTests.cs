@@ -97,7 +97,7 @@ public class InputTests
     [Theory]
     [InlineData(LossKind.Poisson, -2, "0 or more")]
     [InlineData(LossKind.Gamma, 0, "above 0")]
-    [InlineData(LossKind.Logistic, -1, "0 or 1")]
+    [InlineData(LossKind.Logistic, -2, "0 or 1")]
     [InlineData(LossKind.Hinge, 2, "0 or 1")]
     [InlineData(LossKind.Squared, 1e300, "Rescale")]
     public void ALabelOutsideTheDomainIsRefusedWithItsRow(LossKind loss, double label, string phrase) =>

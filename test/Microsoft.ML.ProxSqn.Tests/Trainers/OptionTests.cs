@@ -11,7 +11,7 @@ public class OptionTests
             { "L1Regularization", double.NaN },
             { "RelativeL1Regularization", -0.1 },
             { "L2Regularization", double.PositiveInfinity },
-            { "L1Ratio", 0.0 },
+            { "L1Ratio", -1.0 },
             { "Tolerance", 0.0 },
             { "MaximumNumberOfIterations", 0 },
             { "NumberOfFolds", 1 },

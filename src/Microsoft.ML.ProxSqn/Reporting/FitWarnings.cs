@@ -1,0 +1,123 @@
+using Microsoft.ML.Trainers.ProxSqn.Losses;
+using Microsoft.ML.Trainers.ProxSqn.Problems;
+using Microsoft.ML.Trainers.ProxSqn.Reporting;
+using Microsoft.ML.Trainers.ProxSqn.Rows;
+using Microsoft.ML.Trainers.ProxSqn.Selection;
+using Microsoft.ML.Trainers.ProxSqn.Solver;
+using static System.FormattableString;
+
+namespace Microsoft.ML.Trainers.ProxSqn;
+
+/// <summary>Warns of what a user would not expect in the data, the choice of penalty or the solution.</summary>
+internal sealed class FitWarnings(Problem problem, FitSettings settings, FitLog log)
+{
+    /// <summary>Below this share of the null objective, the loss and its curvature have vanished for every row.</summary>
+    private const double Vanished = 1e-5;
+
+    private const int MostNamedClasses = 5;
+
+    /// <summary>What is wrong with the rows, before any solving.</summary>
+    public void OfData(string labelColumn, SlotNames names, long skipped)
+    {
+        var statistics = problem.Statistics;
+        if (skipped > 0)
+        {
+            log.Warn(
+                Invariant($"Skipped {skipped:N0} of {skipped + problem.Source.Totals.Rows:N0} rows for a missing or infinite ")
+                    + "label, feature or offset, or a weight that is not above 0. "
+                    + "If it is features that are missing, mlContext.Transforms.ReplaceMissingValues keeps those rows."
+            );
+        }
+
+        var isOneClass = problem.Loss.Domain is LabelDomain.Binary or LabelDomain.Share
+            ? statistics.PositiveRows == 0 || (statistics.PositiveRows == statistics.Rows && statistics.MeanLabel > 1 - 1e-9)
+            : statistics.ClassShares.Length == 1;
+        if (isOneClass)
+            log.Warn($"Every row of the label column '{labelColumn}' is of one class, so the model always predicts that class.");
+        if (Array.IndexOf(statistics.ClassShares, 0) < 0)
+            return;
+
+        var empty = Enumerable.Range(0, statistics.ClassShares.Length).Where(k => statistics.ClassShares[k] == 0).ToList();
+        log.Warn(
+            $"The label column '{labelColumn}' has no rows of {empty.Count} class{(empty.Count == 1 ? "" : "es")} "
+                + $"({string.Join(", ", empty.Take(MostNamedClasses).Select(k => $"'{names.Classes![k]}'"))}{(empty.Count > MostNamedClasses ? ", ..." : "")}), "
+                + "which the model will never predict."
+        );
+    }
+
+    /// <summary>What is wrong with the penalty, given or chosen.</summary>
+    public void OfPenalty(Fit fit)
+    {
+        var isEmpty = fit.LargestL1 > 0 && fit.L1 >= fit.LargestL1;
+        if (fit.Path is not { } path)
+        {
+            if (!isEmpty)
+                return;
+            log.Warn(
+                Invariant($"An l1 of {fit.L1:G4} keeps every penalized feature out, as does any from {fit.LargestL1:G4} up. ")
+                    + "It is on the scale of the mean loss, so L-BFGS's value must be divided by the number of rows. "
+                    + $"Lower {(settings.L1 is null ? "RelativeL1Regularization" : "L1Regularization")}, or leave it null to have l1 chosen."
+            );
+        }
+        else if (path is { Obstacle: { } obstacle, Points.Count: > 1 })
+        {
+            log.Warn($"The penalty could not be validated, as {obstacle}. Give more rows, or set L1Regularization.");
+        }
+        else if (path.Ending == PathEnding.GridLimit && path.Best == path.Candidates - 1)
+        {
+            log.Warn(
+                "The best penalty is the weakest that was tried, and the held-out loss was still falling. "
+                    + "Turn Standardize on if it is off, or set L1Regularization to 0."
+            );
+        }
+        else if (isEmpty && path is { Best: 0, Ending: not PathEnding.FeatureLimit })
+        {
+            log.Warn(
+                "No penalized feature lowered the loss on held-out rows, so the model has none. "
+                    + "Give more rows or other features, or set RelativeL1Regularization to keep the strongest anyway."
+            );
+        }
+    }
+
+    /// <summary>What is wrong with the solution, or with its rounding to floats.</summary>
+    public void OfSolution(Solution solution, StoredModel model)
+    {
+        if (solution.Termination == Termination.OutOfStages)
+        {
+            log.Warn(
+                Invariant($"Stopped after {solution.History.Count} stages, short of the Tolerance of {settings.Goal.Tolerance:G3}. ")
+                    + "Raise MaximumNumberOfIterations."
+            );
+        }
+        if (solution.Termination == Termination.Stalled)
+        {
+            log.Warn(
+                Invariant($"Rounding stopped all progress before the Tolerance of {settings.Goal.Tolerance:G3} could be shown. ")
+                    + "The model is the best found. Raise Tolerance or the penalty, or tame extreme labels, row weights or features."
+            );
+        }
+        var hasFreeWeights = solution.Penalty.IsZero || problem.Penalties.CountUnpenalized() > 0;
+        var isSeparated =
+            problem.Loss is LogisticLoss or SoftmaxLoss
+            && Math.Max(solution.Loss, solution.MeanCurvature / 2)
+                < Math.Max(10 * settings.Goal.Tolerance, Vanished) * solution.NullObjective;
+        if (hasFreeWeights && isSeparated && model.Weights.Count > 0)
+        {
+            log.Warn(
+                "Unpenalized features separate the classes perfectly, so their weights could grow without end, "
+                    + "and the probabilities are too sure. Give them a penalty, such as a small L2Regularization."
+            );
+        }
+        var cost = 0.5 * solution.MeanCurvature * model.SquaredMarginError / solution.NullObjective;
+        if (model.Weights.Count > 0 && cost > Math.Max(settings.Goal.Tolerance, 1e-12))
+        {
+            log.Warn(
+                Invariant(
+                    $"ML.NET stores and scores this model in single precision, which adds about {cost:0e+0} to its error, more than the Tolerance. "
+                )
+                    + "If a feature lies far from zero compared with its spread, "
+                    + "subtract a constant from it; the same goes for the label of a squared loss."
+            );
+        }
+    }
+}

@@ -1,0 +1,89 @@
+using Microsoft.ML.Trainers.ProxSqn.Problems;
+using Microsoft.ML.Trainers.ProxSqn.Rows;
+using Microsoft.ML.Trainers.ProxSqn.Selection;
+
+namespace Microsoft.ML.Trainers.ProxSqn;
+
+/// <summary>The folds' problems, and whether the first alone can be trusted with the choice.</summary>
+internal sealed class FoldChoice(Problem whole, FoldPlan plan, FitSettings settings)
+{
+    /// <summary>One fold with this many rows judges a penalty as well as all folds of a smaller data set.</summary>
+    private const int PlentyOfRows = 2500;
+
+    /// <summary>It also needs this many rows of the rarer outcome, or of each class on average.</summary>
+    private const int PlentyOfRareRows = 100;
+
+    /// <summary>The standard errors within which two penalties cannot be told apart.</summary>
+    private const double Significance = 2;
+
+    /// <summary>A doubt below this share of what the model gains is not worth the other folds.</summary>
+    private const double Immaterial = 1e-3;
+
+    /// <summary>What a fold's Hessian keeps for each row and output, in bytes.</summary>
+    private const int BytesPerMargin = 40;
+
+    /// <summary>Folds get this much memory even from a smaller budget.</summary>
+    private const long LeastMemory = 32 << 20;
+
+    private readonly Problem?[] _problems = new Problem?[plan.Splits.Length];
+
+    /// <summary>The folds to begin with: the first alone where rows are plentiful, or where all would not fit in memory.</summary>
+    public Problem[] First() => !settings.UsesAllFolds && (IsPlentiful() || !HasRoomForAll()) && Take(1) is [var only] ? [only] : All();
+
+    /// <summary>The folds that have rows both to train on and to hold out.</summary>
+    public Problem[] All() => Take(_problems.Length);
+
+    /// <summary>Whether a path on one fold leaves the choice open among penalties that are more than neighbors, with something at stake.</summary>
+    public bool NeedsAll(ValidatedPath path)
+    {
+        if (_problems[^1] is not null || !HasRoomForAll())
+            return false;
+        if (path.Obstacle is not null)
+            return path.LargestL1 > 0;
+
+        var best = path.LossAt(path.Best);
+        var stake = Immaterial * (path.NullLoss!.Mean - best.Mean);
+        return Enumerable
+            .Range(0, path.Candidates)
+            .Any(i =>
+                Math.Abs(i - path.Best) > 1
+                && !path.LossAt(i).Exceeds(best, Significance)
+                && Significance * path.LossAt(i).ExcessOver(best).StandardError > stake
+            );
+    }
+
+    private Problem[] Take(int folds)
+    {
+        if (plan.Training is not null)
+            return [whole];
+
+        PathCosts.ForEachFold(
+            whole,
+            folds,
+            fold => _problems[fold] ??= new Problem(whole.Source.With(plan.Splits[fold]), whole.Kind, whole.Work)
+        );
+        return [.. _problems.Take(folds).OfType<Problem>().Where(fold => fold.Statistics is { Rows: > 0, HeldOutWeight: > 0 })];
+    }
+
+    private bool IsPlentiful()
+    {
+        var (rows, positives) = (whole.Statistics.Rows, whole.Statistics.PositiveRows);
+        var rare = whole.Loss.Domain switch
+        {
+            LabelDomain.Binary or LabelDomain.Share => Math.Min(positives, rows - positives),
+            LabelDomain.NonNegative => positives,
+            LabelDomain.Classes => rows * Math.Min(1 - whole.Statistics.ClassShares.Max(), 1.0 / whole.Loss.Outputs),
+            _ => rows,
+        };
+        var parts = plan.Splits[0].Parts;
+        return rows >= (long)PlentyOfRows * parts && rare >= PlentyOfRareRows * parts;
+    }
+
+    /// <summary>Every fold holds its own gradient, statistics and samples.</summary>
+    private bool HasRoomForAll()
+    {
+        var forColumns = (double)whole.Width * Problem.BytesPerColumn(whole.Loss);
+        var forRows = (double)BytesPerMargin * whole.Statistics.Rows * whole.Stride + whole.Source.Totals.Bytes;
+        return plan.Training is null && _problems.Length * (forColumns + forRows) <= Math.Max(whole.Resources.WorkingMemory, LeastMemory);
+    }
+}

@@ -1,0 +1,75 @@
+using Microsoft.ML.Trainers.ProxSqn.Problems;
+using Microsoft.ML.Trainers.ProxSqn.Selection;
+
+namespace Microsoft.ML.Trainers.ProxSqn;
+
+/// <summary>Chooses a path: it walks that of each family of penalties that the search covers, all on the same folds.</summary>
+/// <param name="whole">The problem on all rows.</param>
+/// <param name="plan">How the rows can be split.</param>
+/// <param name="settings">The settings.</param>
+/// <param name="largestOf">A family's λmax, and the strength that its path starts at.</param>
+/// <param name="observe">Hears of each point.</param>
+internal sealed class PenaltyChoice(
+    Problem whole,
+    FoldPlan plan,
+    FitSettings settings,
+    Func<PenaltyFamily, (double L1, double Strength)> largestOf,
+    Action<PathStep>? observe
+)
+{
+    /// <summary>The standard errors by which a larger model must beat a smaller one.</summary>
+    private const double ToGrow = 1;
+
+    /// <summary>
+    /// The same for leaving the features unscaled. That gives an unrelated model rather than a neighboring one, so on few rows it
+    /// often wins by luck.
+    /// </summary>
+    private const double ToDropScaling = 2;
+
+    /// <summary>The mixes that a full search tries after the lasso, each with ten times as much ridge as the last, or more.</summary>
+    private static readonly double[] Ratios = [0.5, 0.05, 0];
+
+    private readonly FoldChoice _folds = new(whole, plan, settings);
+
+    /// <param name="given">The family that the options give.</param>
+    /// <param name="goesOn">Whether paths go on past their choice.</param>
+    public ValidatedPath Run(PenaltyFamily given, bool goesOn)
+    {
+        var folds = _folds.First();
+        var first = Walk(given, folds, goesOn);
+        if (_folds.NeedsAll(first))
+            first = Walk(given, folds = _folds.All(), goesOn);
+        if (settings.Search == PenaltySearch.L1 || first.Obstacle is not null)
+            return first;
+
+        var paths = WithMixes(first);
+        if (
+            given.Standardize
+            && Walk(given with { Standardize = false }, folds, goesOn) is { Obstacle: null } unscaled
+            && WithMixes(unscaled) is var others
+            && Lowest(paths).Exceeds(Lowest(others), ToDropScaling)
+        )
+            paths = others;
+
+        var lowest = Lowest(paths);
+        return paths
+            .Where(path => !path.LossAt(path.Best).Exceeds(lowest, ToGrow))
+            .MinBy(path => path.Points[path.Best].BestKnown.Model.Weights.Length)!;
+
+        List<ValidatedPath> WithMixes(ValidatedPath path) => [path, .. Mixes(path.Family).Select(mix => Walk(mix, folds, goesOn))];
+    }
+
+    private static HeldOutLoss Lowest(List<ValidatedPath> paths) => paths.Select(path => path.LossAt(path.Best)).MinBy(loss => loss.Mean)!;
+
+    /// <summary>A mix that the options fix stays as it is. Ridge keeps every feature, so it has no place under a limit on them.</summary>
+    private IEnumerable<PenaltyFamily> Mixes(PenaltyFamily family) =>
+        Ratios
+            .Where(ratio => family is { L1Ratio: null, L2: 0 } && (ratio > 0 || settings.MostFeatures is null))
+            .Select(ratio => family with { L1Ratio = ratio });
+
+    private ValidatedPath Walk(PenaltyFamily family, Problem[] folds, bool goesOn)
+    {
+        using var search = new PathSearch(whole.With(family.Standardize), family, settings, observe);
+        return search.Run(largestOf(family), folds, goesOn);
+    }
+}

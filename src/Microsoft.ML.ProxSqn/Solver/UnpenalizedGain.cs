@@ -1,0 +1,49 @@
+using Microsoft.ML.Trainers.ProxSqn.Hessians;
+using Microsoft.ML.Trainers.ProxSqn.Objective;
+using Microsoft.ML.Trainers.ProxSqn.Penalties;
+using Microsoft.ML.Trainers.ProxSqn.Sampling;
+using Microsoft.ML.Trainers.ProxSqn.WorkingSets;
+
+namespace Microsoft.ML.Trainers.ProxSqn;
+
+/// <summary>
+/// How much lower the training loss could be without the penalty that a path lowers. A path can run flat for decades and then fall:
+/// when a feature is held back by its small units, or when the signal lies in the difference of nearly equal features.
+/// </summary>
+/// <param name="Gain">The amount.</param>
+/// <param name="IsJoint">Whether a Newton step on all coordinates gave it. If they are too many, each is taken on its own.</param>
+internal readonly record struct UnpenalizedGain(double Gain, bool IsJoint)
+{
+    /// <summary>The inner solve is pushed to rounding, as the gain may lie along the Hessian's flattest direction.</summary>
+    private const double Precision = 1e-14;
+
+    /// <param name="snapshot">A point of the path.</param>
+    /// <param name="remaining">The penalty at the path's far end.</param>
+    /// <param name="samples">Where the Hessian's rows come from.</param>
+    /// <param name="schedule">How many it takes.</param>
+    public static unsafe UnpenalizedGain At(Snapshot snapshot, ElasticNet remaining, SampleStore samples, HessianSchedule schedule)
+    {
+        var problem = snapshot.Set.Problem;
+        if (!FaceSolver.CanFactor(problem.Coordinates, problem.Resources) || problem.Coordinates > problem.Statistics.Rows)
+            return new(
+                Violations.SquaredSlopes(problem, snapshot.Sums) * problem.Loss.Outputs / (2 * snapshot.MeanCurvature),
+                IsJoint: false
+            );
+
+        using var everywhere = snapshot.On(WorkingSetChoice.Everything(problem, remaining));
+        var set = everywhere.Set;
+        using var model = new QuadraticModel(
+            everywhere,
+            samples.HessianRowsAt(snapshot, schedule.RowsFor(set)),
+            0,
+            new HessianCosts(set, precise: true, set.Count)
+        );
+        using var metric = model.ForSteps(damping: 0);
+        using var prox = new ScaledProx(metric, set.Terms, everywhere.Point, everywhere.Gradient, 1, problem.Resources)
+        {
+            MostDecrease = snapshot.Loss,
+        };
+        prox.Refine(Precision * prox.FirstResidual);
+        return new(Math.Min(prox.Assess().Decrease, snapshot.Loss), IsJoint: true);
+    }
+}

@@ -1,0 +1,115 @@
+using Microsoft.ML.Data;
+using Microsoft.ML.Trainers.ProxSqn.Reading;
+using Microsoft.ML.Trainers.ProxSqn.Rows;
+using Microsoft.ML.Trainers.ProxSqn.Threading;
+using Microsoft.ML.Trainers.ProxSqn.Trainers;
+
+namespace Microsoft.ML.Trainers.ProxSqn;
+
+/// <summary>The views that one fit reads, checked against the options and against each other.</summary>
+internal sealed class TrainingInput
+{
+    private readonly ProxSqnOptionsBase _options;
+    private readonly IDataView _data;
+    private readonly IDataView? _validation;
+
+    /// <param name="options">The checked options.</param>
+    /// <param name="domain">The labels that the loss takes.</param>
+    /// <param name="data">The training rows.</param>
+    /// <param name="validation">The rows to judge penalties by, if any.</param>
+    /// <param name="throwIfCancelled">Ends a long read.</param>
+    public TrainingInput(ProxSqnOptionsBase options, LabelDomain domain, IDataView data, IDataView? validation, Action throwIfCancelled)
+    {
+        var checks = new SchemaChecks(data.Schema);
+        checks.Check(options, domain);
+        if (validation is null)
+            checks.CheckFolds(options);
+        else
+            CheckValidation(options, domain, data.Schema, validation.Schema);
+
+        var keys = domain == LabelDomain.Classes ? ClassLabels.FitKeys(data, options.LabelColumnName, throwIfCancelled) : null;
+        (_options, _data, _validation) = (
+            options,
+            keys?.Transform(data) ?? data,
+            validation is null ? null : keys?.Transform(validation) ?? validation
+        );
+        Names = new SlotNames(
+            Schema[options.FeatureColumnName],
+            domain == LabelDomain.Classes ? ClassLabels.Names(Schema[options.LabelColumnName]) : null
+        );
+    }
+
+    /// <summary>The schema that the model is trained on.</summary>
+    public DataViewSchema Schema => _data.Schema;
+
+    public SlotNames Names { get; }
+
+    public int Width => ((VectorDataViewType)Schema[_options.FeatureColumnName].Type).Size;
+
+    public FoldBasis Basis =>
+        _validation is not null ? FoldBasis.ValidationData
+        : _options.TimeColumnName is not null ? FoldBasis.Time
+        : _options.SamplingKeyColumnName is not null ? FoldBasis.SamplingKey
+        : FoldBasis.Features;
+
+    /// <summary>The training rows, for a fit that validates nothing.</summary>
+    public IBlockReader Reader(Resources resources, LabelDomain domain) => Reader(resources, domain, _data, hasKeys: false);
+
+    /// <summary>All rows, with what it takes to put them into folds.</summary>
+    public FoldReader FoldReader(Resources resources, LabelDomain domain, ulong seed) =>
+        new(
+            Reader(resources, domain, _data, hasKeys: true),
+            _validation is null ? null : Reader(resources, domain, _validation, hasKeys: true),
+            Basis,
+            seed
+        );
+
+    private static void CheckValidation(ProxSqnOptionsBase options, LabelDomain domain, DataViewSchema training, DataViewSchema validation)
+    {
+        try
+        {
+            new SchemaChecks(validation).Check(options, domain);
+        }
+        catch (ArgumentOutOfRangeException error)
+        {
+            throw new ArgumentOutOfRangeException($"In validationData: {error.Message}", error);
+        }
+
+        var (features, label) = (options.FeatureColumnName, options.LabelColumnName);
+        var differing =
+            !training[features].Type.Equals(validation[features].Type)
+            || !new SlotNames(training[features], null).Named.SequenceEqual(new SlotNames(validation[features], null).Named)
+                ? features
+            : domain == LabelDomain.Classes && !HaveSameClasses(training[label], validation[label]) ? label
+            : null;
+        if (differing is not null)
+        {
+            throw new ArgumentException(
+                ReportText.Printable(
+                    $"The column '{differing}' has another size, type or slots in validationData than in the training data. "
+                        + "Fit the transforms once, on the training data, and apply that one fitted transformer to both."
+                )
+            );
+        }
+    }
+
+    private static bool HaveSameClasses(DataViewSchema.Column one, DataViewSchema.Column other) =>
+        one.Type.Equals(other.Type) && (one.Type is not KeyDataViewType || ClassLabels.Names(one).SequenceEqual(ClassLabels.Names(other)));
+
+    private DataViewReader Reader(Resources resources, LabelDomain domain, IDataView view, bool hasKeys)
+    {
+        var columns = new InputColumns(
+            view.Schema[_options.FeatureColumnName],
+            view.Schema[_options.LabelColumnName],
+            Optional(_options.ExampleWeightColumnName),
+            Optional(_options.OffsetColumnName)
+        )
+        {
+            SamplingKey = hasKeys && Basis == FoldBasis.SamplingKey ? Optional(_options.SamplingKeyColumnName) : null,
+            Time = hasKeys && Basis == FoldBasis.Time ? Optional(_options.TimeColumnName) : null,
+        };
+        return new DataViewReader(resources, view, columns, domain) { PositiveWeight = _options.PositiveWeight, HasKeys = hasKeys };
+
+        DataViewSchema.Column? Optional(string? name) => name is null ? null : view.Schema[name];
+    }
+}
