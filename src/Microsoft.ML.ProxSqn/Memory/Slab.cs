@@ -2,33 +2,26 @@ using Microsoft.ML.Trainers.ProxSqn.Kernels;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Memory;
 
-/// <summary>Pinned, uninitialized memory on a cache-line boundary, rented from an <see cref="Arena"/> until it is disposed.</summary>
-internal sealed unsafe class Slab : IDisposable
+/// <summary>
+/// Uninitialized memory on a cache-line boundary, rented from an <see cref="Arena"/> until it is disposed. Each rental is a new
+/// slab, so disposing of one twice cannot take the memory from its next user.
+/// </summary>
+internal sealed unsafe class Slab(Arena owner, Allocation allocation) : IDisposable
 {
     /// <summary>Bytes after the end that kernels may read or scribble on, as they work in whole vectors.</summary>
     public const int Slack = 256;
 
-    private readonly long[] _storage;
+    public Allocation Allocation { get; } = allocation;
 
-    public Slab(long capacity)
-    {
-        Capacity = capacity;
-        _storage = GC.AllocateUninitializedArray<long>(checked((int)((capacity + Slack + 64) / sizeof(long))), pinned: true);
-        Bytes = (byte*)(((nuint)Unsafe.AsPointer(ref _storage[0]) + 63) & ~(nuint)63);
-    }
+    public long Capacity { get; } = allocation.Capacity;
 
-    public long Capacity { get; }
-
-    /// <summary>The arena that lent it out, or null while it is free.</summary>
-    public Arena? Owner { get; set; }
+    /// <summary>The arena that lent it out, or null once it is returned.</summary>
+    public Arena? Owner { get; set; } = owner;
 
     /// <summary>Its place in the owner's list.</summary>
     public int Ticket { get; set; }
 
-    /// <summary>The thread that rented it last, in whose cache it may still be.</summary>
-    public int Home { get; set; }
-
-    public byte* Bytes { get; }
+    public byte* Bytes { get; } = allocation.Bytes;
 
     public double* Doubles => (double*)Bytes;
 
