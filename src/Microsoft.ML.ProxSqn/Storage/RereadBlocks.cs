@@ -3,13 +3,13 @@ using Microsoft.ML.Trainers.ProxSqn.Rows;
 namespace Microsoft.ML.Trainers.ProxSqn.Storage;
 
 /// <summary>Blocks that are made anew from the user's view for every pass, and checked against those of the first read.</summary>
-internal sealed class RereadBlocks(IBlockReader reader, int blockCount, long rows, uint checksum) : IBlockStore
+internal sealed class RereadBlocks(IBlockReader reader, long rows, List<uint> checksums) : IBlockStore
 {
-    public int BlockCount => blockCount;
+    public int BlockCount => checksums.Count;
 
     public void Visit(int lanes, Action<int, IEnumerable<RowBlock>> visit)
     {
-        var (index, seen, sum) = (0, 0L, 0u);
+        var (index, seen, isSame) = (0, 0L, true);
         reader.Read(block =>
         {
             using (block)
@@ -18,13 +18,16 @@ internal sealed class RereadBlocks(IBlockReader reader, int blockCount, long row
                 seen += block.Count;
                 if (seen > rows)
                     throw Changed($"more than the {rows:N0} usable rows of the first");
-                sum = block.Checksum(sum);
-                visit(index++ % lanes, [block]);
+
+                // The solver's buffers are laid out for the first read's blocks, so it must not see any other.
+                isSame = isSame && index < checksums.Count && block.Checksum(0) == checksums[index];
+                if (isSame)
+                    visit(index++ % lanes, [block]);
             }
         });
         if (seen != rows)
             throw Changed($"{seen:N0} usable rows after {rows:N0}");
-        if (sum != checksum)
+        if (!isSame)
             throw Changed("other values, or another order");
     }
 

@@ -16,11 +16,10 @@ internal sealed class RowLoader(Resources resources, IBlockReader reader, Memory
     private const long WorthCompacting = 16 << 20;
 
     private readonly RowTotals _totals = new();
+    private readonly List<uint> _checksums = [];
     private MemoryBlocks? _memory = new(resources);
     private SpilledBlocks? _spilled;
     private UsedFeatures? _used;
-    private int _blockCount;
-    private uint _checksum;
 
     public long RowsSkipped { get; private set; }
 
@@ -44,10 +43,10 @@ internal sealed class RowLoader(Resources resources, IBlockReader reader, Memory
         resources.Arena.Limit = budget.Bytes;
         RowsSkipped = reader.Read(Add) - _totals.Rows;
 
-        var store = _memory ?? _spilled ?? (IBlockStore)new RereadBlocks(reader, _blockCount, _totals.Rows, _checksum);
+        var store = _memory ?? _spilled ?? (IBlockStore)new RereadBlocks(reader, _totals.Rows, _checksums);
         var totals = cluster is null ? _totals : Combine(cluster);
         var columns = _used is not null && totals.DenseValues == 0 ? _used.ToColumns(cluster) : new ColumnMap(reader.Width);
-        resources.WorkingMemory = MemoryBudget.ForSolver(budget.AfterFeatures(reader.Width, columns.Count), _memory?.Totals.Bytes ?? 0);
+        resources.WorkingMemory = budget.ForSolver(budget.AfterFeatures(reader.Width, columns.Count), _memory?.Totals.Bytes ?? 0);
         if (cluster is not null)
             resources.WorkingMemory = cluster
                 .Share(BitConverter.GetBytes(resources.WorkingMemory))
@@ -60,9 +59,8 @@ internal sealed class RowLoader(Resources resources, IBlockReader reader, Memory
     private void Add(RowBlock block)
     {
         _totals.Add(block);
-        _blockCount++;
         _used?.Add(block);
-        var room = MemoryBudget.ForRows(
+        var room = budget.ForRows(
             budget.AfterFeatures(reader.Width, _used is null || _totals.DenseValues > 0 ? reader.Width : _used.Count)
         );
         if (_memory is null)
@@ -86,7 +84,7 @@ internal sealed class RowLoader(Resources resources, IBlockReader reader, Memory
     {
         using (block)
         {
-            _checksum = block.Checksum(_checksum);
+            _checksums.Add(block.Checksum(0));
             if (_spilled is not null)
                 OnDisk(() => _spilled.Add(block));
         }

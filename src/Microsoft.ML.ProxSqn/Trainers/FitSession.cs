@@ -78,10 +78,13 @@ internal sealed class FitSession(IHostEnvironment environment, ProxSqnOptionsBas
         var reader = foldReader ?? input.Reader(resources, loss.Domain);
         if (resources.Threads > 1)
             reader = new JitWarmUp(reader, loss, settings);
-        var budget = new MemoryBudget(
-            options.MaximumMemoryInBytes ?? MemoryBudget.DefaultBytes(resources.Arena),
-            Problem.BytesPerColumn(loss)
-        );
+        using var member = RunningFits.InProcess.Join(resources.Arena);
+        var budget = new MemoryBudget(options.MaximumMemoryInBytes ?? MemoryBudget.DefaultBytes(), Problem.BytesPerColumn(loss))
+        {
+            Classes = loss.Outputs,
+            Member = member,
+            IsShared = options.MaximumMemoryInBytes is null,
+        };
         using var loader = new RowLoader(
             resources,
             reader,

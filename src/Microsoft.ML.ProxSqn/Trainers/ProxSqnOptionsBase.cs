@@ -132,7 +132,10 @@ public abstract class ProxSqnOptionsBase
     /// <summary>The seed of the folds and samples. The default is the <see cref="MLContext"/>'s, or else a fixed one.</summary>
     public int? Seed { get; set; }
 
-    /// <summary>The memory for the fit. Rows that do not fit in it are streamed. The default is half of what the process may use.</summary>
+    /// <summary>
+    /// The memory for the fit. Rows that do not fit in it are streamed. The default is half of what the process may use, shared with
+    /// the other fits that run at the same time.
+    /// </summary>
     public long? MaximumMemoryInBytes { get; set; }
 
     /// <summary>Whether streamed rows go to a temporary file. If not, the data is read again for every pass. The default is true.</summary>
