@@ -1,4 +1,5 @@
 using Microsoft.ML.Data;
+using Microsoft.ML.Trainers.ProxSqn.Kernels;
 using Microsoft.ML.Trainers.ProxSqn.Problems;
 using Microsoft.ML.Trainers.ProxSqn.Reporting;
 using Microsoft.ML.Trainers.ProxSqn.Rows;
@@ -50,6 +51,8 @@ internal sealed record ModelWeights(VBuffer<float>[] Weights, float[] Biases, st
                 $"The starting model has {Weights[0].Length} features, but the column '{featureColumn}' has {features}. {Cure}"
             );
         }
+        if (Array.Exists(Weights, own => own.Length != features || !SparseIndices.RiseWithin(own.GetIndices(), features)))
+            throw new ArgumentException($"The starting model is damaged: its weights are out of order or beyond its features. {Cure}");
         if (classes is not null && classes.Length != Biases.Length)
         {
             throw new ArgumentException($"The starting model has {Biases.Length} classes, but the label has {classes.Length}. {Cure}");
@@ -66,7 +69,7 @@ internal sealed record ModelWeights(VBuffer<float>[] Weights, float[] Biases, st
         }
     }
 
-    /// <summary>The model on the solver's columns. A weight for a feature that no row has is dropped.</summary>
+    /// <summary>The model on the solver's columns. A weight for a feature that no row has is dropped, as is any number that is not finite.</summary>
     public LinearModel ToModel(ColumnMap columns)
     {
         var weights = new List<Weight>();
@@ -78,6 +81,6 @@ internal sealed record ModelWeights(VBuffer<float>[] Weights, float[] Biases, st
                     weights.Add(new Weight(column, output, value));
             }
         }
-        return new LinearModel([.. weights], Array.ConvertAll(Biases, bias => (double)bias));
+        return new LinearModel([.. weights], Array.ConvertAll(Biases, bias => float.IsFinite(bias) ? bias : 0.0));
     }
 }

@@ -75,6 +75,10 @@ internal static class OptionChecks
         );
         Positive(nameof(options.NumberOfThreads), options.NumberOfThreads);
         Positive(nameof(options.MaximumMemoryInBytes), options.MaximumMemoryInBytes);
+        if (options.Cluster is { Size: > 1 } ranks && (ranks.Rank < 0 || ranks.Rank >= ranks.Size))
+            throw new ArgumentException(
+                $"Cluster has the Rank {ranks.Rank} and the Size {ranks.Size}. Number the ranks from 0 to Size - 1."
+            );
         if (options.SpillFolder is { } folder && (string.IsNullOrWhiteSpace(folder) || folder.Contains('\0')))
         {
             throw new ArgumentException(

@@ -68,10 +68,7 @@ internal static class RankAgreement
             claims.Add(new Claim($"the option {option.Key}", option.Value?.ToJsonString() ?? "null", "Give every rank the same options."));
         }
 
-        var all = Array.ConvertAll(
-            cluster.Share(JsonSerializer.SerializeToUtf8Bytes(new Statement(seed, claims))),
-            bytes => JsonSerializer.Deserialize<Statement>(bytes)!
-        );
+        var all = Array.ConvertAll(cluster.Share(JsonSerializer.SerializeToUtf8Bytes(new Statement(seed, claims))), Parse);
         for (var i = 0; i < all[0].Claims.Count; i++)
         {
             var first = all[0].Claims[i];
@@ -90,6 +87,22 @@ internal static class RankAgreement
 
     private static JsonSerializerOptions Json { get; } =
         new() { NumberHandling = System.Text.Json.Serialization.JsonNumberHandling.AllowNamedFloatingPointLiterals };
+
+    /// <summary>This is the first exchange of bytes, so a transport that changes them shows here.</summary>
+    private static Statement Parse(byte[] bytes)
+    {
+        try
+        {
+            return JsonSerializer.Deserialize<Statement>(bytes)!;
+        }
+        catch (JsonException error)
+        {
+            throw new InvalidOperationException(
+                "A message from a rank arrived damaged. The Cluster's Sum(Span<long>) must add exactly, in 64-bit integers.",
+                error
+            );
+        }
+    }
 
     private static string Text(object value) => Convert.ToString(value, CultureInfo.InvariantCulture)!;
 
