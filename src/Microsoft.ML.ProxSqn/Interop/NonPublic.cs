@@ -43,15 +43,13 @@ internal static class NonPublic
             false
         );
 
-    public static SchemaShape.Column ScalarColumn(string name, DataViewType type) =>
-        New<SchemaShape.Column>(
-            [typeof(string), typeof(SchemaShape.Column.VectorKind), typeof(DataViewType), typeof(bool), typeof(SchemaShape)],
-            name,
-            SchemaShape.Column.VectorKind.Scalar,
-            type,
-            false,
-            null
-        );
+    /// <summary>One of a context's catalogs, on another host.</summary>
+    public static TCatalog Catalog<TCatalog>(IHostEnvironment environment) => New<TCatalog>([Environment], environment);
+
+    public static SchemaShape.Column ScalarColumn(string name, DataViewType type) => ScalarColumn(name, type, isKey: false, null);
+
+    public static SchemaShape.Column AsUInt32Key(SchemaShape.Column key) =>
+        ScalarColumn(key.Name, NumberDataViewType.UInt32, isKey: true, key.Annotations);
 
     /// <summary>A linear or a Poisson regression model.</summary>
     public static TModel RegressionModel<TModel>(IHostEnvironment environment, VBuffer<float> weights, float bias)
@@ -175,6 +173,16 @@ internal static class NonPublic
             label,
             "Score",
             "PredictedLabel"
+        );
+
+    private static SchemaShape.Column ScalarColumn(string name, DataViewType type, bool isKey, SchemaShape? annotations) =>
+        New<SchemaShape.Column>(
+            [typeof(string), typeof(SchemaShape.Column.VectorKind), typeof(DataViewType), typeof(bool), typeof(SchemaShape)],
+            name,
+            SchemaShape.Column.VectorKind.Scalar,
+            type,
+            isKey,
+            annotations
         );
 
     private static T New<T>(Type[] signature, params object?[] arguments) => (T)New(typeof(T), signature, arguments);

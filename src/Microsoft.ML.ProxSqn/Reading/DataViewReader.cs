@@ -19,11 +19,13 @@ internal sealed record InputColumns(
 }
 
 /// <summary>
-/// Reads an <see cref="IDataView"/> through one cursor on the calling thread, as a set of cursors would split the rows
-/// differently from run to run. Packing on a second thread is slower, as the rows would have to change caches.
+/// Reads an <see cref="IDataView"/> through one cursor on the calling thread. Behind that cursor ML.NET already runs a pipeline's
+/// transforms on a set of cursors, merged in order. Packing on a second thread is slower, as the rows would have to change caches.
 /// </summary>
 internal sealed class DataViewReader(Resources resources, IDataView view, InputColumns columns, LabelDomain domain) : IBlockReader
 {
+    private bool _isFirstRead = true;
+
     public int Width { get; } = ((VectorDataViewType)columns.Features.Type).Size;
 
     /// <summary>Multiplies the weight of positive rows.</summary>
@@ -32,8 +34,19 @@ internal sealed class DataViewReader(Resources resources, IDataView view, InputC
     /// <summary>Whether rows get the keys that folds go by: their sampling key, their time, or else the hash of their features.</summary>
     public bool HasKeys { get; init; }
 
+    /// <summary>The features whose missing values cost no row.</summary>
+    public IReadOnlySet<int>? Excluded { get; init; }
+
+    /// <summary>Hears why the first read skips rows.</summary>
+    public SkippedRows? Skipped { get; init; }
+
+    /// <summary>Hears the first read's offsets.</summary>
+    public OffsetSurvey? Offsets { get; init; }
+
     public long Read(Action<RowBlock> sink)
     {
+        var (skipped, offsets) = _isFirstRead ? (Skipped, Offsets) : default;
+        _isFirstRead = false;
         var parts =
             (columns.Weight is null && PositiveWeight == 1 ? 0 : BlockParts.Weights)
             | (columns.Offset is null ? 0 : BlockParts.Offsets)
@@ -41,12 +54,14 @@ internal sealed class DataViewReader(Resources resources, IDataView view, InputC
         using var buffer = new RowBuffer(resources.Arena, Width, parts)
         {
             HashesRows = HasKeys && (columns.SamplingKey ?? columns.Time) is null,
+            Excluded = Excluded,
+            Skipped = skipped,
         };
         using var cursor = new Cursor(resources, view, columns, domain, PositiveWeight);
 
         for (var more = true; more;)
         {
-            more = cursor.Fill(buffer);
+            more = cursor.Fill(buffer, offsets);
             if (buffer.Pack() is { } block)
                 sink(block);
         }
@@ -62,6 +77,7 @@ internal sealed class DataViewReader(Resources resources, IDataView view, InputC
         private readonly DataViewRowCursor _cursor;
         private readonly InputColumns _columns;
         private readonly LabelCheck _labelCheck;
+        private readonly SparseRowSorter _sorter;
         private readonly Func<ulong>? _key;
         private readonly double _positiveWeight,
             _largestOffset;
@@ -78,6 +94,7 @@ internal sealed class DataViewReader(Resources resources, IDataView view, InputC
             _labelCheck = new LabelCheck(columns.Label.Name, domain);
             _largestOffset = domain is LabelDomain.NonNegative or LabelDomain.Positive ? LargestLogarithm : float.MaxValue;
             _width = ((VectorDataViewType)columns.Features.Type).Size;
+            _sorter = new SparseRowSorter(columns.Features.Name, _width);
             _cursor = view.GetRowCursor([
                 columns.Features,
                 columns.Label,
@@ -99,7 +116,7 @@ internal sealed class DataViewReader(Resources resources, IDataView view, InputC
 
         /// <summary>Reads until the buffer is full, and tells whether there may be more.</summary>
         [MethodImpl(Jit.Hot)]
-        public unsafe bool Fill(RowBuffer buffer)
+        public unsafe bool Fill(RowBuffer buffer, OffsetSurvey? offsets)
         {
             while (!buffer.IsFull)
             {
@@ -112,10 +129,14 @@ internal sealed class DataViewReader(Resources resources, IDataView view, InputC
                     weight = _weight?.Read() ?? 1,
                     offset = _offset?.Read() ?? 0;
                 if (!(double.IsFinite(label + weight + offset) && weight > 0))
+                {
+                    buffer.Skipped?.Add(label, weight, offset);
                     continue;
+                }
                 label = _labelCheck.Admit(label, RowsMet);
                 if (Math.Abs(offset) > _largestOffset)
                     throw OffsetTooLarge(offset);
+                offsets?.Add(offset, label, weight);
                 if (_positiveWeight != 1 && label > 0)
                 {
                     // A share stands for a positive row and a negative one, of which only the first gains weight.
@@ -127,10 +148,15 @@ internal sealed class DataViewReader(Resources resources, IDataView view, InputC
                 if (_row.Length != _width)
                     throw WrongLength();
                 var values = _row.GetValues();
-                fixed (float* first = values)
-                fixed (int* indices = _row.GetIndices())
+                var indices = _row.GetIndices();
+                if (values.Length > RowBuffer.MostValuesInRow)
+                    throw TooLong(values.Length);
+                if (!SparseIndices.RiseWithin(indices, _width))
+                    _sorter.Sort(ref values, ref indices, RowsMet);
+                fixed (float* firstValue = values)
+                fixed (int* firstIndex = indices)
                 {
-                    buffer.Add(first, indices, values.Length, label, weight, offset);
+                    buffer.Add(firstValue, firstIndex, values.Length, label, weight, offset);
                 }
                 if (_key is not null)
                     buffer.SetKey(_key());
@@ -145,6 +171,12 @@ internal sealed class DataViewReader(Resources resources, IDataView view, InputC
                 $"Row {RowsMet:N0} of the feature column '{_columns.Features.Name}' "
                     + $"has {_row.Length} values, but the column's type says {_width}. "
                     + "Give every row that many, or correct the size in [VectorType]."
+            );
+
+        private ArgumentException TooLong(int values) =>
+            new(
+                $"Row {RowsMet:N0} of the feature column '{_columns.Features.Name}' stores {values:N0} values, "
+                    + $"and {RowBuffer.MostValuesInRow:N0} is the most. Make the rows sparse, or use fewer features."
             );
 
         private ArgumentException OffsetTooLarge(double offset) =>

@@ -1,49 +1,17 @@
 using Microsoft.ML.Trainers.ProxSqn.Losses;
 using Microsoft.ML.Trainers.ProxSqn.Problems;
 using Microsoft.ML.Trainers.ProxSqn.Reporting;
-using Microsoft.ML.Trainers.ProxSqn.Rows;
 using Microsoft.ML.Trainers.ProxSqn.Selection;
 using Microsoft.ML.Trainers.ProxSqn.Solver;
 using static System.FormattableString;
 
 namespace Microsoft.ML.Trainers.ProxSqn;
 
-/// <summary>Warns of what a user would not expect in the data, the choice of penalty or the solution.</summary>
+/// <summary>Warns of what a user would not expect in the choice of penalty or in the solution.</summary>
 internal sealed class FitWarnings(Problem problem, FitSettings settings, FitLog log)
 {
     /// <summary>Below this share of the null objective, the loss and its curvature have vanished for every row.</summary>
     private const double Vanished = 1e-5;
-
-    private const int MostNamedClasses = 5;
-
-    /// <summary>What is wrong with the rows, before any solving.</summary>
-    public void OfData(string labelColumn, SlotNames names, long skipped)
-    {
-        var statistics = problem.Statistics;
-        if (skipped > 0)
-        {
-            log.Warn(
-                Invariant($"Skipped {skipped:N0} of {skipped + problem.Source.Totals.Rows:N0} rows for a missing or infinite ")
-                    + "label, feature or offset, or a weight that is not above 0. "
-                    + "If it is features that are missing, mlContext.Transforms.ReplaceMissingValues keeps those rows."
-            );
-        }
-
-        var isOneClass = problem.Loss.Domain is LabelDomain.Binary or LabelDomain.Share
-            ? statistics.PositiveRows == 0 || (statistics.PositiveRows == statistics.Rows && statistics.MeanLabel > 1 - 1e-9)
-            : statistics.ClassShares.Length == 1;
-        if (isOneClass)
-            log.Warn($"Every row of the label column '{labelColumn}' is of one class, so the model always predicts that class.");
-        if (Array.IndexOf(statistics.ClassShares, 0) < 0)
-            return;
-
-        var empty = Enumerable.Range(0, statistics.ClassShares.Length).Where(k => statistics.ClassShares[k] == 0).ToList();
-        log.Warn(
-            $"The label column '{labelColumn}' has no rows of {empty.Count} class{(empty.Count == 1 ? "" : "es")} "
-                + $"({string.Join(", ", empty.Take(MostNamedClasses).Select(k => $"'{names.Classes![k]}'"))}{(empty.Count > MostNamedClasses ? ", ..." : "")}), "
-                + "which the model will never predict."
-        );
-    }
 
     /// <summary>What is wrong with the penalty, given or chosen.</summary>
     public void OfPenalty(Fit fit)

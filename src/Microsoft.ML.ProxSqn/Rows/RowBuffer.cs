@@ -7,6 +7,10 @@ namespace Microsoft.ML.Trainers.ProxSqn.Rows;
 internal sealed unsafe class RowBuffer : IDisposable
 {
     public const int MostRows = 2048;
+
+    /// <summary>A block is one span of bytes, and must hold four rows at eight bytes a value.</summary>
+    public const int MostValuesInRow = 60_000_000;
+
     private const int UsualValues = 1 << 16;
 
     private readonly Arena _arena;
@@ -52,6 +56,12 @@ internal sealed unsafe class RowBuffer : IDisposable
 
     /// <summary>Whether a row's key is the hash of its features, rather than what <see cref="SetKey"/> was given.</summary>
     public bool HashesRows { get; init; }
+
+    /// <summary>The columns in which a value that is not finite counts as 0, rather than costing its row.</summary>
+    public IReadOnlySet<int>? Excluded { get; init; }
+
+    /// <summary>Hears of each value that costs a row.</summary>
+    public SkippedRows? Skipped { get; init; }
 
     /// <summary>Dense kernels take four rows at a time, so even very long rows are packed in fours.</summary>
     public bool IsFull
@@ -172,7 +182,7 @@ internal sealed unsafe class RowBuffer : IDisposable
         {
             var length = _starts[row + 1] - start;
             Packing.Inspect(_values + start, length, out var finite, out _);
-            if (finite)
+            if (finite || ClearExcluded(start, length))
             {
                 CopyPart(_values + start, _values + _used, 4L * length);
                 if (length < _width)
@@ -189,6 +199,27 @@ internal sealed unsafe class RowBuffer : IDisposable
             start += length;
         }
         Count = kept;
+    }
+
+    /// <summary>Tells whether the row is usable once its excluded values that are not finite are 0.</summary>
+    [MethodImpl(Jit.Hot)]
+    private bool ClearExcluded(int start, int length)
+    {
+        var isUsable = true;
+        for (var at = start; at < start + length; at++)
+        {
+            if (float.IsFinite(_values[at]))
+                continue;
+            var column = length == _width ? at - start : _indices[at];
+            if (Excluded?.Contains(column) == true)
+            {
+                _values[at] = 0;
+                continue;
+            }
+            Skipped?.AddFeature(column);
+            isUsable = false;
+        }
+        return isUsable;
     }
 
     private void Grow(int length)

@@ -1,5 +1,9 @@
 using System.Globalization;
 using Microsoft.ML.Data;
+using Microsoft.ML.Runtime;
+using Microsoft.ML.Trainers.ProxSqn.Interop;
+using Microsoft.ML.Trainers.ProxSqn.Reading;
+using Microsoft.ML.Trainers.ProxSqn.Rows;
 using Microsoft.ML.Transforms;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Trainers;
@@ -7,32 +11,61 @@ namespace Microsoft.ML.Trainers.ProxSqn.Trainers;
 /// <summary>The classes of a multiclass label.</summary>
 internal static class ClassLabels
 {
+    /// <summary>Up to this many classes, even a row for each is soon fitted.</summary>
+    private const int FewClasses = 1000;
+
+    /// <summary>With fewer rows a class than this, most classes have one row, and nothing can be learned or validated.</summary>
+    private const int LeastRowsPerClass = 2;
+
+    private const string IdentifierCure =
+        "If it is an identifier, set LabelColumnName to the column of classes; to predict a number, use mlContext.Regression.Trainers.ProxSqn";
+
     /// <summary>Numeric labels become keys in rising order, so that <c>MapKeyToValue</c> turns a prediction back into the number.</summary>
-    public static ValueToKeyMappingEstimator ToKeys(string label) =>
-        new MLContext(0).Transforms.Conversion.MapValueToKey(label, keyOrdinality: ValueToKeyMappingEstimator.KeyOrdinality.ByValue);
+    public static ValueToKeyMappingEstimator ToKeys(TransformsCatalog transforms, string label) =>
+        transforms.Conversion.MapValueToKey(label, keyOrdinality: ValueToKeyMappingEstimator.KeyOrdinality.ByValue);
 
     /// <summary>What gives the data a key label, or null if it has one. Finding a numeric label's classes takes a read of that column.</summary>
-    public static ITransformer? FitKeys(IDataView data, string label, Action throwIfCancelled)
+    public static ITransformer? FitKeys(IHostEnvironment environment, IDataView data, string label, Action throwIfCancelled)
     {
         if (data.Schema[label].Type is KeyDataViewType)
             return null;
 
-        var watched = new MLContext(0).Data.FilterByCustomPredicate<NoColumns>(
-            data,
-            _ =>
-            {
-                throwIfCancelled();
-                return false;
-            }
-        );
-        var keys = ToKeys(label).Fit(watched);
-        if (Names(keys.GetOutputSchema(data.Schema)[label]).FirstOrDefault(name => name.Contains('.')) is not { } fraction)
+        // With a seed of its own, the host leaves the context's random numbers alone.
+        var host = environment.Register("ProxSqn", seed: 0);
+        var watched = NonPublic
+            .Catalog<DataOperationsCatalog>(host)
+            .FilterByCustomPredicate<NoColumns>(
+                data,
+                _ =>
+                {
+                    throwIfCancelled();
+                    return false;
+                }
+            );
+        var keys = Fit(ToKeys(NonPublic.Catalog<TransformsCatalog>(host), label), watched, label);
+        if (Names(keys.GetOutputSchema(data.Schema)[label]).FirstOrDefault(IsFraction) is not { } fraction)
             return keys;
         throw new ArgumentException(
             ReportText.Printable(
                 $"The label column '{label}' holds {fraction}, which does not look like a class. "
                     + "To predict a number, use mlContext.Regression.Trainers.ProxSqn; "
                     + $"if these are classes, add mlContext.Transforms.Conversion.MapValueToKey(\"{label}\") before the trainer."
+            )
+        );
+    }
+
+    /// <summary>Throws if nearly every row is a class of its own, as the fit would take very long and mean nothing.</summary>
+    public static void CheckNotIdentifiers(string label, ColumnStatistics statistics)
+    {
+        var classes = 0L;
+        foreach (var share in statistics.ClassShares)
+            classes += share > 0 ? 1 : 0;
+        if (classes <= FewClasses || statistics.Rows >= LeastRowsPerClass * classes)
+            return;
+        throw new ArgumentException(
+            ReportText.Printable(
+                $"The label column '{label}' has {classes:N0} classes in {statistics.Rows:N0} rows, so most have a single row. "
+                    + $"{IdentifierCure}; otherwise merge the rare classes."
             )
         );
     }
@@ -45,7 +78,8 @@ internal static class ClassLabels
         if (count > MostClasses)
         {
             throw new ArgumentException(
-                $"The label column '{label.Name}' has {count:N0} classes, and {MostClasses:N0} is the most. Make its keys with MapValueToKey."
+                $"The label column '{label.Name}' has {count:N0} classes, and {MostClasses:N0} is the most. "
+                    + $"{IdentifierCure}; if few of its keys occur, make them with MapValueToKey."
             );
         }
         if (label.Annotations.Schema.GetColumnOrNull("KeyValues")?.Type is not VectorDataViewType values || values.Size != (int)count)
@@ -57,6 +91,42 @@ internal static class ClassLabels
             ? read(label)
             : (string[])read.Method.GetGenericMethodDefinition().MakeGenericMethod(values.ItemType.RawType).Invoke(null, [label])!;
     }
+
+    /// <summary>ML.NET fails on a null array when it has no values to sort.</summary>
+    private static ValueToKeyMappingTransformer Fit(ValueToKeyMappingEstimator toKeys, IDataView data, string label)
+    {
+        try
+        {
+            return toKeys.Fit(data);
+        }
+        catch (ArgumentNullException)
+        {
+            if (HasValue(data, data.Schema[label]))
+                throw;
+            throw new InvalidOperationException(
+                ReportText.Printable(
+                    $"The label column '{label}' is missing in every row, or the data has no rows. "
+                        + "Check the source, any filters, and the loader's separator and column types."
+                )
+            );
+        }
+    }
+
+    private static bool HasValue(IDataView data, DataViewSchema.Column column)
+    {
+        using var cursor = data.GetRowCursor([column]);
+        var number = NumberReader.For(cursor, column);
+        while (cursor.MoveNext())
+        {
+            if (!double.IsNaN(number.Read()))
+                return true;
+        }
+        return false;
+    }
+
+    /// <summary>A large whole number is written with a point too, as in 1.23E+09.</summary>
+    private static bool IsFraction(string name) =>
+        name.Contains('.') && !double.IsInteger(double.Parse(name, CultureInfo.InvariantCulture));
 
     private static string[] KeyValues<T>(DataViewSchema.Column label)
     {

@@ -57,7 +57,7 @@ internal sealed class ExposureEstimator : IEstimator<TransformerChain<ITransform
         var rate = _createTrainer(options).Fit(new LogExposureView(input, _exposure, options.OffsetColumnName));
 
         // An expression takes few numeric types, and only the one that it was made for, so it gets a copy that is dropped again.
-        var (transforms, copy) = (new MLContext(0).Transforms, Unused($"ProxSqn.Exposure({_exposure})", names));
+        var (transforms, copy) = (StockContext.Shared.Transforms, Unused($"ProxSqn.Exposure({_exposure})", names));
         var convert = transforms.Conversion.ConvertType(copy, _exposure, DataKind.Double).Fit(input);
         var rates = rate.Transform(convert.Transform(input));
         var multiply = transforms.Expression(Score, "(rate, exposure) => single(rate * exposure)", Score, copy).Fit(rates);

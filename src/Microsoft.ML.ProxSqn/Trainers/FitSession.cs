@@ -44,6 +44,7 @@ internal sealed class FitSession(IHostEnvironment environment, ProxSqnOptionsBas
                 log.Warn(binding);
             resources.ThrowIfCancelled();
             var input = new TrainingInput(
+                environment,
                 options,
                 scalarLoss?.Domain ?? LabelDomain.Classes,
                 data,
@@ -70,7 +71,7 @@ internal sealed class FitSession(IHostEnvironment environment, ProxSqnOptionsBas
         if (_cluster is not null)
             seed = RankAgreement.Check(_cluster, options, isPath, seed, input, start);
         var settings = OptionChecks.ToSettings(options, seed);
-        var rules = new ResolvedRules(options, names, width);
+        var rules = input.Rules;
         start?.CheckAgainst(options.FeatureColumnName, width, names.Classes);
 
         var foldReader =
@@ -95,7 +96,7 @@ internal sealed class FitSession(IHostEnvironment environment, ProxSqnOptionsBas
         if (loader.SpillFailure is { } failure)
             log.Warn(failure);
         if (source.Totals.Rows == 0)
-            throw NoUsableRow(loader.RowsSkipped);
+            throw NoUsableRow(input, loader.RowsSkipped);
 
         var folds = foldReader?.Divide(source, options.NumberOfFolds, loss.Domain);
         var problem = new Problem(
@@ -104,7 +105,8 @@ internal sealed class FitSession(IHostEnvironment environment, ProxSqnOptionsBas
             new WorkCounter()
         );
         if (folds?.Training is not null)
-            CheckBothHaveRows(problem.Statistics, loader.RowsSkipped);
+            CheckBothHaveRows(input, problem.Statistics, loader.RowsSkipped);
+        ClassLabels.CheckNotIdentifiers(options.LabelColumnName, problem.Statistics);
 
         var reporter = new Reporter(problem, settings, names, log, options.Progress)
         {
@@ -114,38 +116,41 @@ internal sealed class FitSession(IHostEnvironment environment, ProxSqnOptionsBas
             OffsetColumn = options.OffsetColumnName,
             FoldColumn = options.TimeColumnName ?? options.SamplingKeyColumnName,
         };
-        new FitWarnings(problem, settings, log).OfData(options.LabelColumnName, names, loader.RowsSkipped);
+        WarnOfData(input, problem, loader.RowsSkipped, new DataWarnings(log));
 
         using var fitter = new Fitter(problem, folds, settings, reporter.OnStage, reporter.OnPathStep);
         var fits = isPath ? fitter.FitPath() : [fitter.Fit(start?.ToModel(source.Columns))];
         return new FitResult(input.Schema, names.Classes, reporter.Conclude(fits, isPath));
     }
 
-    private void CheckBothHaveRows(ColumnStatistics statistics, long skipped)
+    private void WarnOfData(TrainingInput input, Problem problem, long skipped, DataWarnings warnings)
+    {
+        if (skipped > 0)
+            warnings.OfSkippedRows(skipped, problem.Source.Totals.Rows, SkipCause.Describe(input, options));
+        if (input.Offsets is { } offsets)
+            warnings.OfOffsets(options.OffsetColumnName!, offsets);
+        if (input.HasNumericClasses)
+            warnings.OfNumericClasses(options.LabelColumnName, input.Names.Classes!);
+        warnings.OfClassShares(options.LabelColumnName, input.Names.Classes, problem.Loss.Domain, problem.Statistics);
+    }
+
+    private void CheckBothHaveRows(TrainingInput input, ColumnStatistics statistics, long skipped)
     {
         if (statistics.Rows == 0)
-            throw NoUsableRow(skipped);
+            throw NoUsableRow(input, skipped);
         if (statistics.HeldOutWeight == 0)
             throw new InvalidOperationException(
                 "validationData has no usable row. Check its source and filters, or call Fit without it to cross-validate."
             );
     }
 
-    private InvalidOperationException NoUsableRow(long skipped)
-    {
-        var others =
-            (options.OffsetColumnName is { } offset ? $" or '{offset}'" : "")
-            + (options.ExampleWeightColumnName is { } weight ? $", or a weight in '{weight}' that is not above 0" : "");
-        return new InvalidOperationException(
+    private InvalidOperationException NoUsableRow(TrainingInput input, long skipped) =>
+        new(
             ReportText.Printable(
                 skipped == 0
                     ? $"The data has no rows to read '{options.FeatureColumnName}' and '{options.LabelColumnName}' from. "
                         + "Check the source and any filters."
-                    : $"None of the {skipped:N0} rows is usable: "
-                        + $"each has a missing or infinite value in '{options.FeatureColumnName}' or '{options.LabelColumnName}'{others}. "
-                        + "Check the loader's separator and column types, "
-                        + $"or add mlContext.Transforms.ReplaceMissingValues(\"{options.FeatureColumnName}\") before the trainer."
+                    : $"None of the {skipped:N0} rows is usable. {SkipCause.Describe(input, options)}"
             )
         );
-    }
 }

@@ -27,6 +27,8 @@ internal sealed class LogExposureView : IDataView
 
     public DataViewSchema Schema { get; }
 
+    public string ExposureName => _exposure.Name;
+
     public bool CanShuffle => false;
 
     public long? GetRowCount() => _source.GetRowCount();

@@ -72,7 +72,7 @@ public abstract class ProxSqnTrainerBase<TTransformer, TModel> : ITrainerEstimat
         // A stock trainer that is never fitted knows the annotations of the score columns. It is shown a label of the one type that
         // it takes.
         var (label, features) = (Settings.LabelColumnName, Settings.FeatureColumnName);
-        var stock = new MLContext(0);
+        var stock = StockContext.Shared;
         var shown = new SchemaShape(inputSchema.Where(column => column.Name == label || column.Name == features));
         if (_loss is not null)
         {
@@ -81,9 +81,13 @@ public abstract class ProxSqnTrainerBase<TTransformer, TModel> : ITrainerEstimat
                 : (DataViewType)NumberDataViewType.Single;
             shown = new SchemaShape(shown.Select(column => column.Name == label ? NonPublic.ScalarColumn(label, type) : column));
         }
-        else if (!shown.First(column => column.Name == label).IsKey)
+        else if (shown.First(column => column.Name == label).IsKey)
         {
-            shown = ClassLabels.ToKeys(label).GetOutputSchema(shown);
+            shown = new SchemaShape(shown.Select(column => column.Name == label ? NonPublic.AsUInt32Key(column) : column));
+        }
+        else
+        {
+            shown = ClassLabels.ToKeys(stock.Transforms, label).GetOutputSchema(shown);
         }
 
         var scores = StockTrainer(stock, label, features).GetOutputSchema(shown).Where(column => !shown.Contains(column)).ToList();

@@ -18,6 +18,9 @@ internal sealed class ResolvedRules
     /// <summary>The limits of a feature that no rule matches.</summary>
     public FeatureLimits Usual { get; }
 
+    /// <summary>The features that a rule excludes.</summary>
+    public HashSet<int> Excluded { get; } = [];
+
     /// <summary>The features whose bounds keep them away from zero.</summary>
     public IEnumerable<int> NeverZero => _limits?.Where(pair => pair.Value.Rest != 0).Select(pair => pair.Key) ?? [];
 
@@ -29,7 +32,7 @@ internal sealed class ResolvedRules
 
     private Dictionary<int, FeatureLimits> Resolve(ProxSqnOptionsBase options, SlotNames names, int width)
     {
-        var (limits, excluded) = (new Dictionary<int, FeatureLimits>(), new HashSet<int>());
+        var limits = new Dictionary<int, FeatureLimits>();
         foreach (var rule in options.FeatureRules)
         {
             foreach (var feature in Match(rule, options.FeatureColumnName, names, width))
@@ -41,10 +44,10 @@ internal sealed class ResolvedRules
                     rule.UpperBound ?? old.Upper
                 );
                 if (rule.Exclude)
-                    excluded.Add(feature);
+                    Excluded.Add(feature);
             }
         }
-        foreach (var feature in excluded)
+        foreach (var feature in Excluded)
             limits[feature] = new FeatureLimits(1, 0, 0);
         foreach (var (feature, own) in limits.Where(pair => pair.Value.Lower > pair.Value.Upper))
         {

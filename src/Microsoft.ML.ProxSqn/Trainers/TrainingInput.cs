@@ -1,4 +1,5 @@
 using Microsoft.ML.Data;
+using Microsoft.ML.Runtime;
 using Microsoft.ML.Trainers.ProxSqn.Reading;
 using Microsoft.ML.Trainers.ProxSqn.Rows;
 using Microsoft.ML.Trainers.ProxSqn.Threading;
@@ -12,13 +13,22 @@ internal sealed class TrainingInput
     private readonly ProxSqnOptionsBase _options;
     private readonly IDataView _data;
     private readonly IDataView? _validation;
+    private ResolvedRules? _rules;
 
+    /// <param name="environment">The trainer's ML.NET environment.</param>
     /// <param name="options">The checked options.</param>
     /// <param name="domain">The labels that the loss takes.</param>
     /// <param name="data">The training rows.</param>
     /// <param name="validation">The rows to judge penalties by, if any.</param>
     /// <param name="throwIfCancelled">Ends a long read.</param>
-    public TrainingInput(ProxSqnOptionsBase options, LabelDomain domain, IDataView data, IDataView? validation, Action throwIfCancelled)
+    public TrainingInput(
+        IHostEnvironment environment,
+        ProxSqnOptionsBase options,
+        LabelDomain domain,
+        IDataView data,
+        IDataView? validation,
+        Action throwIfCancelled
+    )
     {
         var checks = new SchemaChecks(data.Schema);
         checks.Check(options, domain);
@@ -27,7 +37,7 @@ internal sealed class TrainingInput
         else
             CheckValidation(options, domain, data.Schema, validation.Schema);
 
-        var keys = domain == LabelDomain.Classes ? ClassLabels.FitKeys(data, options.LabelColumnName, throwIfCancelled) : null;
+        var keys = domain == LabelDomain.Classes ? ClassLabels.FitKeys(environment, data, options.LabelColumnName, throwIfCancelled) : null;
         (_options, _data, _validation) = (
             options,
             keys?.Transform(data) ?? data,
@@ -37,12 +47,34 @@ internal sealed class TrainingInput
             Schema[options.FeatureColumnName],
             domain == LabelDomain.Classes ? ClassLabels.Names(Schema[options.LabelColumnName]) : null
         );
+        HasKeyLabel = data.Schema[options.LabelColumnName].Type is KeyDataViewType;
+        HasNumericClasses = keys is not null && data.Schema[options.LabelColumnName].Type is NumberDataViewType;
+        ExposureColumn = (data as LogExposureView)?.ExposureName;
+        if (domain is LabelDomain.NonNegative or LabelDomain.Positive && options.OffsetColumnName is not null && ExposureColumn is null)
+            Offsets = new OffsetSurvey();
     }
 
     /// <summary>The schema that the model is trained on.</summary>
     public DataViewSchema Schema => _data.Schema;
 
     public SlotNames Names { get; }
+
+    /// <summary>Resolved when first needed, which is after the ranks have compared their slot names.</summary>
+    public ResolvedRules Rules => _rules ??= new ResolvedRules(_options, Names, Width);
+
+    public bool HasKeyLabel { get; }
+
+    /// <summary>Whether the classes came as numbers, which were made keys here.</summary>
+    public bool HasNumericClasses { get; }
+
+    /// <summary>The column of whose values the offsets are the logarithms, if they are made here.</summary>
+    public string? ExposureColumn { get; }
+
+    /// <summary>Why rows were skipped, once they are read.</summary>
+    public SkippedRows Skipped { get; } = new();
+
+    /// <summary>What the user's own offsets for a log link are like, once they are read.</summary>
+    public OffsetSurvey? Offsets { get; }
 
     public int Width => ((VectorDataViewType)Schema[_options.FeatureColumnName].Type).Size;
 
@@ -108,7 +140,14 @@ internal sealed class TrainingInput
             SamplingKey = hasKeys && Basis == FoldBasis.SamplingKey ? Optional(_options.SamplingKeyColumnName) : null,
             Time = hasKeys && Basis == FoldBasis.Time ? Optional(_options.TimeColumnName) : null,
         };
-        return new DataViewReader(resources, view, columns, domain) { PositiveWeight = _options.PositiveWeight, HasKeys = hasKeys };
+        return new DataViewReader(resources, view, columns, domain)
+        {
+            PositiveWeight = _options.PositiveWeight,
+            HasKeys = hasKeys,
+            Excluded = Rules.Excluded,
+            Skipped = Skipped,
+            Offsets = Offsets,
+        };
 
         DataViewSchema.Column? Optional(string? name) => name is null ? null : view.Schema[name];
     }
