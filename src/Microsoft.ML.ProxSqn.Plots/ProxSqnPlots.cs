@@ -1,4 +1,5 @@
 using Microsoft.ML.Trainers.ProxSqn;
+using Microsoft.ML.Trainers.ProxSqn.Reporting;
 using OxyPlot;
 using OxyPlot.Axes;
 using OxyPlot.Series;

@@ -1,6 +1,7 @@
 using System.Diagnostics;
 using System.Globalization;
 using Microsoft.ML.Trainers.ProxSqn.Problems;
+using Microsoft.ML.Trainers.ProxSqn.Selection;
 
 namespace ProxSqn.Benchmarks;
 

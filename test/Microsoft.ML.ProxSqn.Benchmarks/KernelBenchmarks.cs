@@ -89,19 +89,23 @@ public unsafe class KernelBenchmarks
     }
 
     [Benchmark]
-    public double ReadMemory() => Vectors.Sum((double*)_dense.Values, Values / 2);
+    public double ReadMemory() => Vectors.Sum(Data.AsSpan<double>(Values / 2));
 
     [Benchmark]
-    public void DenseMargins() => RowProducts.Multiply(_dense, PerColumn.Doubles, 0, PerRow.Doubles);
+    public void DenseMargins() =>
+        RowProducts.Multiply(_dense, PerColumn.AsSpan<double>(1 << 16), 0, PerRow.AsSpan<double>(Values / PerSparseRow));
 
     [Benchmark]
-    public void DenseGradient() => RowProducts.AddTransposed(_dense, PerRow.Doubles, PerColumn.Doubles);
+    public void DenseGradient() =>
+        RowProducts.AddTransposed(_dense, PerRow.AsSpan<double>(Values / PerSparseRow), PerColumn.AsSpan<double>(1 << 16));
 
     [Benchmark]
-    public void SparseMargins() => RowProducts.Multiply(_sparse, PerColumn.Doubles, 0, PerRow.Doubles);
+    public void SparseMargins() =>
+        RowProducts.Multiply(_sparse, PerColumn.AsSpan<double>(1 << 16), 0, PerRow.AsSpan<double>(Values / PerSparseRow));
 
     [Benchmark]
-    public void SparseGradient() => RowProducts.AddTransposed(_sparse, PerRow.Doubles, PerColumn.Doubles);
+    public void SparseGradient() =>
+        RowProducts.AddTransposed(_sparse, PerRow.AsSpan<double>(Values / PerSparseRow), PerColumn.AsSpan<double>(1 << 16));
 
     [Benchmark]
     public float MultiplyAdds()
@@ -144,5 +148,5 @@ public unsafe class KernelBenchmarks
     public void DoubleRankUpdate() => RankUpdate.AddLower((double*)_dense.Values, Depth, Size + 8, Size, Matrix.Doubles, Size + 8);
 
     [Benchmark]
-    public void Exp() => Elementary.Exp((double*)_dense.Values, Matrix.Doubles, Short);
+    public void Exp() => Elementary.Exp(Data.AsSpan<double>(Short), Matrix.AsSpan<double>(Short));
 }

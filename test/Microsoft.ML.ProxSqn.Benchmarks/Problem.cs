@@ -2,6 +2,7 @@ using System.Globalization;
 using System.Runtime.InteropServices;
 using Microsoft.ML.Trainers.ProxSqn.Losses;
 using Microsoft.ML.Trainers.ProxSqn.Problems;
+using Microsoft.ML.Trainers.ProxSqn.Selection;
 
 namespace ProxSqn.Benchmarks;
 

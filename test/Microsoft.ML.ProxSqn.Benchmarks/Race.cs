@@ -1,3 +1,4 @@
+using Microsoft.ML.Trainers.ProxSqn.Folds;
 using Microsoft.ML.Trainers.ProxSqn.Problems;
 
 namespace ProxSqn.Benchmarks;

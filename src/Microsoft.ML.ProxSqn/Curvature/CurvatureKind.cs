@@ -4,7 +4,7 @@ namespace Microsoft.ML.Trainers.ProxSqn;
 public enum CurvatureKind
 {
     /// <summary>
-    /// The kind that costs the least, which is <see cref="SampledHessian"/> with its form and sample chosen by cost.
+    /// <see cref="SampledHessian"/> or <see cref="HessianFree"/>, whichever costs less for the working set at hand.
     /// It is <see cref="RankOne"/> if an option is set that only that kind has.
     /// </summary>
     Auto,
@@ -19,4 +19,10 @@ public enum CurvatureKind
 
     /// <summary>The identity, which makes the method Prox-SVRG.</summary>
     None,
+
+    /// <summary>
+    /// The sub-sampled Hessian, known only by its products with vectors, which run on all threads and need no matrix. It suits a huge
+    /// support with a ridge term, as on text.
+    /// </summary>
+    HessianFree,
 }

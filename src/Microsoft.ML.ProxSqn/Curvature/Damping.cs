@@ -9,7 +9,25 @@ namespace Microsoft.ML.Trainers.ProxSqn.Curvature;
 /// </summary>
 internal sealed class Damping(Loss loss)
 {
-    private double _damping = 1e-4;
+    /// <summary>A step of which less than this was kept calls for more, and one of which this much was kept for less.</summary>
+    private const double Short = 0.4,
+        Held = 0.7;
+
+    /// <summary>The factor by which either falls, and by which the majorization rises.</summary>
+    private const double Factor = 4.5;
+
+    /// <summary>The majorization rises to at least the first, and below the second it is dropped.</summary>
+    private const double FirstMajorization = 0.01,
+        LeastMajorization = 1e-4;
+
+    /// <summary>A pass that keeps less than this of a step has met rows that the sample lacks, and the damping jumps by this factor.</summary>
+    private const double Refused = 0.2,
+        Jump = 100;
+
+    private const double FirstDamping = 1e-4,
+        LeastDamping = 1e-12;
+
+    private double _damping = FirstDamping;
 
     /// <summary>See <see cref="Loss.Majorize"/>.</summary>
     public double Majorization { get; private set; } = loss.Majorization.First;
@@ -22,15 +40,15 @@ internal sealed class Damping(Loss loss)
     public void Learn(double accepted, double searched)
     {
         var kept = accepted * searched;
-        if (kept < 0.4)
-            Majorization = Math.Min(Math.Max(0.01, 4 * Majorization), loss.Majorization.Most);
-        else if (kept >= 0.7)
-            Majorization = Majorization > 1e-4 ? Majorization / 5 : 0;
+        if (kept < Short)
+            Majorization = Math.Min(Math.Max(FirstMajorization, Factor * Majorization), loss.Majorization.Most);
+        else if (kept >= Held)
+            Majorization = Majorization > LeastMajorization ? Majorization / Factor : 0;
 
         // A line search that stops at a wall finds no fault with the sample, but a pass that refuses the step does.
-        if (accepted < 0.2)
-            _damping = Math.Min(100 * _damping + 1e-10, 1);
-        else if (accepted >= 0.7)
-            _damping /= 4;
+        if (accepted < Refused)
+            _damping = Math.Min(Jump * (_damping + LeastDamping), 1);
+        else if (accepted >= Held)
+            _damping /= Factor;
     }
 }

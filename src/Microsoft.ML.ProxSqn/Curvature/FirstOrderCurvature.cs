@@ -1,4 +1,3 @@
-using Microsoft.ML.Trainers.ProxSqn.Hessians;
 using Microsoft.ML.Trainers.ProxSqn.Kernels;
 using Microsoft.ML.Trainers.ProxSqn.Objective;
 using Microsoft.ML.Trainers.ProxSqn.Problems;
@@ -16,8 +15,28 @@ internal class FirstOrderCurvature(Problem problem, StepSettings settings, Sampl
 {
     private const int PowerIterations = 6;
 
+    /// <summary>The bound on the smoothness is a cautious one, so steps may grow to this many times the first.</summary>
+    private const double LargestStepScale = 16;
+
+    /// <summary>A success lengthens the step by this factor. After a failure it stays below this share of the step that failed.</summary>
+    private const double Growth = 1.25,
+        BelowFailure = 0.7;
+
+    /// <summary>After so many successes in a row, that limit rises by half again.</summary>
+    private const int Forgiveness = 8;
+
+    /// <summary>The paper's own b and b_H.</summary>
+    private const int UsualBatch = 128,
+        UsualHessianBatch = 600;
+
+    /// <summary>A stage takes about one pass's worth of steps, within these limits.</summary>
+    private const int LeastSteps = 100,
+        MostSteps = 1_000_000;
+
+    private double[] _pulls = [],
+        _curvatures = [];
     private double _smoothness,
-        _largestStepScale = 16;
+        _largestStepScale = LargestStepScale;
     private int _stages,
         _successes,
         _failures;
@@ -31,7 +50,7 @@ internal class FirstOrderCurvature(Problem problem, StepSettings settings, Sampl
     protected MiniBatchEstimator Batches { get; private set; } = null!;
 
     /// <summary>b_H</summary>
-    protected int HessianBatchSize => settings.HessianBatchSize ?? (int)Math.Min(600, Math.Max(1, Batches.PoolRows - 1));
+    protected int HessianBatchSize => settings.HessianBatchSize ?? (int)Math.Min(UsualHessianBatch, Math.Max(1, Batches.PoolRows - 1));
 
     /// <summary>What the stages so far have made of the step size, as a multiple of the first.</summary>
     protected double StepScale { get; private set; } = 1;
@@ -59,14 +78,19 @@ internal class FirstOrderCurvature(Problem problem, StepSettings settings, Sampl
 
         // A step costs time in proportion to the set, so batches of short rows grow until they cost as much.
         var rowCost = problem.Source.Totals.PassCost(problem.Stride) / problem.Source.Totals.Rows + 40;
-        var batchSize = settings.BatchSize ?? (int)Math.Min(Math.Max(128, 4 * Set.Count / rowCost), Math.Max(1, Batches.PoolRows - 1));
+        var batchSize =
+            settings.BatchSize ?? (int)Math.Min(Math.Max(UsualBatch, 4 * Set.Count / rowCost), Math.Max(1, Batches.PoolRows - 1));
         var bound = Math.Max(_smoothness + Batches.MeanLipschitzConstant / batchSize, 1e-300);
         SafeStep = 1 / bound;
-        var steps = settings.StepsPerStage ?? (int)Math.Clamp(Batches.PoolRows / batchSize, 100, 1_000_000);
+        var steps = settings.StepsPerStage ?? (int)Math.Clamp(Batches.PoolRows / batchSize, LeastSteps, MostSteps);
         return new StagePlan(steps, batchSize, Batches, Averages: true, Backtracks: 0);
     }
 
-    public virtual void Step(double[] x, double[] v) => PlainStep(x, v, StepScale * (settings.StepSize ?? SafeStep));
+    public virtual bool Step(double[] x, double[] v)
+    {
+        PlainStep(x, v, StepScale * (settings.StepSize ?? SafeStep));
+        return true;
+    }
 
     public void RequestSamples() => schedule.RequestSamples(Set, PoolRows);
 
@@ -74,17 +98,17 @@ internal class FirstOrderCurvature(Problem problem, StepSettings settings, Sampl
     {
         if (length == 0)
         {
-            _largestStepScale = StepScale * 0.7;
+            _largestStepScale = StepScale * BelowFailure;
             StepScale = Math.ScaleB(StepScale, -++_failures);
             _successes = 0;
             Restart();
             return;
         }
         _failures = 0;
-        schedule.Drift(before, Secant.Between(before, after).Curvature);
-        if (++_successes % 8 == 0)
-            _largestStepScale = Math.Min(16, 1.5 * _largestStepScale);
-        StepScale = Math.Min(1.25 * StepScale, Math.Min(_largestStepScale, settings.StepSize is null ? 16 : 1));
+        schedule.NoteStep(schedule.Distance(before, Secant.Between(before, after).Curvature));
+        if (++_successes % Forgiveness == 0)
+            _largestStepScale = Math.Min(LargestStepScale, 1.5 * _largestStepScale);
+        StepScale = Math.Min(Growth * StepScale, Math.Min(_largestStepScale, settings.StepSize is null ? LargestStepScale : 1));
     }
 
     public void Dispose() { }
@@ -96,9 +120,13 @@ internal class FirstOrderCurvature(Problem problem, StepSettings settings, Sampl
     [MethodImpl(Jit.Hot)]
     protected void PlainStep(double[] x, double[] v, double stepSize)
     {
-        var (terms, curvature) = (Set.Terms, 1 / stepSize);
+        if (_pulls.Length != x.Length)
+            (_pulls, _curvatures) = (new double[x.Length], new double[x.Length]);
+        Array.Fill(_curvatures, 1 / stepSize);
+        Set.Regularizer.Admit(_curvatures);
         for (var i = 0; i < x.Length; i++)
-            x[i] = terms[i].Minimize(curvature * x[i] - v[i], curvature);
+            _pulls[i] = _curvatures[i] * x[i] - v[i];
+        Set.Regularizer.Minimize(_pulls, _curvatures, x);
     }
 
     /// <summary>L, by power iteration on sub-sampled Hessian-vector products.</summary>
@@ -108,14 +136,14 @@ internal class FirstOrderCurvature(Problem problem, StepSettings settings, Sampl
             product = new double[Set.Count];
         var random = new SplitMix(seed);
         for (var i = 0; i < product.Length; i++)
-            product[i] = Set.Terms[i].Lower < Set.Terms[i].Upper ? random.NextUniform() - 0.25 : 0;
-        var norm = Math.Sqrt(Vectors.Dot(product, product, product.Length));
+            product[i] = Set.Regularizer.Terms[i].IsFixed ? 0 : random.NextUniform() - 0.25;
+        var norm = Math.Sqrt(Vectors.Dot(product, product));
         for (var iteration = 0; iteration < PowerIterations && norm > 0; iteration++)
         {
             Array.Clear(direction);
-            Vectors.AddScaled(1 / norm, product, direction, product.Length);
+            Vectors.AddScaled(1 / norm, product, direction);
             Batches.HessianProduct(snapshot.Point, direction, HessianBatchSize, product);
-            norm = Math.Sqrt(Vectors.Dot(product, product, product.Length));
+            norm = Math.Sqrt(Vectors.Dot(product, product));
         }
         return norm;
     }

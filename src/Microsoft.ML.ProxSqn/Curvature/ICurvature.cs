@@ -16,7 +16,7 @@ internal sealed record StepSettings(
 );
 
 /// <summary>The shape of one stage.</summary>
-/// <param name="Steps">m</param>
+/// <param name="Steps">m, or its most.</param>
 /// <param name="BatchSize">b</param>
 /// <param name="Batches">Where mini-batches come from. Null if the stage is a single step, which needs none.</param>
 /// <param name="Averages">Whether the next snapshot is the average of the steps, rather than the last of them.</param>
@@ -40,8 +40,8 @@ internal interface ICurvature : IDisposable
     /// <summary>Prepares a stage from the snapshot, which may move to a new working set. A proof makes precision worth more.</summary>
     StagePlan BeginStage(Snapshot snapshot, bool aimsAtProof);
 
-    /// <summary>x ← prox^H_ηR(x − η H⁻¹ v)</summary>
-    void Step(double[] x, double[] v);
+    /// <summary>x ← prox^H_ηR(x − η H⁻¹ v). Tells whether another step in this stage is worth taking.</summary>
+    bool Step(double[] x, double[] v);
 
     /// <summary>Asks for the samples that the next stage will need from the pass that ends this one.</summary>
     void RequestSamples();

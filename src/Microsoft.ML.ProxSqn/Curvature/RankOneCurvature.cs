@@ -1,4 +1,3 @@
-using Microsoft.ML.Trainers.ProxSqn.Hessians;
 using Microsoft.ML.Trainers.ProxSqn.Kernels;
 using Microsoft.ML.Trainers.ProxSqn.Problems;
 using Microsoft.ML.Trainers.ProxSqn.Sampling;
@@ -24,9 +23,9 @@ internal sealed class RankOneCurvature(Problem problem, StepSettings settings, S
     /// <summary>Z</summary>
     private int Interval => Settings.CurvatureInterval ?? 10;
 
-    public override void Step(double[] x, double[] v)
+    public override bool Step(double[] x, double[] v)
     {
-        Vectors.AddScaled(1.0 / Interval, x, _average, x.Length);
+        Vectors.AddScaled(1.0 / Interval, x, _average);
         if (_metric.Diagonal == 0)
         {
             PlainStep(x, v, StepScale * SafeStep);
@@ -35,10 +34,11 @@ internal sealed class RankOneCurvature(Problem problem, StepSettings settings, S
         {
             // τ may be as large as one over the smallest curvature, so η keeps the diagonal part's step where a plain one is stable.
             var stepSize = Settings.StepSize * StepScale ?? Math.Min(Math.Min(1, StepScale), StepScale * SafeStep / _metric.Diagonal);
-            _metric.Step(Set.Terms, stepSize, x, v);
+            _metric.Step(Set.Regularizer, stepSize, x, v);
         }
         if (++_steps % Interval == 0)
             Renew();
+        return true;
     }
 
     protected override void Restart()
@@ -52,7 +52,7 @@ internal sealed class RankOneCurvature(Problem problem, StepSettings settings, S
         if (_steps > Interval)
         {
             _average.CopyTo(_s, 0);
-            Vectors.AddScaled(-1, _lastAverage, _s, _s.Length);
+            Vectors.AddScaled(-1, _lastAverage, _s);
             Batches.HessianProduct(_average, _s, HessianBatchSize, _y);
             _metric.Update(_s, _y, Settings.DiagonalShrinkage ?? 0.5);
         }

@@ -11,8 +11,13 @@ internal sealed class RankOneMetric(int size)
     /// <summary>The paper's ε.</summary>
     private const double LeastCosine = 1e-8;
 
+    private const double Rounding = 1e-15;
+    private const int MostIterations = 100;
+
     private readonly double[] _p = new double[size],
-        _center = new double[size];
+        _pulls = new double[size],
+        _curvatures = new double[size],
+        _next = new double[size];
 
     /// <summary>a, or 0 until a pair has been accepted.</summary>
     public double Diagonal { get; private set; }
@@ -24,9 +29,9 @@ internal sealed class RankOneMetric(int size)
     [MethodImpl(Jit.Hot)]
     public bool Update(double[] s, double[] y, double shrinkage)
     {
-        double sy = Vectors.Dot(s, y, size),
-            yy = Vectors.Dot(y, y, size),
-            ss = Vectors.Dot(s, s, size);
+        double sy = Vectors.Dot(s, y),
+            yy = Vectors.Dot(y, y),
+            ss = Vectors.Dot(s, s);
         if (!(sy > LeastCosine * Math.Sqrt(ss) * Math.Sqrt(yy) && double.IsFinite(sy / yy)))
             return false;
 
@@ -36,52 +41,55 @@ internal sealed class RankOneMetric(int size)
         for (var i = 0; i < size; i++)
             Direction[i] = (s[i] - a * y[i]) * scale;
         Array.Clear(_p);
-        Vectors.AddScaled(1 / Math.Sqrt(a * (a + Vectors.Dot(Direction, Direction, size))), Direction, _p, size);
+        Vectors.AddScaled(1 / Math.Sqrt(a * (a + Vectors.Dot(Direction, Direction))), Direction, _p);
         return true;
     }
 
-    /// <summary>x ← prox^H_ηR(x − η H⁻¹ v)</summary>
-    public void Step(PenaltyTerm[] terms, double stepSize, double[] x, double[] v)
-    {
-        x.CopyTo(_center, 0);
-        Vectors.AddScaled(-stepSize * Diagonal, v, _center, size);
-        Vectors.AddScaled(-stepSize * Vectors.Dot(Direction, v, size), Direction, _center, size);
-        Prox(terms, stepSize, _center, x);
-    }
-
     /// <summary>
-    /// y = prox^H_ηR(z) = prox_aηR(z + aβp), where β is the root of β − pᵀ(y(β) − z). That function rises and is piecewise
-    /// linear, so Newton's method, kept within a bracket, ends on the root after a few steps.
+    /// x ← prox^H_ηR(x − η H⁻¹ v). That is y(β), the plain proximal step of size aη with the gradient v − βp/η, at the root of
+    /// β − pᵀ(y(β) − x). That function rises, and for an elastic net is piecewise linear, so secants within a bracket soon end on it.
     /// </summary>
     [MethodImpl(Jit.Hot)]
-    public void Prox(PenaltyTerm[] terms, double stepSize, double[] z, double[] y)
+    public void Step(SetPenalty penalty, double stepSize, double[] x, double[] v)
     {
-        var (a, p, curvature) = (Diagonal, _p, 1 / (Diagonal * stepSize));
+        var p = _p;
+        Array.Fill(_curvatures, 1 / (Diagonal * stepSize));
+        penalty.Admit(_curvatures);
         double beta = 0,
+            lastBeta = 0,
+            lastValue = 0,
             low = double.NegativeInfinity,
             high = double.PositiveInfinity;
-        for (var iteration = 0; iteration < 100; iteration++)
+        for (var iteration = 0; iteration < MostIterations; iteration++)
         {
+            for (var i = 0; i < size; i++)
+                _pulls[i] = _curvatures[i] * x[i] - v[i] + beta / stepSize * p[i];
+            penalty.Minimize(_pulls, _curvatures, _next);
+
             double value = beta,
                 slope = 1,
                 magnitude = Math.Abs(beta);
             for (var i = 0; i < size; i++)
             {
-                y[i] = terms[i].Minimize(curvature * (z[i] + a * beta * p[i]), curvature);
-                value -= p[i] * (y[i] - z[i]);
-                magnitude += Math.Abs(p[i] * z[i]);
-                if (terms[i].IsSmoothAt(y[i]))
-                    slope -= a * p[i] * p[i] * curvature / (curvature + terms[i].L2);
+                value -= p[i] * (_next[i] - x[i]);
+                magnitude += Math.Abs(p[i] * x[i]);
+                if (_next[i] != 0 && penalty.Terms[i].IsSmoothAt(_next[i]))
+                    slope -= p[i] * p[i] / (stepSize * (_curvatures[i] + penalty.Terms[i].Curvature));
             }
-            if (!(Math.Abs(value) > 1e-15 * magnitude))
-                return;
+            if (!(Math.Abs(value) > Rounding * magnitude))
+                break;
+
+            // Single coordinates tell their slope exactly, and blocks do not.
             (low, high) = value < 0 ? (beta, high) : (low, beta);
-            var next = beta - value / Math.Max(slope, 1e-16);
+            if (iteration > 0 && penalty.Blocks.Length > 0)
+                slope = (value - lastValue) / (beta - lastBeta);
+            var next = beta - value / Math.Max(slope, Rounding);
             if (!(next > low && next < high))
                 next = (low + high) / 2;
             if (next == low || next == high)
-                return;
-            beta = next;
+                break;
+            (lastBeta, lastValue, beta) = (beta, value, next);
         }
+        _next.CopyTo(x, 0);
     }
 }

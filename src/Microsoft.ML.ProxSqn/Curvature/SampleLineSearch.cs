@@ -1,9 +1,9 @@
 using Microsoft.ML.Trainers.ProxSqn.Kernels;
-using Microsoft.ML.Trainers.ProxSqn.Losses;
 using Microsoft.ML.Trainers.ProxSqn.Memory;
 using Microsoft.ML.Trainers.ProxSqn.Objective;
 using Microsoft.ML.Trainers.ProxSqn.Problems;
 using Microsoft.ML.Trainers.ProxSqn.Rows;
+using Microsoft.ML.Trainers.ProxSqn.Threading;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Curvature;
 
@@ -12,31 +12,42 @@ namespace Microsoft.ML.Trainers.ProxSqn.Curvature;
 /// the sample's own departure from its tangent. The search is a close one because a very long row acts as a wall: it has no
 /// curvature until the step runs into it, and the next Hessian sees it only if the step ends right there.
 /// </summary>
-internal sealed unsafe class SampleLineSearch : IDisposable
+internal sealed class SampleLineSearch : IDisposable
 {
     private const double Longest = 4;
+
+    /// <summary>Wolfe's constants: a length will do if the slope there is within this share of the first. The full step gets more leeway.</summary>
+    private const double Flat = 0.1,
+        FlatEnoughAtOne = 0.3;
+
+    /// <summary>Weights land on their kinks at a length of 1, so its slopes are taken this far to either side.</summary>
+    private const double BesideOne = 1e-9;
+
+    private const double Growth = 1.6,
+        NarrowestBracket = 1e-6;
+    private const int MostTries = 50;
 
     private readonly Snapshot _snapshot;
     private readonly Problem _problem;
     private readonly double[] _step;
-    private readonly Slab _margins,
+    private readonly Rented<double> _margins,
         _changes,
         _labels,
         _weights;
-    private readonly long _rows;
+    private readonly int _rows;
     private readonly double _sampleLoss,
         _sampleSlope;
 
     public SampleLineSearch(Snapshot snapshot, RowSource sample, double[] step)
     {
-        (_snapshot, _problem, _step, _rows) = (snapshot, snapshot.Set.Problem, step, sample.Totals.Rows);
+        (_snapshot, _problem, _step, _rows) = (snapshot, snapshot.Set.Problem, step, (int)sample.Totals.Rows);
         var arena = _problem.Resources.Arena;
-        (_margins, _changes) = (arena.Rent(8 * _rows * _problem.Stride), arena.Rent(8 * _rows * _problem.Stride));
-        (_labels, _weights) = (arena.Rent(8 * _rows), arena.Rent(8 * _rows));
+        (_margins, _changes) = (arena.Array<double>((long)_rows * _problem.Stride), arena.Array<double>((long)_rows * _problem.Stride));
+        (_labels, _weights) = (arena.Array<double>(_rows), arena.Array<double>(_rows));
         using Predictor point = new(snapshot.Set, snapshot.Point),
             direction = new(snapshot.Set, step);
         using var total = sample.Sum(2, _problem.Stride, (chunks, sums) => Remember(chunks, point, direction, sums));
-        (_sampleLoss, _sampleSlope) = (total.Doubles[0], total.Doubles[1]);
+        (_sampleLoss, _sampleSlope) = (total.Span[0], total.Span[1]);
         _problem.Work.AddCheck(_rows);
     }
 
@@ -45,23 +56,23 @@ internal sealed unsafe class SampleLineSearch : IDisposable
     /// </summary>
     public double Length(bool mayLengthen)
     {
-        var start = Vectors.Dot(_snapshot.Gradient, _step, _step.Length) + _snapshot.Set.PenaltyAlong(_snapshot.Point, _step, 0).Slope;
-        var (change, slope) = At(1 - 1e-9);
-        if (!(start < 0) || (change < 0 && slope <= -0.3 * start && (slope > 0.1 * start || !mayLengthen)))
+        var start = Vectors.Dot(_snapshot.Gradient, _step) + _snapshot.Set.Regularizer.Along(_snapshot.Point, _step, 0).Slope;
+        var (change, slope) = At(1 - BesideOne);
+        if (!(start < 0) || (change < 0 && slope <= -FlatEnoughAtOne * start && (slope > Flat * start || !mayLengthen)))
             return 1;
-        if (slope < 0 && (slope = At(1 + 1e-9).Slope) > 0.1 * start)
+        if (slope < 0 && (slope = At(1 + BesideOne).Slope) > Flat * start)
             return 1;
 
         // P is convex along the step, so bisection on its slope finds the bottom.
         var (low, high) = slope < 0 ? (1, double.PositiveInfinity) : (0.0, 1.0);
-        for (var tries = 0; tries < 50 && low < Longest && high - low > 1e-6 * low; tries++)
+        for (var tries = 0; tries < MostTries && low < Longest && high - low > NarrowestBracket * low; tries++)
         {
             var length =
-                double.IsInfinity(high) ? Math.Min(1.6 * low, Longest)
+                double.IsInfinity(high) ? Math.Min(Growth * low, Longest)
                 : low == 0 ? high / (tries < 2 ? 2 : 8)
                 : Math.Sqrt(low * high);
             (change, slope) = At(length);
-            if (change < 0 && Math.Abs(slope) <= -0.1 * start)
+            if (change < 0 && Math.Abs(slope) <= -Flat * start)
                 return length;
             (low, high) = slope < 0 ? (length, high) : (low, length);
         }
@@ -81,66 +92,53 @@ internal sealed unsafe class SampleLineSearch : IDisposable
     {
         var lanes = _problem.Resources.Lanes(_rows * (2.0 + 2 * _problem.Stride), 0);
         var sums = new (double Loss, double Slope)[lanes];
-        _problem.Resources.For(lanes, lane => sums[lane] = Evaluate(_rows * lane / lanes, _rows * (lane + 1) / lanes, length));
+        _problem.Resources.ForRanges(_rows, lanes, (lane, first, end) => sums[lane] = Evaluate(first, end, length));
         double loss = -_sampleLoss - length * _sampleSlope,
             slope = -_sampleSlope;
         foreach (var lane in sums)
             (loss, slope) = (loss + lane.Loss, slope + lane.Slope);
 
         var (set, weight) = (_snapshot.Set, _problem.Statistics.TotalWeight);
-        var (penalty, tangent) = (set.PenaltyAlong(_snapshot.Point, _step, length), Vectors.Dot(_snapshot.Gradient, _step, _step.Length));
+        var (penalty, tangent) = (set.Regularizer.Along(_snapshot.Point, _step, length), Vectors.Dot(_snapshot.Gradient, _step));
         return (
-            loss / weight + length * tangent + penalty.Value - set.PenaltyAt(_snapshot.Point),
+            loss / weight + length * tangent + penalty.Value - (_snapshot.Objective - _snapshot.Loss),
             slope / weight + tangent + penalty.Slope
         );
     }
 
     [MethodImpl(Jit.Hot)]
-    private (double Loss, double Slope) Evaluate(long first, long end, double length)
+    private (double Loss, double Slope) Evaluate(int first, int end, double length)
     {
-        using var evaluator = new RowEvaluator(_snapshot.Set);
-        var (stride, most) = (_problem.Stride, RowSource.ChunkRows(_problem.Stride));
-        var (rows, loss, slope) = (evaluator.Chunk, 0.0, 0.0);
+        using var evaluator = new RowEvaluator(_problem);
+        var (stride, most, loss, slope) = (_problem.Stride, RowSource.ChunkRows(_problem.Stride), 0.0, 0.0);
         for (; first < end; first += most)
         {
-            rows.Count = (int)Math.Min(most, end - first);
-            rows.Labels = _labels.Doubles + first;
-            Vectors.Copy(_margins.Doubles + first * stride, rows.Margins, rows.Count * stride);
-            Vectors.AddScaled(length, _changes.Doubles + first * stride, rows.Margins, rows.Count * stride);
+            var rows = evaluator.Prepare(_labels.Span.Slice(first, Math.Min(most, end - first)));
+            Span<double> weights = _weights.Span.Slice(first, rows.Count),
+                changes = _changes.Span.Slice(first * stride, rows.Count * stride);
+            _margins.Span.Slice(first * stride, changes.Length).CopyTo(rows.Margins);
+            Vectors.AddScaled(length, changes, rows.Margins);
             _problem.Loss.Evaluate(rows);
-            loss += Vectors.Dot(_weights.Doubles + first, rows.Values, rows.Count);
-            slope += Slope(rows, _weights.Doubles + first, _changes.Doubles + first * stride, evaluator.Scratch);
+            loss += Vectors.Dot(weights, rows.Values);
+            slope += evaluator.WeightedDot(weights, rows.Slopes, changes);
         }
         return (loss, slope);
     }
 
-    private void Remember(RowChunks chunks, Predictor point, Predictor direction, double* sums)
+    private void Remember(RowChunks chunks, Predictor point, Predictor direction, Span<double> sums)
     {
-        using var evaluator = new RowEvaluator(_snapshot.Set);
-        ref readonly var rows = ref evaluator.Chunk;
-        var stride = _problem.Stride;
+        using var evaluator = new RowEvaluator(_problem);
         while (chunks.MoveNext())
         {
-            evaluator.Evaluate(chunks, point);
-            evaluator.Project(chunks.Rows, direction);
-            Vectors.Copy(rows.Margins, _margins.Doubles + chunks.FirstRow * stride, rows.Count * stride);
-            Vectors.Copy(evaluator.Changes, _changes.Doubles + chunks.FirstRow * stride, rows.Count * stride);
-            Vectors.Copy(chunks.Labels, _labels.Doubles + chunks.FirstRow, rows.Count);
-            Vectors.Copy(chunks.Weights, _weights.Doubles + chunks.FirstRow, rows.Count);
-            sums[0] += Vectors.Dot(chunks.Weights, rows.Values, rows.Count);
-            sums[1] += Slope(rows, chunks.Weights, evaluator.Changes, evaluator.Scratch);
+            var rows = evaluator.Evaluate(chunks, point);
+            var changes = evaluator.Project(chunks.Rows, direction);
+            var first = (int)chunks.FirstRow;
+            rows.Margins[..changes.Length].CopyTo(_margins.Span[(first * _problem.Stride)..]);
+            changes.CopyTo(_changes.Span[(first * _problem.Stride)..]);
+            chunks.Labels.CopyTo(_labels.Span[first..]);
+            chunks.Weights.CopyTo(_weights.Span[first..]);
+            sums[0] += Vectors.Dot(chunks.Weights, rows.Values);
+            sums[1] += evaluator.WeightedDot(chunks.Weights, rows.Slopes, changes);
         }
-    }
-
-    /// <summary>Σ weightᵢ·θᵢ·changeᵢ</summary>
-    private double Slope(in LossChunk rows, double* weights, double* changes, double* scratch)
-    {
-        var stride = _problem.Stride;
-        if (stride == 1)
-            Vectors.Multiply(rows.Slopes, changes, scratch, rows.Count);
-        else
-            for (var i = 0; i < rows.Count; i++)
-                scratch[i] = Vectors.Dot(rows.Slopes + i * stride, changes + i * stride, stride);
-        return Vectors.Dot(weights, scratch, rows.Count);
     }
 }

@@ -4,13 +4,14 @@ using Microsoft.ML.Trainers.ProxSqn.Objective;
 using Microsoft.ML.Trainers.ProxSqn.Penalties;
 using Microsoft.ML.Trainers.ProxSqn.Problems;
 using Microsoft.ML.Trainers.ProxSqn.Sampling;
+using Microsoft.ML.Trainers.ProxSqn.Steps;
 using Microsoft.ML.Trainers.ProxSqn.WorkingSets;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Curvature;
 
 /// <summary>
 /// H is the whole sub-sampled Hessian on the working set, corrected by the snapshots' gradients while it is kept. A stage is
-/// one such step, followed by variance-reduced ones where a batch many times the Hessian's sample is still cheap beside a pass.
+/// one such step, followed by variance-reduced ones on a pool of rows wherever those cost less than the passes that they save.
 /// </summary>
 internal sealed class SampledHessianCurvature(
     Problem problem,
@@ -24,40 +25,41 @@ internal sealed class SampledHessianCurvature(
     private const double LongStep = 0.25;
 
     /// <summary>
-    /// The share of its residual that an inner solve leaves. The sample's own error makes more useless, and far from the optimum less
-    /// will do.
+    /// The share of its residual that an inner solve leaves. The sample's own error makes less useless, and far from the optimum
+    /// or without a proof to reach, the loose one will do.
     /// </summary>
-    private const double InnerPrecision = 5e-4;
+    private const double InnerPrecision = 5e-4,
+        LoosePrecision = 1e-2;
 
-    /// <summary>A pool of batches has at most one in this many rows, and must have this many times the Hessian's to pay.</summary>
+    /// <summary>In memory, a pool has at most one in this many rows, and must have this many times the Hessian's to pay.</summary>
     private const double PoolRatio = 8;
+
+    /// <summary>The most steps on a pool that is the Hessian's own sample, and on one that is larger.</summary>
+    private const int MostSettlingSteps = 12,
+        PoolSteps = 3;
+
+    /// <summary>How often a stage is shortened before it is given up. A noisy one is better taken again.</summary>
+    private const int Backtracks = 30,
+        NoisyBacktracks = 2;
+
+    /// <summary>A promised decrease below this share of P is lost in rounding.</summary>
+    private const double Rounding = 1e-12;
 
     private readonly Damping _damping = new(problem.Loss);
     private QuadraticModel? _model;
     private Metric? _metric;
-    private double _stepSize = Math.Min(1, settings.StepSize ?? 1);
+    private Stage? _stage;
+    private Secant? _lastStage;
     private int _stages;
 
-    // The present stage: its start, how closely its steps are solved, and its first step's length and promised decrease.
-    private Snapshot _snapshot = null!;
-    private double _precision;
-    private double _searched;
-    private double _promised;
-    private bool _isFirstStep;
-    private bool _isNoisy;
+    // A share of the largest step size, which falls while noisy stages fail.
+    private double _stepScale = 1;
 
-    // How the stages before it went.
-    private Secant? _lastStage;
-    private ElasticNet? _penalty;
-    private double _lastDecrease;
-    private int _slowStages;
-    private bool _wasSurprised;
-    private bool _wasLong;
-
-    public CurvatureKind Kind => CurvatureKind.SampledHessian;
+    public CurvatureKind Kind =>
+        _model?.IsForProducts ?? settings.Kind == CurvatureKind.HessianFree ? CurvatureKind.HessianFree : CurvatureKind.SampledHessian;
 
     /// <summary>Newton's own step is 1, and a longer one never helps.</summary>
-    private double LargestStepSize => Math.Min(1, settings.StepSize ?? 1);
+    private double StepSize => _stepScale * Math.Min(1, settings.StepSize ?? 1);
 
     public void RequestFirstSamples(WorkingSet? set, double oversampling) =>
         samples.Request(oversampling * schedule.RowsFor(set), PoolRows(set), set);
@@ -65,114 +67,148 @@ internal sealed class SampledHessianCurvature(
     public StagePlan BeginStage(Snapshot snapshot, bool aimsAtProof)
     {
         var isComplete = snapshot.Violations.Outside == 0;
-        if (!ReferenceEquals(_penalty, snapshot.Set.Penalty))
-            (_penalty, _slowStages, _lastDecrease) = (snapshot.Set.Penalty, 0, double.PositiveInfinity);
-        var model = schedule.ForStep(snapshot, _damping.Majorization);
-        if (model != _model || _metric!.Pairs == Metric.MostPairs)
-        {
-            _metric?.Dispose();
-            _metric = model.ForSteps(_damping.DampingFor(model));
-            if (model != _model)
-                _lastStage = null;
-        }
-        var isExactQuadratic = model.IsExact && double.IsInfinity(problem.Loss.Reach);
-        if (_lastStage?.Set == snapshot.Set && !(isExactQuadratic && model.Rounding < 1e-9))
-            _metric!.Correct(_lastStage.Step, _lastStage.GradientChange);
-        (_snapshot, _model, _isFirstStep, _searched, _lastStage) = (snapshot, model, true, 1, null);
+        if (!ReferenceEquals(_stage?.Penalty, snapshot.Set.Penalty))
+            schedule.NoteNewPenalty();
+        var model = RenewMetric(snapshot);
 
         // The exact Hessian of a quadratic on a complete set gives the answer in one step, and a close solve then gives the proof too.
-        var isFinal = aimsAtProof && isExactQuadratic && (isComplete || snapshot.Set.IsEverything);
-        _precision =
-            isFinal ? model.Rounding * model.Rounding * 100
-            : aimsAtProof && !_wasLong ? InnerPrecision
-            : 20 * InnerPrecision;
+        var isQuadratic = double.IsInfinity(problem.Loss.Reach);
+        var precision =
+            aimsAtProof && isQuadratic && model.IsExact && (isComplete || snapshot.Set.IsEverything) ? model.Precision
+            : aimsAtProof && !(_stage?.Distance > 2 * LongStep) ? InnerPrecision
+            : LoosePrecision;
 
+        // Where passes are dear, the Hessian's sample is as large as memory allows, and steps on it make up for the loss's change of curvature.
         var poolRows = PoolRows(snapshot.Set);
-        if (poolRows == 0)
-            return new StagePlan(1, 0, null, Averages: false, Backtracks: 30);
-        var batches = new MiniBatchEstimator(snapshot, samples.BatchRowsAt(snapshot, poolRows), SplitMix.At(seed, _stages++));
-        _isNoisy = settings.BatchSize < batches.PoolRows;
+        var settles = poolRows == 0 && problem.Source.Blocks is null && !isQuadratic && settings.StepsPerStage is null;
+        var pool =
+            settles ? model.Sample.Rows
+            : poolRows > 0 ? samples.BatchRowsAt(snapshot, poolRows)
+            : null;
+        var isNoisy = settings.BatchSize < pool?.Totals.Rows;
+        _stage = new Stage(
+            snapshot,
+            precision,
+            isNoisy,
+            Settles: pool is not null && !isNoisy && settings.StepsPerStage is null ? (double)snapshot.Set.Count / pool.Totals.Rows : 0
+        );
         return new StagePlan(
-            settings.StepsPerStage ?? 3,
+            pool is null ? 1 : settings.StepsPerStage ?? (settles ? MostSettlingSteps : PoolSteps),
             settings.BatchSize ?? int.MaxValue,
-            batches,
-            Averages: _isNoisy,
-            Backtracks: _isNoisy ? 2 : 30
+            pool is null ? null : new MiniBatchEstimator(snapshot, pool, SplitMix.At(seed, _stages++)),
+            Averages: isNoisy,
+            isNoisy ? NoisyBacktracks : Backtracks
         );
     }
 
-    public void Step(double[] x, double[] v)
+    public bool Step(double[] x, double[] v)
     {
-        // Further steps would only undo a length that was chosen on the loss itself.
-        if (_searched < 1)
-            return;
-        using var prox = new ScaledProx(_metric!, _model!.Set.Terms, x, v, _stepSize, problem.Resources)
+        var (stage, snapshot) = (_stage!, _stage!.Start);
+        using var prox = new ScaledProx(_metric!, snapshot.Set.Regularizer, x, v, StepSize, snapshot.Set)
         {
-            MostDecrease = 2 * _snapshot.Objective,
+            MostDecrease = 2 * snapshot.Objective,
         };
-        prox.Refine(prox.FirstResidual * _precision);
-        var step = Vectors.Difference(prox.Point, x);
-        if (_isFirstStep)
+        prox.Refine(prox.FirstResidual * stage.Precision);
+        var (decrease, curvature) = prox.Assess();
+        if (stage.Promised is { } first)
         {
-            (_promised, var curvature) = prox.Assess();
-            var distance = schedule.Distance(_snapshot, curvature);
-            _wasLong = distance > 2 * LongStep;
-            if (problem.Loss.HasKink || distance > (_wasSurprised ? 0 : LongStep))
-            {
-                using var search = new SampleLineSearch(_snapshot, _model.Sample.Rows, step);
-                _searched = search.Length(mayLengthen: distance > LongStep);
-            }
-            schedule.Drift(_snapshot, _searched * _searched * curvature);
+            // Steps that do not shrink have left the region that the Hessian knows.
+            if (stage.Settles > 0 && !(decrease < stage.LastDecrease))
+                return false;
+            prox.Point.CopyTo(x, 0);
+            stage.LastDecrease = decrease;
+            return decrease >= stage.Settles * first / 10;
         }
-        if (_isFirstStep && _searched != 1)
-            Vectors.AddScaled(_searched, step, x, x.Length);
+
+        var step = Vectors.Difference(prox.Point, x);
+        (stage.Promised, stage.LastDecrease, stage.Distance) = (decrease, decrease, schedule.Distance(snapshot, curvature));
+        if (problem.Loss.HasKink || stage.Distance > LongStep)
+        {
+            using var search = new SampleLineSearch(snapshot, _model!.Sample.Rows, step);
+            stage.Searched = search.Length(mayLengthen: stage.Distance > LongStep);
+        }
+        schedule.NoteStep(stage.Searched * stage.Distance);
+
+        if (stage.Searched != 1)
+            Vectors.AddScaled(stage.Searched, step, x);
         else
             prox.Point.CopyTo(x, 0);
-        _isFirstStep = false;
+
+        // Further steps would only undo a length that was chosen on the loss itself.
+        return stage.Searched >= 1;
     }
 
     public void RequestSamples() => schedule.RequestSamples(_model!.Set, PoolRows(_model.Set));
 
     public void EndStage(Snapshot before, Snapshot after, double length)
     {
-        if (length > 0)
+        if (length > 0 && !_model!.IsForProducts)
             _lastStage = Secant.Between(before, after);
-        if (_isNoisy)
-            _stepSize = length < 1 ? _stepSize / 2 : Math.Min(1.1 * _stepSize, LargestStepSize);
-        _damping.Learn(length, _searched);
+        if (_stage!.IsNoisy)
+            _stepScale = length < 1 ? _stepScale / 2 : Math.Min(1.1 * _stepScale, 1);
 
-        var decrease = before.Objective - after.Objective;
-        var agreement = _promised > 1e-12 * after.Objective ? decrease / _promised : 1;
-        _wasSurprised = length < 1 || _searched != 1 || Math.Abs(agreement - 1) > 0.15;
-        var wasMisled = length < 1 || _searched < 1 || agreement < 0.5;
-        if (wasMisled && !double.IsInfinity(problem.Loss.Reach))
-            schedule.Expire(withSample: length < 1);
-
-        // Corrections mend a model only so far. One that has stopped paying is replaced by a better one.
-        _slowStages = decrease > 0.3 * _lastDecrease ? _slowStages + 1 : 0;
-        _lastDecrease = decrease;
-        if (_slowStages < (_metric!.Pairs >= 2 ? 2 : 4) && length > 0)
-            return;
-        _slowStages = 0;
-        if (_model!.IsExact && length > 0)
-            schedule.Expire(withSample: false);
-        else
-            schedule.Improve();
+        var outcome = new StageOutcome(
+            length,
+            _stage.Searched,
+            before.Objective - after.Objective,
+            _stage.Promised > Rounding * after.Objective ? _stage.Promised.Value : double.NegativeInfinity
+        );
+        _damping.Learn(outcome.Accepted, outcome.Searched);
+        schedule.NoteStage(outcome);
     }
 
     public void Dispose() => _metric?.Dispose();
 
-    /// <summary>The rows to draw for variance-reduced steps, or 0 if the stage is better off without them.</summary>
+    /// <summary>Takes the schedule's Hessian. If that is the last one still, the last stage corrects it.</summary>
+    private QuadraticModel RenewMetric(Snapshot snapshot)
+    {
+        var model = schedule.ForStep(snapshot, _damping.Majorization);
+        if (model != _model || _metric!.Pairs == Metric.MostPairs)
+        {
+            _metric?.Dispose();
+            _metric = model.ForSteps(_damping.DampingFor(model));
+        }
+
+        var isExact = model.IsExact && double.IsInfinity(problem.Loss.Reach) && model.Rounding < 1e-9;
+        if (model == _model && _lastStage?.Set == snapshot.Set && !isExact)
+            _metric!.Correct(_lastStage.Step, _lastStage.GradientChange);
+        _lastStage = null;
+        return _model = model;
+    }
+
+    /// <summary>The rows to draw for variance-reduced steps beside the Hessian's, or 0 if the stage is better off without them.</summary>
     private double PoolRows(WorkingSet? set)
     {
         if (settings.StepsPerStage == 1)
             return 0;
+
         var rows = problem.Source.Totals.Rows;
         if (settings.BatchSize is not null)
             return rows;
+
         var affordable = Math.Min(rows / PoolRatio, samples.MostRows);
-        return settings.StepsPerStage is not null || affordable >= PoolRatio * Math.Min(schedule.RowsFor(set), samples.MostRows)
-            ? Math.Max(affordable, Math.Min(rows, 2000))
-            : 0;
+        var pays = !samples.IsExact && affordable >= PoolRatio * Math.Min(schedule.RowsFor(set), samples.MostRows);
+        return settings.StepsPerStage is not null || pays ? Math.Max(affordable, Math.Min(rows, 2000)) : 0;
+    }
+
+    /// <summary>The present stage.</summary>
+    /// <param name="Start">Its snapshot.</param>
+    /// <param name="Precision">How closely its steps are solved.</param>
+    /// <param name="IsNoisy">Whether its batches are smaller than their pool.</param>
+    /// <param name="Settles">About the share of the error that its pool leaves, or 0 if it takes all of its steps.</param>
+    private sealed record Stage(Snapshot Start, double Precision, bool IsNoisy, double Settles)
+    {
+        public Penalty Penalty { get; } = Start.Set.Penalty;
+
+        /// <summary>The decrease that the model promised for the first step, once that is taken.</summary>
+        public double? Promised { get; set; }
+
+        public double LastDecrease { get; set; }
+
+        /// <summary>The first step's <see cref="HessianSchedule.Distance"/>.</summary>
+        public double Distance { get; set; }
+
+        /// <summary>The multiple of the first step that the line search chose.</summary>
+        public double Searched { get; set; } = 1;
     }
 }

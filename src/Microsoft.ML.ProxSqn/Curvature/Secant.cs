@@ -8,7 +8,7 @@ namespace Microsoft.ML.Trainers.ProxSqn.Curvature;
 internal sealed record Secant(WorkingSet Set, double[] Step, double[] GradientChange)
 {
     /// <summary>sᵀy</summary>
-    public double Curvature => Vectors.Dot(Step, GradientChange, Step.Length);
+    public double Curvature => Vectors.Dot(Step, GradientChange);
 
     public static Secant Between(Snapshot before, Snapshot after) =>
         new(before.Set, Vectors.Difference(after.Point, before.Point), Vectors.Difference(after.Gradient, before.Gradient));

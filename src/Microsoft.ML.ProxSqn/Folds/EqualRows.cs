@@ -2,7 +2,7 @@ using System.Runtime.InteropServices;
 using Microsoft.ML.Trainers.ProxSqn.Kernels;
 using Microsoft.ML.Trainers.ProxSqn.Rows;
 
-namespace Microsoft.ML.Trainers.ProxSqn;
+namespace Microsoft.ML.Trainers.ProxSqn.Folds;
 
 /// <summary>What rows with equal features are to each other.</summary>
 internal enum Kinship

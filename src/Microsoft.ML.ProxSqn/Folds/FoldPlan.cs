@@ -1,4 +1,6 @@
-namespace Microsoft.ML.Trainers.ProxSqn;
+using Microsoft.ML.Trainers.ProxSqn.Rows;
+
+namespace Microsoft.ML.Trainers.ProxSqn.Folds;
 
 /// <summary>What decides which rows judge which.</summary>
 internal enum FoldBasis

@@ -1,7 +1,7 @@
 using Microsoft.ML.Trainers.ProxSqn.Kernels;
 using Microsoft.ML.Trainers.ProxSqn.Rows;
 
-namespace Microsoft.ML.Trainers.ProxSqn;
+namespace Microsoft.ML.Trainers.ProxSqn.Folds;
 
 /// <summary>Reads the rows of a fit that validates, and learns on the way what it takes to put them into folds afterwards.</summary>
 /// <param name="training">The rows, with their keys.</param>

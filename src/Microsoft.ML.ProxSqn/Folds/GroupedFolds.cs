@@ -2,7 +2,7 @@ using System.Numerics;
 using Microsoft.ML.Trainers.ProxSqn.Kernels;
 using Microsoft.ML.Trainers.ProxSqn.Rows;
 
-namespace Microsoft.ML.Trainers.ProxSqn;
+namespace Microsoft.ML.Trainers.ProxSqn.Folds;
 
 /// <summary>
 /// Folds in which related rows stay together. Where all keys are known, they are dealt so that the folds come out even within each

@@ -2,7 +2,7 @@ using Microsoft.ML.Trainers.ProxSqn.Clusters;
 using Microsoft.ML.Trainers.ProxSqn.Kernels;
 using Microsoft.ML.Trainers.ProxSqn.Rows;
 
-namespace Microsoft.ML.Trainers.ProxSqn;
+namespace Microsoft.ML.Trainers.ProxSqn.Folds;
 
 /// <summary>What is known of the rows that have one key.</summary>
 /// <param name="Key">The key.</param>

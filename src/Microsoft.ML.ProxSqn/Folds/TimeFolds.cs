@@ -1,7 +1,7 @@
 using System.Runtime.InteropServices;
 using Microsoft.ML.Trainers.ProxSqn.Rows;
 
-namespace Microsoft.ML.Trainers.ProxSqn;
+namespace Microsoft.ML.Trainers.ProxSqn.Folds;
 
 /// <summary>Stretches of time with about as many rows each, whatever order the rows come in. Equal times are never parted.</summary>
 internal sealed class TimeFolds

@@ -1,102 +1,180 @@
-using System.Runtime.InteropServices;
+using System.Runtime.Intrinsics;
 using Microsoft.ML.Trainers.ProxSqn.Kernels;
 using Microsoft.ML.Trainers.ProxSqn.Memory;
+using Microsoft.ML.Trainers.ProxSqn.Threading;
+using Microsoft.ML.Trainers.ProxSqn.WorkingSets;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Hessians;
 
 /// <summary>
 /// The softmax Hessian on the sample's columns, never formed. A product keeps each class's change of margin r and each row's
-/// mean change Σₖ pₖrₖ, so the coupling between the classes is exact and costs one more number a row.
+/// mean change Σₖ pₖrₖ, so the coupling between the classes is exact and costs one more number a row. Threads take a class each.
 /// </summary>
-internal sealed unsafe class ClassColumnHessian : Hessian
+internal sealed class ClassColumnHessian : Hessian
 {
-    private readonly SampleColumns _columns;
-    private readonly Arena _arena;
-    private readonly Slab _probabilities;
-    private readonly int[] _slots,
-        _classes;
-    private readonly int _classCount;
+    private readonly HessianSample _sample;
+    private readonly SetColumns _columns;
+    private readonly Resources _resources;
+    private readonly Rented<double> _shares;
+    private readonly int[][] _byClass;
+    private readonly int _height;
 
-    [MethodImpl(Jit.Hot)]
-    public ClassColumnHessian(HessianSample sample, double work)
+    public ClassColumnHessian(HessianSample sample, bool isMeasured = false)
     {
         var set = sample.Set;
-        using var projection = new Projection(set, allCommon: false);
-        (_columns, _arena) = (new SampleColumns(sample, projection, work), sample.Rows.Resources.Arena);
-        (_slots, _classes, _classCount) = (projection.SlotOf, set.Outputs, set.Problem.Loss.Outputs);
-
-        _probabilities = _arena.RentZeroed(8L * _classCount * _columns.Length);
-        double* byClass = _probabilities.Doubles,
-            byRow = sample.Curvatures;
-        for (nint row = 0, length = _columns.Length; row < sample.Rows.Totals.Rows; row++, byRow += set.Problem.Stride)
-        {
-            for (var k = 0; k < _classCount; k++)
-                byClass[k * length + row] = byRow[k];
-        }
-
+        if (!isMeasured)
+            sample.Measure();
+        (_sample, _columns, _resources, _height) = (sample, new SetColumns(sample), sample.Rows.Resources, sample.Height);
+        _byClass = ByClass(set);
+        _shares = _resources.Arena.Array<double>((long)_byClass.Length * _height);
         Diagonal = new double[set.Count];
-        for (var i = 0; i < set.Count; i++)
-        {
-            var count = _columns.Column(_slots[i], out var values, out var rows);
-            Diagonal[i] = ColumnProducts.Square(values, rows, count, byClass + ClassStart(i));
-        }
+        ForClasses(
+            [MethodImpl(Jit.Hot)]
+        (k) =>
+            {
+                using var own = _resources.Arena.Array<double>(_height);
+                Span<double> shares = Shares(k),
+                    curvatures = own.Span,
+                    weights = sample.Weights,
+                    byRow = sample.Curvatures;
+                for (int row = 0, stride = set.Problem.Stride; row < shares.Length; row++)
+                {
+                    var p = shares[row] = byRow[row * stride + k];
+                    curvatures[row] = weights[row] * p * (1 - p);
+                }
+                foreach (var i in _byClass[k])
+                    Diagonal[i] =
+                        ColumnProducts.Moments(_columns[i], _columns.Center(i), curvatures).Second
+                        * _columns.InverseScale(i)
+                        * _columns.InverseScale(i);
+            }
+        );
     }
 
     public override double[] Diagonal { get; }
 
     public override double Rounding => 1e-10;
 
-    public override HessianProduct NewProduct() => new Product(this);
+    public override int Hits(int i) => _columns[i].CountNonZeros();
 
-    public override void Dispose()
+    public override void Multiply(double[] direction, double[] product, bool[]? wanted = null)
     {
-        _columns.Dispose();
-        _probabilities.Dispose();
+        using var changes = _resources.Arena.Array<double>((_byClass.Length + 1L) * _height);
+        ForClasses(
+            [MethodImpl(Jit.Hot)]
+        (k) =>
+            {
+                var own = Own(changes, k);
+                own.Clear();
+                foreach (var i in _byClass[k])
+                {
+                    if (direction[i] != 0)
+                        ColumnProducts.Add(_columns[i], _columns.Center(i), direction[i] * _columns.InverseScale(i), _sample.Weights, own);
+                }
+            }
+        );
+        _resources.ForRanges(
+            _height / Simd.Width,
+            Ranges.Parts(0.3 * _shares.Length),
+            [MethodImpl(Jit.Hot)]
+        (_, first, end) =>
+            {
+                var means = Means(changes).AsVectors()[first..end];
+                means.Clear();
+                for (var k = 0; k < _byClass.Length; k++)
+                {
+                    Span<Vector512<double>> shares = Shares(k).AsVectors()[first..end],
+                        own = Own(changes, k).AsVectors()[first..end];
+                    for (var at = 0; at < means.Length; at++)
+                        means[at] = Simd.MultiplyAdd(shares[at], own[at], means[at]);
+                }
+            }
+        );
+        ForClasses(
+            [MethodImpl(Jit.Hot)]
+        (k) =>
+            {
+                Span<Vector512<double>> shares = Shares(k).AsVectors(),
+                    own = Own(changes, k).AsVectors(),
+                    means = Means(changes).AsVectors();
+                for (var at = 0; at < own.Length; at++)
+                    own[at] = shares[at] * (own[at] - means[at]);
+                foreach (var i in _byClass[k])
+                {
+                    if (wanted is null || wanted[i])
+                        product[i] = ColumnProducts.Dot(_columns[i], _columns.Center(i), Own(changes, k)) * _columns.InverseScale(i);
+                }
+            }
+        );
     }
 
+    public override HessianProduct NewProduct() => new Product(this);
+
+    public override void Dispose() => _shares.Dispose();
+
+    [MethodImpl(Jit.Hot)]
+    private static int[][] ByClass(WorkingSet set)
+    {
+        var counts = new int[set.Problem.Loss.Outputs];
+        foreach (var output in set.Outputs)
+            counts[output]++;
+        var byClass = Array.ConvertAll(counts, count => new int[count]);
+        for (var i = set.Count - 1; i >= 0; i--)
+            byClass[set.Outputs[i]][--counts[set.Outputs[i]]] = i;
+        return byClass;
+    }
+
+    private void ForClasses(Action<int> work) =>
+        _resources.ForRanges(
+            _byClass.Length,
+            Math.Min(_byClass.Length, Ranges.Parts(_columns.Work + _shares.Length)),
+            (_, first, end) =>
+            {
+                for (var k = first; k < end; k++)
+                    work(k);
+            }
+        );
+
     [MethodImpl(Jit.Inline)]
-    private nint ClassStart(int i) => (nint)_classes[i] * _columns.Length;
+    private Span<double> Shares(int k) => _shares.Span.Slice(k * _height, _height);
+
+    [MethodImpl(Jit.Inline)]
+    private Span<double> Means(Rented<double> changes) => changes.Span[.._height];
+
+    [MethodImpl(Jit.Inline)]
+    private Span<double> Own(Rented<double> changes, int k) => changes.Span.Slice((k + 1) * _height, _height);
 
     private sealed class Product(ClassColumnHessian hessian) : HessianProduct
     {
-        // The mean changes, and then each class's.
-        private readonly Slab _changes = hessian._arena.RentZeroed(8L * (hessian._classCount + 1) * hessian._columns.Length);
+        // The mean changes, and then each class's, all times the rows' weights.
+        private readonly Rented<double> _changes = hessian._resources.Arena.Zeros<double>((hessian._byClass.Length + 1L) * hessian._height);
+        private readonly SetColumns _columns = hessian._columns;
+        private readonly int[] _classes = hessian._sample.Set.Outputs;
 
-        public override void Clear() =>
-            NativeMemory.Clear(_changes.Bytes, (nuint)(8L * (hessian._classCount + 1) * hessian._columns.Length));
+        public override void Clear() => _changes.Span.Clear();
 
         [MethodImpl(Jit.Hot)]
-        public override void Move(int i, double amount)
-        {
-            var count = hessian._columns.Column(hessian._slots[i], out var values, out var rows);
+        public override void Move(int i, double amount) =>
             ColumnProducts.Add(
-                values,
-                rows,
-                count,
-                amount,
-                hessian._probabilities.Doubles + hessian.ClassStart(i),
-                Own(i),
-                _changes.Doubles
+                _columns[i],
+                _columns.Center(i),
+                amount * _columns.InverseScale(i),
+                hessian._sample.Weights,
+                hessian.Shares(_classes[i]),
+                hessian.Own(_changes, _classes[i]),
+                hessian.Means(_changes)
             );
-        }
 
         [MethodImpl(Jit.Hot)]
-        public override double Slope(int i)
-        {
-            var count = hessian._columns.Column(hessian._slots[i], out var values, out var rows);
-            return ColumnProducts.Dot(
-                values,
-                rows,
-                count,
-                hessian._probabilities.Doubles + hessian.ClassStart(i),
-                Own(i),
-                _changes.Doubles
-            );
-        }
+        public override double Slope(int i) =>
+            ColumnProducts.Dot(
+                _columns[i],
+                _columns.Center(i),
+                hessian.Shares(_classes[i]),
+                hessian.Own(_changes, _classes[i]),
+                hessian.Means(_changes)
+            ) * _columns.InverseScale(i);
 
         public override void Dispose() => _changes.Dispose();
-
-        [MethodImpl(Jit.Inline)]
-        private double* Own(int i) => _changes.Doubles + hessian._columns.Length + hessian.ClassStart(i);
     }
 }

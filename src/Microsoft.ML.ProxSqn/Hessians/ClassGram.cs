@@ -1,7 +1,6 @@
 using System.Numerics;
 using Microsoft.ML.Trainers.ProxSqn.Kernels;
 using Microsoft.ML.Trainers.ProxSqn.Memory;
-using Microsoft.ML.Trainers.ProxSqn.WorkingSets;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Hessians;
 
@@ -9,98 +8,107 @@ namespace Microsoft.ML.Trainers.ProxSqn.Hessians;
 /// Σ ω (diag(p) − ppᵀ) ⊗ x xᵀ on a working set of (column, class) pairs. Entries between two classes come from one update
 /// with the rows p ⊗ x. Each class's own block is summed apart, with p (1 − p), as the difference would cancel.
 /// </summary>
-internal sealed unsafe class ClassGram<T> : GramLane<T>
+internal unsafe class ClassGram<T> : GramLane<T>
     where T : unmanaged, INumberBase<T>
 {
-    private readonly int[] _slots,
-        _classStarts;
-    private readonly Slab _betweenPanel,
-        _withinPanel;
-    private readonly Slab[] _blocks;
-    private int _filled;
+    private readonly Rented<int> _places;
+    private readonly Rented<double> _values;
+    private readonly int[] _starts,
+        _counts;
+    private readonly double _leastShare;
 
-    public ClassGram(WorkingSet set, Projection projection, Arena arena)
-        : base(set.Count, arena)
+    /// <param name="layout">The order of the coordinates.</param>
+    /// <param name="projection">The slots.</param>
+    /// <param name="leastShare">A rare column's entries between classes are left out for a class with less probability.</param>
+    /// <param name="arena">The memory.</param>
+    public ClassGram(ClassLayout layout, Projection projection, double leastShare, Arena arena)
+        : base(projection, new Gram<T>(layout.Places.Length, layout.CommonStarts[^1], arena), arena)
     {
-        _slots = projection.SlotOf;
-        _classStarts = new int[set.Problem.Loss.Outputs + 1];
-        for (var i = 0; i < set.Count; i++)
-            _classStarts[set.Outputs[i] + 1] = i + 1;
-        (_betweenPanel, _withinPanel) = (
-            arena.RentZeroed((long)Depth * Stride * sizeof(T)),
-            arena.RentZeroed((long)Depth * Stride * sizeof(T))
-        );
-        _blocks = new Slab[_classStarts.Length - 1];
-        for (var k = 0; k < _blocks.Length; k++)
-            _blocks[k] = arena.RentZeroed((long)(ClassSize(k) + RankUpdate.TileRows) * StrideFor(ClassSize(k)) * sizeof(T));
+        (Layout, _leastShare, _counts, _starts) = (layout, leastShare, new int[layout.Sizes.Length], new int[layout.Sizes.Length]);
+        Blocks = [.. layout.Sizes.Select((size, k) => new Gram<T>(size, layout.CommonCount(k), arena))];
+
+        // Room for a row's rare entries between the classes, and then for those within each.
+        (_places, _values) = (arena.Array<int>(2L * Gram.Size), arena.Array<double>(2L * Gram.Size));
+        for (int k = 0, next = Gram.Size; k < _starts.Length; next += layout.Sizes[k++])
+            _starts[k] = next;
     }
 
-    [MethodImpl(Jit.Hot)]
-    public override void Add(long number, ProjectedRow row, double weight, double* curvatures)
-    {
-        T* between = (T*)_betweenPanel.Bytes + _filled * Stride,
-            within = (T*)_withinPanel.Bytes + _filled * Stride;
-        var values = row.Common;
-        var root = Math.Sqrt(weight);
-        fixed (int* slots = _slots)
-        {
-            for (var k = 0; k < _blocks.Length; k++)
-            {
-                var p = curvatures[k];
-                double betweenFactor = root * p,
-                    withinFactor = Math.Sqrt(weight * p * (1 - p));
-                if (betweenFactor < LeastFactor)
-                    betweenFactor = 0;
-                if (withinFactor < LeastFactor)
-                    withinFactor = 0;
-                for (nint i = _classStarts[k], end = _classStarts[k + 1]; i < end; i++)
-                {
-                    between[i] = Vectors.FromDouble<T>(betweenFactor * values[slots[i]]);
-                    within[i] = Vectors.FromDouble<T>(withinFactor * values[slots[i]]);
-                }
-            }
-        }
-        if (++_filled == Depth)
-            AddPanels();
-    }
+    protected ClassLayout Layout { get; }
+
+    protected Gram<T>[] Blocks { get; }
 
     [MethodImpl(Jit.Hot)]
     public override void Flush()
     {
-        AddPanels();
-        for (var k = 0; k < _blocks.Length; k++)
+        base.Flush();
+        foreach (var block in Blocks)
+            block.Flush();
+        var (classes, inClass) = (Layout.Classes, Layout.PlacesInClass);
+        for (var i = 0; i < Gram.Size; i++)
         {
-            for (int start = _classStarts[k], i = 0; i < ClassSize(k); i++)
-            {
-                T* row = Row(start + i),
-                    own = (T*)_blocks[k].Bytes + (nint)i * StrideFor(ClassSize(k));
-                for (var j = 0; j < start; j++)
-                    row[j] = -row[j];
-                for (var j = 0; j <= i; j++)
-                    row[start + j] = own[j];
-            }
-            _blocks[k].Dispose();
+            T* row = Gram.Row(i),
+                own = Blocks[classes[i]].Row(inClass[i]);
+            for (var j = 0; j <= i; j++)
+                row[j] = classes[j] == classes[i] ? own[inClass[j]] : -row[j];
         }
-        _betweenPanel.Dispose();
-        _withinPanel.Dispose();
+        foreach (var block in Blocks)
+            block.Dispose();
+        _places.Dispose();
+        _values.Dispose();
     }
 
-    private int ClassSize(int k) => _classStarts[k + 1] - _classStarts[k];
-
-    private void AddPanels()
+    [MethodImpl(Jit.Hot)]
+    protected override void Add(int number, double weight, ReadOnlySpan<double> curvatures)
     {
-        RankUpdate.AddLower((T*)_betweenPanel.Bytes, _filled, Stride, Size, Row(0), Stride);
-        for (var k = 0; k < _blocks.Length; k++)
+        var root = Math.Sqrt(weight);
+        fixed (
+            int* places = _places.Span,
+                classes = Layout.Classes,
+                inClass = Layout.PlacesInClass,
+                starts = _starts,
+                counts = _counts,
+                rareStarts = Layout.RareStarts
+        )
+        fixed (
+            double* values = _values.Span,
+                p = curvatures
+        )
         {
-            RankUpdate.AddLower(
-                (T*)_withinPanel.Bytes + _classStarts[k],
-                _filled,
-                Stride,
-                ClassSize(k),
-                (T*)_blocks[k].Bytes,
-                StrideFor(ClassSize(k))
-            );
+            var between = 0;
+            for (var at = 0; at < Row.RareCount; at++)
+            {
+                var value = Row.RareValues[at];
+                for (int place = rareStarts[Row.RareSlots[at]], end = rareStarts[Row.RareSlots[at] + 1]; place < end; place++)
+                {
+                    var k = classes[place];
+                    var own = starts[k] + counts[k]++;
+                    (places[own], values[own]) = (inClass[place], value);
+                    (places[between], values[between]) = (place, value * p[k]);
+                    between += p[k] >= _leastShare ? 1 : 0;
+                }
+            }
+            for (var k = 0; k < Blocks.Length; k++)
+            {
+                Fill(k, root * p[k], Gram.Next + Layout.CommonStarts[k]);
+                if (Math.Sqrt(weight * p[k] * (1 - p[k])) is > Gram<T>.LeastFactor and var factor)
+                {
+                    Fill(k, factor, Blocks[k].Next);
+                    Blocks[k].Add(places + starts[k], values + starts[k], counts[k], factor);
+                }
+                counts[k] = 0;
+            }
+            Gram.Add(places, values, between, root);
         }
-        _filled = 0;
+    }
+
+    /// <summary>A factor times the row's values in a class's common columns.</summary>
+    [MethodImpl(Jit.Inline)]
+    protected void Fill(int k, double factor, T* target)
+    {
+        var values = Row.Common;
+        var slots = Layout.Slots.AsSpan(Layout.CommonStarts[k], Layout.CommonCount(k));
+        factor = factor < Gram<T>.LeastFactor ? 0 : factor;
+        for (var i = 0; i < slots.Length; i++)
+            target[i] = Vectors.FromDouble<T>(factor * values[slots[i]]);
     }
 }

@@ -14,6 +14,12 @@ internal abstract class Hessian : IDisposable
     /// <summary>How many products with it the solver has taken, counting a sweep over the coordinates as one.</summary>
     public int Products { get; set; }
 
+    /// <summary>How many of the sample's rows have coordinate i's column, if that is a rare one.</summary>
+    public abstract int Hits(int i);
+
+    /// <summary>H·δ, on all threads. Where <paramref name="wanted"/> is given, the other entries may be left as they are.</summary>
+    public abstract void Multiply(double[] direction, double[] product, bool[]? wanted = null);
+
     public abstract HessianProduct NewProduct();
 
     public abstract void Dispose();
@@ -27,13 +33,6 @@ internal abstract class HessianProduct : IDisposable
 
     /// <summary>δᵢ ← δᵢ + amount</summary>
     public abstract void Move(int i, double amount);
-
-    /// <summary>Moves each of the first <paramref name="count"/> coordinates by its amount.</summary>
-    public virtual void Move(int[] coordinates, double[] amounts, int count)
-    {
-        for (var i = 0; i < count; i++)
-            Move(coordinates[i], amounts[i]);
-    }
 
     /// <summary>(H·δ)ᵢ</summary>
     public abstract double Slope(int i);

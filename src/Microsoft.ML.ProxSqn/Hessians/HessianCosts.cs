@@ -1,28 +1,63 @@
 using Microsoft.ML.Trainers.ProxSqn.Kernels;
+using Microsoft.ML.Trainers.ProxSqn.Objective;
 using Microsoft.ML.Trainers.ProxSqn.Problems;
+using Microsoft.ML.Trainers.ProxSqn.Rows;
 using Microsoft.ML.Trainers.ProxSqn.WorkingSets;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Hessians;
 
 /// <summary>
-/// Rough costs, in nanoseconds, of a Hessian on a working set, from which its form and the size of its sample follow.
-/// They depend on shapes alone, never on timing or on the number of threads, so every run makes the same choices.
+/// Rough costs, in nanoseconds, of a Hessian on a working set, from which its form and the size of its sample follow. They were
+/// measured on the benchmarks, and depend on shapes alone, never on timing or threads, so every run makes the same choices.
 /// </summary>
 internal readonly struct HessianCosts
 {
-    /// <summary>Up to this size a matrix of doubles costs little more than one of floats.</summary>
+    /// <summary>The pairs of classes that <see cref="PairGram{T}"/> takes of a row, on average.</summary>
+    public const double PairsPerRow = 2;
+
+    /// <summary>A class with less than this share of an even probability adds little to a row's coupling.</summary>
+    public const double LeastCoupledShare = 0.1;
+
+    /// <summary>Up to this size a matrix of doubles costs little more than one of floats, and up to half of it less than any other form.</summary>
     private const int LargestDoubleMatrix = 256;
+
+    /// <summary>Sampling pairs pays where classes have this many common columns each, which fills the kernel's tiles.</summary>
+    private const int LeastPairedColumns = 48;
+
+    /// <summary>With more classes, the pairs' panels would outweigh the matrix.</summary>
+    private const int MostPairedClasses = 32;
+
+    /// <summary>A stage cuts the error by about coordinates over sampled rows. These are the fewest and most rows worth having for each.</summary>
+    private const double LeastRowsPerCoordinate = 10,
+        MostRowsPerCoordinate = 400;
+
+    /// <summary>A smaller sample saves nothing that could be measured.</summary>
+    private const double LeastRows = 1500;
+
+    /// <summary>The exact Hessian of a quadratic serves for good, and is worth this many passes.</summary>
+    private const double ExactPasses = 4;
+
+    private const long LargestMatrixBytes = 1L << 30;
+
+    /// <summary>Below this much work in a product, threads gain nothing on it.</summary>
+    private const double LeastParallelProduct = 200_000;
+
+    /// <summary>Gradient steps converge quickly where the penalty has this share of a typical coordinate's curvature.</summary>
+    private const double LeastRidgeShare = 0.2;
 
     private readonly Problem _problem;
     private readonly int _size;
     private readonly bool _doubles;
-    private readonly double _products,
-        _matrixRow,
+    private readonly ClassCoupling _coupling;
+
+    // A row's part in building a matrix, in preparing the columns, and in one product with them.
+    private readonly double _matrixRow,
         _columnRow,
         _columnProductRow;
+    private readonly double _products;
 
     /// <param name="set">The set.</param>
-    /// <param name="precise">Whether to keep a large matrix in doubles.</param>
+    /// <param name="precise">Whether to keep a large matrix in doubles, with nothing left out.</param>
     /// <param name="products">About how many products with the Hessian will be taken before it is replaced.</param>
     [MethodImpl(Jit.Hot)]
     public HessianCosts(WorkingSet set, bool precise, double products)
@@ -43,60 +78,92 @@ internal readonly struct HessianCosts
     public HessianCosts(Problem problem, int size, double products)
         : this(problem, size, Math.Min(size, problem.Loss.Outputs * ValuesPerRow(problem)), 0, precise: false, products) { }
 
-    private HessianCosts(Problem problem, int size, double common, double rarePerRow, bool precise, double products)
+    private HessianCosts(Problem problem, int size, double common, double rare, bool precise, double products)
     {
         (_problem, _size, _products, _doubles) = (problem, size, products, precise || size <= LargestDoubleMatrix);
-        var totals = problem.Source.Totals;
-        var perProduct = _doubles ? 0.024 : 0.012;
-        var project = 20 + 1.2 * totals.PassCost(problem.Stride) / totals.Rows;
-        _matrixRow =
-            project
-            + (
-                problem.Stride == 1
-                    ? 0.5 * common + perProduct * common * (common / 2 + 4 * rarePerRow) + rarePerRow * (3 + 0.4 * rarePerRow)
-                    : size * (1.5 + perProduct * size / 2 * (1 + 1.0 / problem.Loss.Outputs))
-            );
-        _columnRow = project + (common + 4 * rarePerRow) / Math.Sqrt(problem.Loss.Outputs);
+        var (totals, classes) = (problem.Source.Totals, problem.Loss.Outputs);
+        var perClass = (double)size / classes;
+        _coupling =
+            classes == 1 || _doubles ? ClassCoupling.Exact
+            : classes > 3 && common >= Math.Max(size / 2.0, LeastPairedColumns * classes) && classes <= MostPairedClasses
+                ? ClassCoupling.SampledPairs
+            : ClassCoupling.Pruned;
 
-        // Products run on one thread, so they count double beside the building.
-        _columnProductRow = 2 * (0.25 * common + (problem.Stride == 1 ? 1 : 2) * rarePerRow);
+        var perProduct = _doubles ? 0.024 : 0.012;
+        var margins = 10 + 0.5 * totals.PassCost(problem.Stride) / totals.Rows;
+        _matrixRow =
+            2 * margins
+            + (
+                _coupling == ClassCoupling.SampledPairs
+                    ? PairsPerRow * perClass * (4 + 2 * perProduct * perClass)
+                    : (classes == 1 ? 0.5 : 1.5) * common
+                        + (1 + (classes == 1 ? 0 : 1.0 / classes))
+                            * (perProduct * common * (common / 2 + 4 * rare) + rare * (3 + 0.4 * rare))
+            );
+
+        // Sparse columns are shared by all stages. Sweeps run on one thread, so they count double beside the building.
+        var dense = totals.SparseValues > totals.DenseValues ? common : size;
+        _columnProductRow = 2 * (0.25 * dense + (dense == size ? 0 : (classes == 1 ? 1 : 2) * rare));
+        _columnRow = margins + _columnProductRow / 4;
     }
 
-    /// <summary>
-    /// The rows to sample. A stage cuts the error by about size/rows, so the sample gets the time of about one pass, and
-    /// more where that buys the exact Hessian of a quadratic, which then serves for good.
-    /// </summary>
+    /// <summary>The rows to sample: what the time of about one pass buys.</summary>
     public double Rows
     {
         get
         {
             var source = _problem.Source;
-            var pass = source.Totals.PassCost(_problem.Stride) * (source.Blocks is null ? 3 : 1);
-            var perRow = FitsMatrix
-                ? Math.Min(_matrixRow, _columnRow + _products * _columnProductRow)
-                : _columnRow + _products * _columnProductRow;
-            if (double.IsInfinity(_problem.Loss.Reach) && perRow * source.Totals.Rows <= 4 * pass)
+            var pass = source.Totals.PassCost(_problem.Stride) * source.Dearness;
+            var perRow = Math.Min(FitsMatrix ? _matrixRow : double.PositiveInfinity, _columnRow + _products * _columnProductRow);
+            if (double.IsInfinity(_problem.Loss.Reach) && perRow * source.Totals.Rows <= ExactPasses * pass)
                 return source.Totals.Rows;
-            return Math.Max(1500, Math.Clamp(pass / perRow, 10.0 * _size, 400.0 * _size));
+
+            // A proof is as loose as there are rows for each sampled one, so where it costs passes the sample has no upper limit.
+            var most = source.Blocks is null ? double.PositiveInfinity : MostRowsPerCoordinate * _size;
+            return Math.Max(LeastRows, Math.Clamp(pass / perRow, LeastRowsPerCoordinate * _size, most));
         }
     }
 
-    private bool FitsMatrix => 3.0 * _size * _size * (_doubles ? 8 : 4) <= Math.Min(_problem.Resources.WorkingMemory, 1L << 30);
+    private bool FitsMatrix => 3.0 * _size * _size * (_doubles ? 8 : 4) <= Math.Min(_problem.Resources.WorkingMemory, LargestMatrixBytes);
+
+    /// <summary>Whether a set is best solved by products with the whole Hessian alone: it is large, and a ridge conditions it.</summary>
+    [MethodImpl(Jit.Hot)]
+    public bool SuitsProducts(Snapshot snapshot, double rows)
+    {
+        if (PrefersMatrix(rows) || rows * _columnProductRow < LeastParallelProduct)
+            return false;
+
+        double share = 0,
+            curvature = snapshot.MeanCurvature / _problem.Loss.Outputs;
+        foreach (var term in snapshot.Set.Regularizer.Terms)
+            share += term.Curvature / (term.Curvature + curvature);
+        return share >= LeastRidgeShare * _size || (snapshot.Set.Regularizer.Blocks.Length > 0 && PrefersRows(snapshot.Set.Problem.Source));
+    }
 
     /// <summary>Builds the Hessian in whichever form costs less.</summary>
-    public Hessian Build(HessianSample sample)
+    public Hessian Build(HessianSample sample, bool isForProducts = false)
     {
-        double rows = sample.Rows.Totals.Rows,
-            entries = (double)_size * _size;
-        var matrix = rows * _matrixRow + entries * (1.5 + 2 * _products * (_doubles ? 0.06 : 0.04));
-        var columns = rows * (_columnRow + _products * _columnProductRow);
-        if (_size <= LargestDoubleMatrix / 2 || (FitsMatrix && matrix <= columns))
-        {
-            return _doubles ? new MatrixHessian<double>(sample, rows * _matrixRow) : new MatrixHessian<float>(sample, rows * _matrixRow);
-        }
-        return _problem.Stride == 1 ? new ColumnHessian(sample, rows * _columnRow) : new ClassColumnHessian(sample, rows * _columnRow);
+        var rows = sample.Rows.Totals.Rows;
+        if (!isForProducts && PrefersMatrix(rows))
+            return _doubles
+                ? new MatrixHessian<double>(sample, rows * _matrixRow)
+                : new MatrixHessian<float>(sample, rows * _matrixRow, _coupling);
+        return _problem.Stride == 1 ? new ColumnHessian(sample)
+            : isForProducts && PrefersRows(sample.Rows) ? new ClassRowHessian(sample)
+            : new ClassColumnHessian(sample);
     }
 
     private static double ValuesPerRow(Problem problem) =>
         1 + (double)(problem.Source.Totals.DenseValues + problem.Source.Totals.SparseValues) / problem.Source.Totals.Rows;
+
+    private bool PrefersMatrix(double rows)
+    {
+        var matrix = rows * _matrixRow + (double)_size * _size * (1.5 + 2 * _products * (_doubles ? 0.06 : 0.04));
+        return _size <= LargestDoubleMatrix / 2 || (FitsMatrix && matrix <= rows * (_columnRow + _products * _columnProductRow));
+    }
+
+    private bool PrefersRows(RowSource rows) =>
+        _problem.Stride > 1
+        && rows.Totals.SparseValues > rows.Totals.DenseValues
+        && rows.Totals.PassCost(_problem.Stride) / rows.Totals.Rows < _columnProductRow / 2;
 }

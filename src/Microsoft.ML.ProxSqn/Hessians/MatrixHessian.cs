@@ -2,44 +2,79 @@ using System.Numerics;
 using System.Runtime.InteropServices;
 using Microsoft.ML.Trainers.ProxSqn.Kernels;
 using Microsoft.ML.Trainers.ProxSqn.Memory;
+using Microsoft.ML.Trainers.ProxSqn.Threading;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Hessians;
+
+/// <summary>How a softmax's matrix treats the classes that a row hardly has.</summary>
+internal enum ClassCoupling
+{
+    Exact,
+
+    /// <summary>Their rare columns are not coupled to other classes.</summary>
+    Pruned,
+
+    /// <summary>See <see cref="PairGram{T}"/>.</summary>
+    SampledPairs,
+}
 
 /// <summary>The Hessian as a full matrix of floats or doubles. Once it is built, the size of the sample no longer matters.</summary>
 internal sealed unsafe class MatrixHessian<T> : Hessian
     where T : unmanaged, INumberBase<T>
 {
-    private readonly Slab _matrix;
-    private readonly Arena _arena;
-    private readonly int _size,
-        _stride;
+    private readonly Gram<T> _gram;
+    private readonly Resources _resources;
+    private readonly int[] _places,
+        _slots,
+        _hits;
 
     /// <param name="sample">The rows.</param>
     /// <param name="work">Roughly the nanoseconds that building takes.</param>
-    public MatrixHessian(HessianSample sample, double work)
+    /// <param name="coupling">What a softmax may leave out.</param>
+    public MatrixHessian(HessianSample sample, double work, ClassCoupling coupling = ClassCoupling.Exact)
     {
-        var (set, resources) = (sample.Set, sample.Rows.Resources);
-        (_arena, _size, _stride) = (resources.Arena, set.Count, GramLane<T>.StrideFor(set.Count));
-        var isScalar = set.Problem.Stride == 1;
-        using var projection = new Projection(set, allCommon: !isScalar);
-        var lanes = new GramLane<T>[sample.Rows.Lanes(work, (long)_size * _stride * sizeof(T))];
-        sample.Feed(
-            projection,
-            lanes.Length,
-            lane => lanes[lane] = isScalar ? new ScalarGram<T>(projection, _arena) : new ClassGram<T>(set, projection, _arena)
-        );
+        var (set, size) = (sample.Set, sample.Set.Count);
+        using var projection = new Projection(set, allCommon: coupling == ClassCoupling.SampledPairs);
+        var layout = set.Problem.Stride == 1 ? null : new ClassLayout(set, projection);
+        (_resources, _slots, _places) = (sample.Rows.Resources, projection.SlotOf, layout?.Places ?? projection.SlotOf);
 
-        _matrix = lanes[0].Matrix;
-        var parts = resources.Lanes(0.5 * _size * _size, 0);
-        resources.For(parts, part => MergeRows(lanes, part, parts));
-        lanes[0].Complete(resources, parts);
-        resources.For(parts, part => SymmetricMatrix.Mirror((T*)_matrix.Bytes, _size, _stride, part, parts));
-        for (var lane = 1; lane < lanes.Length; lane++)
-            lanes[lane].Matrix.Dispose();
+        // Only half of a lane's matrix is cleared and merged.
+        var lanes = new GramLane<T>[sample.Rows.Lanes(work, (long)size * Gram<T>.StrideFor(size) * sizeof(T) / 2)];
+        var arena = _resources.Arena;
+        if (coupling == ClassCoupling.SampledPairs)
+        {
+            sample.Measure();
+            var rates = PairGram<T>.Rates(sample, HessianCosts.PairsPerRow);
+            sample.Rows.Sweep(
+                lanes.Length,
+                set.Problem.Stride,
+                chunks =>
+                {
+                    lanes[chunks.Lane] = new PairGram<T>(layout!, projection, rates, arena);
+                    while (chunks.MoveNext())
+                        lanes[chunks.Lane].Add(chunks, sample);
+                    lanes[chunks.Lane].Flush();
+                }
+            );
+        }
+        else
+        {
+            var leastShare =
+                coupling == ClassCoupling.Pruned ? HessianCosts.LeastCoupledShare / set.Problem.Loss.Outputs : Gram<T>.LeastFactor;
+            _resources.For(
+                lanes.Length,
+                lane =>
+                    lanes[lane] = layout is null
+                        ? new ScalarGram<T>(projection, arena)
+                        : new ClassGram<T>(layout, projection, leastShare, arena)
+            );
+            sample.Measure(lanes.Length, chunk => lanes[chunk.Lane].Add(chunk, sample));
+            _resources.For(lanes.Length, lane => lanes[lane].Flush());
+        }
 
-        Diagonal = new double[_size];
-        for (var i = 0; i < _size; i++)
-            Diagonal[i] = Math.Max(0, Simd.LoadDouble(Row(i) + i));
+        (_gram, _hits) = (lanes[0].Gram, lanes[0].Hits);
+        Merge(lanes);
+        Diagonal = Array.ConvertAll(_places, place => Math.Max(0, Simd.LoadDouble(_gram.Row(place) + place)));
     }
 
     public override double[] Diagonal { get; }
@@ -48,48 +83,93 @@ internal sealed unsafe class MatrixHessian<T> : Hessian
 
     public override double ColumnCost => 0;
 
+    public override int Hits(int i) => _hits[_slots[i]];
+
+    /// <summary>Threads each take a strip of the result, so the order of every sum is that of one thread.</summary>
+    [MethodImpl(Jit.Hot)]
+    public override void Multiply(double[] direction, double[] product, bool[]? wanted = null)
+    {
+        var (rows, amounts, count) = (new int[_places.Length], new double[_places.Length], 0);
+        for (var i = 0; i < _places.Length; i++)
+        {
+            (rows[count], amounts[count]) = (_places[i], direction[i]);
+            count += direction[i] != 0 ? 1 : 0;
+        }
+
+        var vectors = Simd.RoundUp(_gram.Size) / Simd.Width;
+        using var total = _resources.Arena.Zeros<double>(vectors * Simd.Width);
+        _resources.ForRanges(
+            vectors,
+            Math.Min(Math.Min(vectors, _resources.Threads), Ranges.Parts(0.1 * count * _gram.Size)),
+            (_, first, end) =>
+            {
+                fixed (double* sums = total.Span)
+                    SymmetricMatrix.AddRows(
+                        _gram.Row(0) + first * Simd.Width,
+                        _gram.Stride,
+                        rows,
+                        amounts,
+                        count,
+                        sums + first * Simd.Width,
+                        (end - first) * Simd.Width
+                    );
+            }
+        );
+        var result = total.Span;
+        for (var i = 0; i < _places.Length; i++)
+            product[i] = result[_places[i]];
+    }
+
     public override HessianProduct NewProduct() => new Product(this);
 
-    public override void Dispose() => _matrix.Dispose();
+    public override void Dispose() => _gram.Dispose();
 
-    [MethodImpl(Jit.Inline)]
-    private T* Row(int i) => (T*)_matrix.Bytes + (nint)i * _stride;
-
-    private void MergeRows(GramLane<T>[] lanes, int part, int parts)
+    private void Merge(GramLane<T>[] lanes)
     {
-        for (var i = part; i < _size; i += parts)
+        var parts = _resources.Lanes(0.5 * _gram.Size * _gram.Size, 0);
+        _resources.For(
+            parts,
+            part =>
+            {
+                for (var i = part; i < _gram.Size; i += parts)
+                {
+                    for (var lane = 1; lane < lanes.Length; lane++)
+                        Vectors.Add(lanes[lane].Gram.Row(i), _gram.Row(i), i + 1);
+                }
+            }
+        );
+        foreach (var lane in lanes.AsSpan(1))
         {
-            for (var lane = 1; lane < lanes.Length; lane++)
-                Vectors.Add(lanes[lane].Row(i), Row(i), i + 1);
+            for (var slot = 0; slot < _hits.Length; slot++)
+                _hits[slot] += lane.Hits[slot];
+            lane.Gram.Dispose();
         }
+        lanes[0].Complete(_resources, parts);
+        _resources.For(parts, part => SymmetricMatrix.Mirror(_gram.Row(0), _gram.Size, _gram.Stride, part, parts));
     }
 
     private sealed class Product : HessianProduct
     {
         private readonly Slab _slab;
         private readonly double* _product;
-        private readonly T* _matrix;
-        private readonly int _length,
-            _stride;
+        private readonly Gram<T> _gram;
+        private readonly int[] _places;
+        private readonly int _length;
 
         public Product(MatrixHessian<T> hessian)
         {
-            (_length, _stride) = (Simd.RoundUp(hessian._size), hessian._stride);
-            _slab = hessian._arena.RentZeroed(8L * _length);
+            (_gram, _places, _length) = (hessian._gram, hessian._places, Simd.RoundUp(hessian._gram.Size));
+            _slab = hessian._resources.Arena.RentZeroed(8L * _length);
             _product = _slab.Doubles;
-            _matrix = hessian.Row(0);
         }
 
         public override void Clear() => NativeMemory.Clear(_product, (nuint)(8L * _length));
 
         [MethodImpl(Jit.Hot)]
-        public override void Move(int i, double amount) => Vectors.AddScaled(amount, _matrix + (nint)i * _stride, _product, _length);
-
-        public override void Move(int[] coordinates, double[] amounts, int count) =>
-            SymmetricMatrix.AddRows(_matrix, _stride, coordinates, amounts, count, _product, _length);
+        public override void Move(int i, double amount) => Vectors.AddScaled(amount, _gram.Row(_places[i]), _product, _length);
 
         [MethodImpl(Jit.Hot)]
-        public override double Slope(int i) => _product[i];
+        public override double Slope(int i) => _product[_places[i]];
 
         public override void Dispose() => _slab.Dispose();
     }

@@ -35,7 +35,7 @@ internal sealed unsafe class ProjectedRow : IDisposable
 
 /// <summary>
 /// Cuts rows down to a working set's columns, each of which gets a slot. Common columns come first and form a short dense
-/// row; rare ones stay sparse. Dense and sparse data thus look the same to a Hessian. With one output, slots are the set's places.
+/// row; rare ones stay sparse. Dense and sparse data thus look the same to a Hessian.
 /// </summary>
 internal sealed unsafe class Projection : IDisposable
 {
@@ -55,10 +55,8 @@ internal sealed unsafe class Projection : IDisposable
         var slots = _slotOfColumn.Ints;
         new Span<int>(slots, problem.Width + 1).Fill(-1);
         var keys = new List<long>();
-        foreach (var column in set.Columns)
+        foreach (var column in set.DistinctColumns())
         {
-            if (slots[column]++ >= 0)
-                continue;
             var isCommon = allCommon || problem.IsCommon(column);
             CommonCount += isCommon ? 1 : 0;
             keys.Add((isCommon ? 0 : 1L << 32) + column);

@@ -9,6 +9,12 @@ namespace Microsoft.ML.Trainers.ProxSqn.Hessians;
 /// <summary>A sampled Hessian taken at one snapshot, with the rows behind it. Newton steps and the certificate both use it.</summary>
 internal sealed class QuadraticModel : IDisposable
 {
+    /// <summary>The least curvature that sampling credits a coordinate with, as a share of the typical.</summary>
+    private const double LeastDiagonal = 1e-3;
+
+    /// <summary>A share of the typical curvature that changes no step, but keeps every step finite.</summary>
+    private const double Definite = 1e-20;
+
     private readonly Hessian _hessian;
     private readonly double _meanCurvature;
 
@@ -16,14 +22,16 @@ internal sealed class QuadraticModel : IDisposable
     /// <param name="rows">The sample.</param>
     /// <param name="majorization">See <see cref="Loss.Majorize"/>.</param>
     /// <param name="costs">Decides the Hessian's form.</param>
-    public QuadraticModel(Snapshot snapshot, RowSource rows, double majorization, HessianCosts costs)
+    /// <param name="isForProducts">See <see cref="Metric.IsForProducts"/>.</param>
+    public QuadraticModel(Snapshot snapshot, RowSource rows, double majorization, HessianCosts costs, bool isForProducts = false)
     {
+        IsForProducts = isForProducts;
         Sample = new HessianSample(snapshot, rows, majorization);
-        _hessian = costs.Build(Sample);
+        _hessian = costs.Build(Sample, isForProducts);
         Majorization = majorization;
 
         // The curvature that a coordinate would have if its rows were typical ones. Flat losses may have none at all.
-        var mean = Math.Max(snapshot.MeanCurvature / Set.Problem.Loss.Outputs, _hessian.Diagonal.Average());
+        var mean = Math.Max(snapshot.MeanCurvature / Set.Problem.Loss.Outputs, Vectors.Sum(_hessian.Diagonal) / Set.Count);
         _meanCurvature = mean > 0 ? mean : 1;
     }
 
@@ -36,13 +44,19 @@ internal sealed class QuadraticModel : IDisposable
     /// <inheritdoc cref="Hessian.Products"/>
     public int Products => _hessian.Products;
 
+    /// <inheritdoc cref="Metric.IsForProducts"/>
+    public bool IsForProducts { get; }
+
     public double Rounding => _hessian.Rounding;
+
+    /// <summary>The share of a residual below which a solve would only chase the Hessian's rounding, with a digit to spare.</summary>
+    public double Precision => 100 * Rounding * Rounding;
 
     public bool IsExact => Sample.Rows == Set.Problem.Source;
 
     /// <summary>Each coordinate's curvature, kept from falling far below the typical, as importance sampling divides by it.</summary>
     public double[] Diagonal =>
-        Array.ConvertAll(_hessian.Diagonal, own => Set.Problem.Stride == 1 ? Math.Max(own, 1e-3 * _meanCurvature) : MeanCurvature);
+        Array.ConvertAll(_hessian.Diagonal, own => Set.Problem.Stride == 1 ? Math.Max(own, LeastDiagonal * _meanCurvature) : MeanCurvature);
 
     /// <summary>The typical trace of a row's Hessian in its margins.</summary>
     public double MeanCurvature => _meanCurvature * Set.Problem.Loss.Outputs;
@@ -69,16 +83,17 @@ internal sealed class QuadraticModel : IDisposable
         var damping = new double[Set.Count];
         for (var i = 0; i < damping.Length; i++)
         {
-            var (own, column, hits) = (_hessian.Diagonal[i], Set.Columns[i], Sample.Hits[i]);
-            damping[i] = (Rounding + share) * own + (own == 0 ? 1 : 1e-20) * _meanCurvature;
+            var (own, column) = (_hessian.Diagonal[i], Set.Columns[i]);
+            damping[i] = (Rounding + share) * own + (own == 0 ? 1 : Definite) * _meanCurvature;
             if (!allowForMissedRows || problem.IsCommon(column))
                 continue;
+            var hits = _hessian.Hits(i);
             var doubt = 1.0 / (1 + hits);
             damping[i] +=
                 Math.Max(0, 1 - hits / Math.Max(1.0, problem.Statistics.NonZeros[column]))
                 * doubt
                 * (own + Math.Pow(doubt, 4) * _meanCurvature);
         }
-        return new Metric(_hessian, damping, problem.Resources.Arena);
+        return new Metric(_hessian, damping, problem.Resources) { IsForProducts = IsForProducts };
     }
 }

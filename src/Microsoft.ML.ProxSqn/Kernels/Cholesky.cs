@@ -6,11 +6,37 @@ internal static unsafe class Cholesky
     /// <summary>A pivot that rounding has taken below this share of its diagonal entry is raised to it.</summary>
     private const double LeastPivot = 1e-14;
 
-    /// <summary>
-    /// Factors the matrix. <paramref name="rows"/> and <paramref name="amounts"/> are scratch, as long as the matrix is wide.
-    /// </summary>
+    /// <summary>The distance between rows that suits a matrix of this size: whole vectors, and an odd number of them.</summary>
+    public static int StrideFor(int size) => Simd.RoundUp(size) | Simd.Width;
+
+    public static void Factor(Span<double> matrix, int size, int stride)
+    {
+        Lengths.Require(stride, Simd.RoundUp(size));
+        fixed (double* first = matrix[..(size * stride)])
+            Factor(first, size, stride, new int[size], new double[size]);
+    }
+
+    /// <summary>x ← A⁻¹x</summary>
+    public static void Solve(ReadOnlySpan<double> factor, int stride, Span<double> x)
+    {
+        Lengths.Require(stride, x.Length);
+        fixed (
+            double* first = factor[..(x.Length * stride)],
+                values = x
+        )
+            Solve(first, x.Length, stride, values);
+    }
+
+    /// <summary>Turns the factor into that of A without one row and column, by Givens rotations.</summary>
+    public static void Remove(Span<double> factor, int size, int stride, int index)
+    {
+        Lengths.Require(stride, size);
+        fixed (double* first = factor[..(size * stride)])
+            Remove(first, size, stride, index);
+    }
+
     [MethodImpl(Jit.Hot)]
-    public static void Factor(double* matrix, int size, nint stride, int[] rows, double[] amounts)
+    private static void Factor(double* matrix, int size, nint stride, int[] rows, double[] amounts)
     {
         for (var i = 0; i < size; i++)
         {
@@ -21,13 +47,13 @@ internal static unsafe class Cholesky
                 (rows[above], amounts[above]) = (above, -matrix[above * stride + i]);
             SymmetricMatrix.AddRows(matrix + first, stride, rows, amounts, i, row + first, Simd.RoundUp(size - first));
             row[i] = Math.Max(row[i], LeastPivot * diagonal);
-            Vectors.Scale(1 / Math.Sqrt(row[i]), row + i, row + i, size - i);
+            var rest = new Span<double>(row + i, size - i);
+            Vectors.Scale(1 / Math.Sqrt(row[i]), rest, rest);
         }
     }
 
-    /// <summary>x ← A⁻¹x</summary>
     [MethodImpl(Jit.Hot)]
-    public static void Solve(double* factor, int size, nint stride, double* x)
+    private static void Solve(double* factor, int size, nint stride, double* x)
     {
         for (var i = 0; i < size; i++)
             Vectors.AddScaled(-(x[i] /= factor[i * stride + i]), factor + i * stride + i + 1, x + i + 1, size - i - 1);
@@ -35,14 +61,13 @@ internal static unsafe class Cholesky
             x[i] = (x[i] - Vectors.Dot(factor + i * stride + i + 1, x + i + 1, size - i - 1)) / factor[i * stride + i];
     }
 
-    /// <summary>Turns the factor into that of A without one row and column, by Givens rotations.</summary>
     [MethodImpl(Jit.Hot)]
-    public static void Remove(double* factor, int size, nint stride, int index)
+    private static void Remove(double* factor, int size, nint stride, int index)
     {
         for (var i = 0; i < size; i++)
         {
             var from = Math.Max(i, index + 1);
-            Vectors.Copy(factor + i * stride + from, factor + i * stride + from - 1, size - from);
+            new Span<double>(factor + i * stride + from, size - from).CopyTo(new(factor + i * stride + from - 1, size - from));
         }
         for (var i = index; i < size - 1; i++)
         {

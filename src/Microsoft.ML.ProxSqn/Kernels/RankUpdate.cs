@@ -24,16 +24,43 @@ internal static unsafe class RankUpdate
             for (var row = column; row < size; row += TileRows)
             {
                 var vectors = Math.Min(4, (Math.Min(row + TileRows, size) - column + width - 1) / width);
-                var tile = matrix + row * stride + column;
-                if (Avx512F.IsSupported && vectors == 4)
-                {
-                    WideTile(panel + row, panel + column, depth, panelStride, tile, stride);
-                    continue;
-                }
-                for (var at = 0; at < vectors * width; at += width)
-                    NarrowTile(panel + row, panel + column + at, depth, panelStride, tile + at, stride);
+                Strip(panel + row, panel + column, vectors, depth, panelStride, matrix + row * stride + column, stride);
             }
         }
+    }
+
+    /// <summary>C += LᵀR for two panels of one stride, with the same spill over C's edges.</summary>
+    [MethodImpl(Jit.Hot)]
+    public static void Add<T>(T* left, int rows, T* right, int columns, int depth, nint panelStride, T* matrix, nint stride)
+        where T : unmanaged
+    {
+        var width = Vector512<T>.Count;
+        for (var column = 0; column < columns; column += 4 * width)
+        {
+            for (var row = 0; row < rows; row += TileRows)
+                Strip(
+                    left + row,
+                    right + column,
+                    Math.Min(4, (columns - column + width - 1) / width),
+                    depth,
+                    panelStride,
+                    matrix + row * stride + column,
+                    stride
+                );
+        }
+    }
+
+    [MethodImpl(Jit.Inline)]
+    private static void Strip<T>(T* left, T* right, int vectors, int depth, nint panelStride, T* tile, nint stride)
+        where T : unmanaged
+    {
+        if (Avx512F.IsSupported && vectors == 4)
+        {
+            WideTile(left, right, depth, panelStride, tile, stride);
+            return;
+        }
+        for (var at = 0; at < vectors * Vector512<T>.Count; at += Vector512<T>.Count)
+            NarrowTile(left, right + at, depth, panelStride, tile + at, stride);
     }
 
     /// <summary>24 accumulators, for the 32 registers of AVX-512.</summary>

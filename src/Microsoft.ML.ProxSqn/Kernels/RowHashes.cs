@@ -1,7 +1,6 @@
 using System.Runtime.Intrinsics;
-using Microsoft.ML.Trainers.ProxSqn.Kernels;
 
-namespace Microsoft.ML.Trainers.ProxSqn;
+namespace Microsoft.ML.Trainers.ProxSqn.Kernels;
 
 /// <summary>A 64-bit hash of a row that is the same whether the row is dense or sparse. One vector past its end must be readable.</summary>
 internal static unsafe class RowHashes

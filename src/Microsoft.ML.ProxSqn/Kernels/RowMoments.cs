@@ -6,8 +6,24 @@ namespace Microsoft.ML.Trainers.ProxSqn.Kernels;
 internal static unsafe class RowMoments
 {
     /// <summary>normsᵢ = constant + Σⱼ xᵢⱼ (quadraticⱼ xᵢⱼ + linearⱼ): a centered, scaled squared norm that skips the zeros.</summary>
+    public static void Norms(
+        in RowMatrix rows,
+        ReadOnlySpan<double> quadratic,
+        ReadOnlySpan<double> linear,
+        double constant,
+        Span<double> norms
+    )
+    {
+        fixed (
+            double* a = quadratic[..rows.Width],
+                b = linear[..rows.Width],
+                result = norms[..rows.Count]
+        )
+            Norms(rows, a, b, constant, result);
+    }
+
     [MethodImpl(Jit.Hot)]
-    public static void Norms(in RowMatrix rows, double* quadratic, double* linear, double constant, double* norms)
+    private static void Norms(in RowMatrix rows, double* quadratic, double* linear, double constant, double* norms)
     {
         for (var i = 0; i < rows.Count; i++)
         {
@@ -38,20 +54,35 @@ internal static unsafe class RowMoments
     /// Σ tag·x, Σ ω, Σ ω (x − shift) and Σ ω (x − shift)². Sparse rows keep a column's moments side by side in
     /// <paramref name="byColumn"/>, and dense rows keep one moment of eight columns side by side in <paramref name="byGroup"/>.
     /// </summary>
-    [MethodImpl(Jit.Inline)]
-    public static void AddColumns(in RowMatrix rows, double* weights, double* tags, double* shifts, double* byColumn, double* byGroup)
+    public static void AddColumns(
+        in RowMatrix rows,
+        ReadOnlySpan<double> weights,
+        ReadOnlySpan<double> tags,
+        ReadOnlySpan<double> shifts,
+        Span<double> byColumn,
+        Span<double> byGroup
+    )
     {
-        if (rows.IsDense)
-            AddDenseColumns(rows, weights, tags, shifts, byGroup);
-        else
-            AddSparseColumns(rows, weights, tags, shifts, byColumn);
+        var room = Simd.RoundUp(rows.Width);
+        fixed (
+            double* w = weights[..rows.Count],
+                t = tags[..rows.Count],
+                s = shifts[..room],
+                moments = (rows.IsDense ? byGroup : byColumn)[..(4 * room)]
+        )
+        {
+            if (rows.IsDense)
+                AddDenseColumns(rows, w, t, s, moments);
+            else
+                AddSparseColumns(rows, w, t, s, moments);
+        }
     }
 
     /// <summary>Adds the moments of dense rows to those of sparse ones.</summary>
     [MethodImpl(Jit.Hot)]
-    public static void Merge(double* byGroup, double* byColumn, int width)
+    public static void Merge(ReadOnlySpan<double> byGroup, Span<double> byColumn, int width)
     {
-        for (nint j = 0; j < width; j++)
+        for (var j = 0; j < width; j++)
         {
             for (var moment = 0; moment < 4; moment++)
                 byColumn[4 * j + moment] += byGroup[4 * (j & ~7) + 8 * moment + (j & 7)];

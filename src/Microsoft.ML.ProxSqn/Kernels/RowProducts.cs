@@ -2,25 +2,37 @@ using System.Runtime.Intrinsics;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Kernels;
 
-/// <summary>X·w and Xᵀ·c for one output a row. Vectors over the columns have room up to the next multiple of eight.</summary>
+/// <summary>X·w and Xᵀ·c for one output a row. Vectors have room up to the next multiple of eight.</summary>
 internal static unsafe class RowProducts
 {
     /// <summary>marginsᵢ = bias + xᵢ·weights</summary>
-    public static void Multiply(in RowMatrix rows, double* weights, double bias, double* margins)
+    public static void Multiply(in RowMatrix rows, ReadOnlySpan<double> weights, double bias, Span<double> margins)
     {
-        if (rows.IsDense)
-            MultiplyDense(rows.Values, rows.Count, rows.Width, weights, bias, margins);
-        else
-            MultiplySparse(rows, weights, bias, margins);
+        fixed (
+            double* w = weights[..Simd.RoundUp(rows.Width)],
+                z = margins[..Simd.RoundUp(rows.Count)]
+        )
+        {
+            if (rows.IsDense)
+                MultiplyDense(rows.Values, rows.Count, rows.Width, w, bias, z);
+            else
+                MultiplySparse(rows, w, bias, z);
+        }
     }
 
     /// <summary>sums += Σ coefficientsᵢ·xᵢ</summary>
-    public static void AddTransposed(in RowMatrix rows, double* coefficients, double* sums)
+    public static void AddTransposed(in RowMatrix rows, ReadOnlySpan<double> coefficients, Span<double> sums)
     {
-        if (rows.IsDense)
-            AddDense(rows.Values, rows.Count, rows.Width, coefficients, sums);
-        else
-            AddSparse(rows, coefficients, sums);
+        fixed (
+            double* c = coefficients[..rows.Count],
+                s = sums[..Simd.RoundUp(rows.Width)]
+        )
+        {
+            if (rows.IsDense)
+                AddDense(rows.Values, rows.Count, rows.Width, c, s);
+            else
+                AddSparse(rows, c, s);
+        }
     }
 
     /// <summary>Four rows at a time share each load of the weights. A last group that is short repeats its last row.</summary>
@@ -120,6 +132,8 @@ internal static unsafe class RowProducts
         {
             var coefficient = coefficients[i];
             nint end = starts[i + 1];
+            if (coefficient == 0)
+                at = end;
             for (; at + 4 <= end; at += 4)
             {
                 sums[indices[at]] += coefficient * Simd.LoadDouble(values + at);

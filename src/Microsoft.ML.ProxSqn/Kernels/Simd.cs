@@ -1,4 +1,6 @@
+using System.Runtime.InteropServices;
 using System.Runtime.Intrinsics;
+using System.Runtime.Intrinsics.Arm;
 using System.Runtime.Intrinsics.X86;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Kernels;
@@ -16,10 +18,15 @@ internal static unsafe class Simd
     public static string Flavor =>
         Avx512F.IsSupported ? "AVX-512"
         : Fma.IsSupported ? "AVX2"
+        : AdvSimd.Arm64.IsSupported ? "Arm"
         : "no fused multiply-add";
 
     [MethodImpl(Jit.Inline)]
     public static int RoundUp(int count, int multiple = Width) => (count + multiple - 1) / multiple * multiple;
+
+    /// <summary>A span whose length is a whole number of vectors, as those vectors.</summary>
+    [MethodImpl(Jit.Inline)]
+    public static Span<Vector512<double>> AsVectors(this Span<double> values) => MemoryMarshal.Cast<double, Vector512<double>>(values);
 
     /// <summary>a·b + c, for floats or doubles.</summary>
     [MethodImpl(Jit.Inline)]
@@ -31,9 +38,16 @@ internal static unsafe class Simd
                 ? Avx512F.FusedMultiplyAdd(a.AsSingle(), b.AsSingle(), c.AsSingle()).As<float, T>()
                 : Avx512F.FusedMultiplyAdd(a.AsDouble(), b.AsDouble(), c.AsDouble()).As<double, T>();
         }
+        if (Fma.IsSupported)
+            return Vector512.Create(
+                MultiplyAdd(a.GetLower(), b.GetLower(), c.GetLower()),
+                MultiplyAdd(a.GetUpper(), b.GetUpper(), c.GetUpper())
+            );
+        if (!AdvSimd.Arm64.IsSupported)
+            return a * b + c;
         return Vector512.Create(
-            MultiplyAdd(a.GetLower(), b.GetLower(), c.GetLower()),
-            MultiplyAdd(a.GetUpper(), b.GetUpper(), c.GetUpper())
+            MultiplyAddOnArm(a.GetLower(), b.GetLower(), c.GetLower()),
+            MultiplyAddOnArm(a.GetUpper(), b.GetUpper(), c.GetUpper())
         );
     }
 
@@ -46,8 +60,17 @@ internal static unsafe class Simd
             return Vector512.Load((double*)source);
         if (Avx512F.IsSupported)
             return Avx512F.ConvertToVector512Double(Vector256.Load((float*)source));
-        var floats = Vector256.Load((float*)source);
-        return Vector512.Create(Vector256.WidenLower(floats), Vector256.WidenUpper(floats));
+        if (Avx.IsSupported)
+            return Vector512.Create(
+                Avx.ConvertToVector256Double(Vector128.Load((float*)source)),
+                Avx.ConvertToVector256Double(Vector128.Load((float*)source + 4))
+            );
+        Vector128<float> low = Vector128.Load((float*)source),
+            high = Vector128.Load((float*)source + 4);
+        return Vector512.Create(
+            Vector256.Create(Vector128.WidenLower(low), Vector128.WidenUpper(low)),
+            Vector256.Create(Vector128.WidenLower(high), Vector128.WidenUpper(high))
+        );
     }
 
     /// <summary>
@@ -83,6 +106,23 @@ internal static unsafe class Simd
         return quarter.ToScalar() + quarter.GetElement(1);
     }
 
+    /// <summary>The largest element.</summary>
+    [MethodImpl(Jit.Inline)]
+    public static double Largest(Vector512<double> vector)
+    {
+        var half = Vector256.ConditionalSelect(
+            Vector256.GreaterThan(vector.GetLower(), vector.GetUpper()),
+            vector.GetLower(),
+            vector.GetUpper()
+        );
+        var quarter = Vector128.ConditionalSelect(
+            Vector128.GreaterThan(half.GetLower(), half.GetUpper()),
+            half.GetLower(),
+            half.GetUpper()
+        );
+        return Math.Max(quarter.ToScalar(), quarter.GetElement(1));
+    }
+
     /// <summary>The larger of each pair, without the cost of IEEE's rules for NaN.</summary>
     [MethodImpl(Jit.Inline)]
     public static Vector512<double> Max(Vector512<double> a, Vector512<double> b) =>
@@ -94,12 +134,18 @@ internal static unsafe class Simd
         Vector512.ConditionalSelect(Vector512.LessThan(a, b), a, b);
 
     [MethodImpl(Jit.Inline)]
-    private static Vector256<T> MultiplyAdd<T>(Vector256<T> a, Vector256<T> b, Vector256<T> c)
-    {
-        if (!Fma.IsSupported)
-            return a * b + c;
-        return typeof(T) == typeof(float)
+    private static Vector256<T> MultiplyAdd<T>(Vector256<T> a, Vector256<T> b, Vector256<T> c) =>
+        typeof(T) == typeof(float)
             ? Fma.MultiplyAdd(a.AsSingle(), b.AsSingle(), c.AsSingle()).As<float, T>()
             : Fma.MultiplyAdd(a.AsDouble(), b.AsDouble(), c.AsDouble()).As<double, T>();
-    }
+
+    [MethodImpl(Jit.Inline)]
+    private static Vector256<T> MultiplyAddOnArm<T>(Vector256<T> a, Vector256<T> b, Vector256<T> c) =>
+        Vector256.Create(MultiplyAdd(a.GetLower(), b.GetLower(), c.GetLower()), MultiplyAdd(a.GetUpper(), b.GetUpper(), c.GetUpper()));
+
+    [MethodImpl(Jit.Inline)]
+    private static Vector128<T> MultiplyAdd<T>(Vector128<T> a, Vector128<T> b, Vector128<T> c) =>
+        typeof(T) == typeof(float)
+            ? AdvSimd.FusedMultiplyAdd(c.AsSingle(), a.AsSingle(), b.AsSingle()).As<float, T>()
+            : AdvSimd.Arm64.FusedMultiplyAdd(c.AsDouble(), a.AsDouble(), b.AsDouble()).As<double, T>();
 }

@@ -1,9 +1,10 @@
 using System.Numerics;
+using System.Runtime.InteropServices;
 using System.Runtime.Intrinsics;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Kernels;
 
-/// <summary>Level-1 loops. They touch exactly <c>count</c> elements, and add up in double precision.</summary>
+/// <summary>Level-1 loops. The first span or <c>count</c> gives the length. They add up in double precision.</summary>
 internal static unsafe class Vectors
 {
     /// <summary>Σ aᵢ bᵢ</summary>
@@ -30,13 +31,14 @@ internal static unsafe class Vectors
         return sum;
     }
 
-    public static double Dot(double[] a, double[] b, int count)
+    [MethodImpl(Jit.Hot)]
+    public static double Dot(ReadOnlySpan<double> a, ReadOnlySpan<double> b)
     {
         fixed (
             double* left = a,
-                right = b
+                right = b[..a.Length]
         )
-            return Dot(left, right, count);
+            return Dot(left, right, a.Length);
     }
 
     /// <summary>sum += scale·source</summary>
@@ -52,20 +54,21 @@ internal static unsafe class Vectors
             sum[i] += scale * Simd.LoadDouble(source + i);
     }
 
-    public static void AddScaled(double scale, double[] source, double[] sum, int count)
+    [MethodImpl(Jit.Hot)]
+    public static void AddScaled(double scale, ReadOnlySpan<double> source, Span<double> sum)
     {
         fixed (
             double* from = source,
-                to = sum
+                to = sum[..source.Length]
         )
-            AddScaled(scale, from, to, count);
+            AddScaled(scale, from, to, source.Length);
     }
 
     /// <summary>a − b, in a new array.</summary>
     public static double[] Difference(double[] a, double[] b)
     {
         double[] difference = [.. a];
-        AddScaled(-1, b, difference, a.Length);
+        AddScaled(-1, b, difference);
         return difference;
     }
 
@@ -83,49 +86,49 @@ internal static unsafe class Vectors
 
     /// <summary>productᵢ = aᵢ bᵢ</summary>
     [MethodImpl(Jit.Hot)]
-    public static void Multiply(double* a, double* b, double* product, int count)
+    public static void Multiply(ReadOnlySpan<double> a, ReadOnlySpan<double> b, Span<double> product)
     {
-        var i = 0;
-        for (; i + 8 <= count; i += 8)
-            (Vector512.Load(a + i) * Vector512.Load(b + i)).Store(product + i);
-        for (; i < count; i++)
-            product[i] = a[i] * b[i];
+        fixed (
+            double* left = a,
+                right = b[..a.Length],
+                result = product[..a.Length]
+        )
+        {
+            var i = 0;
+            for (; i + 8 <= a.Length; i += 8)
+                (Vector512.Load(left + i) * Vector512.Load(right + i)).Store(result + i);
+            for (; i < a.Length; i++)
+                result[i] = left[i] * right[i];
+        }
     }
-
-    public static void Copy(double* source, double* result, int count) => Buffer.MemoryCopy(source, result, 8L * count, 8L * count);
 
     /// <summary>resultᵢ = scale·sourceᵢ</summary>
     [MethodImpl(Jit.Hot)]
-    public static void Scale(double scale, double* source, double* result, int count)
+    public static void Scale(double scale, ReadOnlySpan<double> source, Span<double> result)
     {
-        var i = 0;
-        for (; i + 8 <= count; i += 8)
-            (Vector512.Load(source + i) * scale).Store(result + i);
-        for (; i < count; i++)
-            result[i] = scale * source[i];
+        fixed (
+            double* from = source,
+                to = result[..source.Length]
+        )
+        {
+            var i = 0;
+            for (; i + 8 <= source.Length; i += 8)
+                (Vector512.Load(from + i) * scale).Store(to + i);
+            for (; i < source.Length; i++)
+                to[i] = scale * from[i];
+        }
     }
 
     [MethodImpl(Jit.Hot)]
-    public static double Sum(double* source, int count)
+    public static double Sum(ReadOnlySpan<double> source)
     {
         Vector512<double> sums = default;
-        var i = 0;
-        for (; i + 8 <= count; i += 8)
-            sums += Vector512.Load(source + i);
+        foreach (var vector in MemoryMarshal.Cast<double, Vector512<double>>(source))
+            sums += vector;
         var sum = Simd.Sum(sums);
-        for (; i < count; i++)
-            sum += source[i];
+        foreach (var value in source[(source.Length & ~7)..])
+            sum += value;
         return sum;
-    }
-
-    [MethodImpl(Jit.Hot)]
-    public static void Fill(double value, double* result, int count)
-    {
-        var i = 0;
-        for (; i + 8 <= count; i += 8)
-            Vector512.Create(value).Store(result + i);
-        for (; i < count; i++)
-            result[i] = value;
     }
 
     [MethodImpl(Jit.Inline)]

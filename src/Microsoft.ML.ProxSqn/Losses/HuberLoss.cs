@@ -5,7 +5,7 @@ using Microsoft.ML.Trainers.ProxSqn.Rows;
 namespace Microsoft.ML.Trainers.ProxSqn.Losses;
 
 /// <summary>½ r² for |r| ≤ δ, else δ (|r| − δ/2), with r = z − y.</summary>
-internal sealed unsafe class HuberLoss(double delta) : SquaredErrorLoss
+internal sealed class HuberLoss(double delta) : SquaredErrorLoss
 {
     public override double Reach => delta;
 
@@ -17,13 +17,17 @@ internal sealed unsafe class HuberLoss(double delta) : SquaredErrorLoss
     public override void Evaluate(in LossChunk chunk)
     {
         var limit = Vector512.Create(delta);
-        for (var i = 0; i < chunk.Count; i += Simd.Width)
+        Span<Vector512<double>> labels = chunk.Labels.AsVectors(),
+            margins = chunk.Margins.AsVectors(),
+            values = chunk.Values.AsVectors(),
+            slopes = chunk.Slopes.AsVectors(),
+            curvatures = chunk.Curvatures.AsVectors();
+        for (var i = 0; i < margins.Length; i++)
         {
-            var residual = Vector512.Load(chunk.Margins + i) - Vector512.Load(chunk.Labels + i);
-            var slope = Simd.Min(limit, Simd.Max(-limit, residual));
-            (slope * (residual - slope * 0.5)).Store(chunk.Values + i);
-            slope.Store(chunk.Slopes + i);
-            (Vector512.Equals(slope, residual) & Vector512<double>.One).Store(chunk.Curvatures + i);
+            var residual = margins[i] - labels[i];
+            var slope = slopes[i] = Simd.Min(limit, Simd.Max(-limit, residual));
+            values[i] = slope * (residual - slope * 0.5);
+            curvatures[i] = Vector512.Equals(slope, residual) & Vector512<double>.One;
         }
     }
 
@@ -42,8 +46,8 @@ internal sealed unsafe class HuberLoss(double delta) : SquaredErrorLoss
     }
 
     [MethodImpl(Jit.Hot)]
-    public override double FenchelGap(double label, double* slopes, double* curvatures, double* shifts) =>
+    public override double FenchelGap(in LossChunk chunk, int row, ReadOnlySpan<double> shifts) =>
         shifts[0] == 0 ? 0
-        : curvatures[0] == 0 || Math.Abs(slopes[0] + shifts[0]) > delta ? double.PositiveInfinity
+        : chunk.Curvatures[row] == 0 || Math.Abs(chunk.Slopes[row] + shifts[0]) > delta ? double.PositiveInfinity
         : 0.5 * shifts[0] * shifts[0];
 }

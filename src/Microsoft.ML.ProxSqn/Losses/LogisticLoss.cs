@@ -5,7 +5,7 @@ using Microsoft.ML.Trainers.ProxSqn.Rows;
 namespace Microsoft.ML.Trainers.ProxSqn.Losses;
 
 /// <summary>log(1 + eᶻ) − y z, less its least value for a share y. It is computed from e^−|z| so that nothing overflows or cancels.</summary>
-internal sealed unsafe class LogisticLoss : Loss
+internal sealed class LogisticLoss : Loss
 {
     public override LabelDomain Domain => LabelDomain.Share;
 
@@ -17,27 +17,32 @@ internal sealed unsafe class LogisticLoss : Loss
     public override void Evaluate(in LossChunk chunk)
     {
         var one = Vector512<double>.One;
-        for (var i = 0; i < chunk.Count; i += Simd.Width)
-            (-Vector512.Abs(Vector512.Load(chunk.Margins + i))).Store(chunk.Slopes + i);
-        Elementary.Exp(chunk.Slopes, chunk.Slopes, chunk.Count);
-        for (var i = 0; i < chunk.Count; i += Simd.Width)
-            (Vector512.Load(chunk.Slopes + i) + one).Store(chunk.Values + i);
-        Elementary.Log(chunk.Values, chunk.Values, chunk.Count);
-        var hasShares = false;
-        for (var i = 0; i < chunk.Count; i += Simd.Width)
+        Span<Vector512<double>> labels = chunk.Labels.AsVectors(),
+            margins = chunk.Margins.AsVectors(),
+            values = chunk.Values.AsVectors(),
+            slopes = chunk.Slopes.AsVectors(),
+            curvatures = chunk.Curvatures.AsVectors();
+        for (var i = 0; i < margins.Length; i++)
+            slopes[i] = -Vector512.Abs(margins[i]);
+        Elementary.Exp(chunk.Slopes, chunk.Slopes);
+        for (var i = 0; i < margins.Length; i++)
+            values[i] = slopes[i] + one;
+        Elementary.Log(chunk.Values, chunk.Values);
+
+        Vector512<double> shares = default;
+        for (var i = 0; i < margins.Length; i++)
         {
             // The share of the class that the margin speaks against.
-            var (margin, label) = (Vector512.Load(chunk.Margins + i), Vector512.Load(chunk.Labels + i));
-            var isPositive = Vector512.GreaterThan(margin, Vector512<double>.Zero);
-            var against = Vector512.ConditionalSelect(isPositive, one - label, label);
-            var odds = Vector512.Load(chunk.Slopes + i);
-            var larger = one / (one + odds);
-            var smaller = odds * larger;
-            (Vector512.Load(chunk.Values + i) + against * Vector512.Abs(margin)).Store(chunk.Values + i);
-            Vector512.ConditionalSelect(isPositive, against - smaller, smaller - against).Store(chunk.Slopes + i);
-            (larger * smaller).Store(chunk.Curvatures + i);
-            hasShares |= ((label * label - label) & Simd.FirstElements(chunk.Count - i)) != Vector512<double>.Zero;
+            var isPositive = Vector512.GreaterThan(margins[i], Vector512<double>.Zero);
+            var against = Vector512.ConditionalSelect(isPositive, one - labels[i], labels[i]);
+            var larger = one / (one + slopes[i]);
+            var smaller = slopes[i] * larger;
+            values[i] += against * Vector512.Abs(margins[i]);
+            slopes[i] = Vector512.ConditionalSelect(isPositive, against - smaller, smaller - against);
+            curvatures[i] = larger * smaller;
+            shares += against - against * against;
         }
+        var hasShares = shares != Vector512<double>.Zero;
         for (var i = 0; hasShares && i < chunk.Count; i++)
         {
             if (chunk.Labels[i] is > 0 and < 1 and var y)
@@ -55,11 +60,11 @@ internal sealed unsafe class LogisticLoss : Loss
 
     /// <summary>The conjugate is the entropy of the two probabilities, of which the smaller is known best as h over the larger.</summary>
     [MethodImpl(Jit.Hot)]
-    public override double FenchelGap(double label, double* slopes, double* curvatures, double* shifts)
+    public override double FenchelGap(in LossChunk chunk, int row, ReadOnlySpan<double> shifts)
     {
-        var positive = label + slopes[0];
+        var positive = chunk.Labels[row] + chunk.Slopes[row];
         var (larger, shift) = positive > 0.5 ? (positive, shifts[0]) : (1 - positive, -shifts[0]);
-        return ExponentialGap(larger, shift) + ExponentialGap(curvatures[0] / larger, -shift);
+        return ExponentialGap(larger, shift) + ExponentialGap(chunk.Curvatures[row] / larger, -shift);
     }
 
     public override double BestBias(ColumnStatistics labels, int output) =>

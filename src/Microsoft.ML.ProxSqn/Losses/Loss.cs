@@ -3,31 +3,8 @@ using Microsoft.ML.Trainers.ProxSqn.Rows;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Losses;
 
-/// <summary>
-/// A chunk of rows for a loss to work on. Arrays hold <see cref="Loss.Stride"/> entries a row, and room up to a whole vector.
-/// </summary>
-internal unsafe struct LossChunk
-{
-    public int Count;
-
-    /// <summary>y, one a row.</summary>
-    public double* Labels;
-
-    /// <summary>z</summary>
-    public double* Margins;
-
-    /// <summary>loss(y, z), one a row.</summary>
-    public double* Values;
-
-    /// <summary>θ = loss′(z)</summary>
-    public double* Slopes;
-
-    /// <summary>h = loss″(z). With several classes it is p, and the row's Hessian is diag(p) − ppᵀ.</summary>
-    public double* Curvatures;
-}
-
 /// <summary>A convex loss of a row's margin, whose infimum is 0 for every label.</summary>
-internal abstract unsafe class Loss
+internal abstract class Loss
 {
     /// <summary>The share that stands in for a class, or a mean count, of zero, to keep the bias finite.</summary>
     protected const double Vanishing = 1e-13;
@@ -56,11 +33,11 @@ internal abstract unsafe class Loss
     public abstract void Evaluate(in LossChunk chunk);
 
     /// <summary>Multiplies each row's change of margin by that row's Hessian, in place.</summary>
-    public virtual void MultiplyByCurvature(double* curvatures, double* changes, int count) =>
-        Vectors.Multiply(curvatures, changes, changes, count);
+    public virtual void MultiplyByCurvature(ReadOnlySpan<double> curvatures, Span<double> changes) =>
+        Vectors.Multiply(changes, curvatures, changes);
 
     /// <summary>The trace of each row's Hessian: either the curvatures themselves, or <paramref name="scratch"/> filled in.</summary>
-    public virtual double* Traces(double* curvatures, int count, double* scratch) => curvatures;
+    public virtual ReadOnlySpan<double> Traces(in LossChunk chunk, Span<double> scratch) => chunk.Curvatures[..chunk.Count];
 
     /// <summary>
     /// Raises the curvatures that <see cref="Evaluate"/> gave by the share <paramref name="majorization"/> of the way to a quadratic
@@ -72,7 +49,7 @@ internal abstract unsafe class Loss
     /// The conjugate, as the certificate needs it: a bound, tight to second order, on loss(z) + loss*(θ + Δ) − (θ + Δ)·z for
     /// one row with slope θ and curvature h at z. It is infinite if θ + Δ is outside the conjugate's domain.
     /// </summary>
-    public abstract double FenchelGap(double label, double* slopes, double* curvatures, double* shifts);
+    public abstract double FenchelGap(in LossChunk chunk, int row, ReadOnlySpan<double> shifts);
 
     /// <summary>The best constant margin of one output if there are no offsets, or a guess at it.</summary>
     public abstract double BestBias(ColumnStatistics labels, int output);

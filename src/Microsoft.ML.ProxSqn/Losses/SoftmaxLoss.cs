@@ -1,3 +1,4 @@
+using System.Runtime.InteropServices;
 using System.Runtime.Intrinsics;
 using Microsoft.ML.Trainers.ProxSqn.Kernels;
 using Microsoft.ML.Trainers.ProxSqn.Rows;
@@ -5,7 +6,7 @@ using Microsoft.ML.Trainers.ProxSqn.Rows;
 namespace Microsoft.ML.Trainers.ProxSqn.Losses;
 
 /// <summary>log Σₖ exp(zₖ) − z_y</summary>
-internal sealed unsafe class SoftmaxLoss(int classes) : Loss
+internal sealed class SoftmaxLoss(int classes) : Loss
 {
     public override LabelDomain Domain => LabelDomain.Classes;
 
@@ -19,44 +20,40 @@ internal sealed unsafe class SoftmaxLoss(int classes) : Loss
     public override void Evaluate(in LossChunk chunk)
     {
         int stride = Stride,
-            last = stride - Simd.Width;
-        var real = Simd.FirstElements(classes - last);
-        var leads = stackalloc double[RowChunks.MostRows];
+            vectors = stride / Simd.Width;
+        var real = Simd.FirstElements(classes - (stride - Simd.Width));
+        Span<double> leads = stackalloc double[RowChunks.MostRows];
+        Span<Vector512<double>> margins = chunk.Margins.AsVectors(),
+            slopes = chunk.Slopes.AsVectors(),
+            shares = chunk.Curvatures.AsVectors();
         for (var i = 0; i < chunk.Count; i++)
         {
-            double* z = chunk.Margins + i * stride,
-                p = chunk.Curvatures + i * stride;
-            var largest = Vector512.ConditionalSelect(real, Vector512.Load(z + last), Vector512.Create(z[0]));
-            for (var k = 0; k < last; k += Simd.Width)
-                largest = Simd.Max(largest, Vector512.Load(z + k));
-            largest = Simd.Max(largest, Vector512.Shuffle(largest, Vector512.Create(4L, 5, 6, 7, 0, 1, 2, 3)));
-            largest = Simd.Max(largest, Vector512.Shuffle(largest, Vector512.Create(2L, 3, 0, 1, 6, 7, 4, 5)));
-            largest = Simd.Max(largest, Vector512.Shuffle(largest, Vector512.Create(1L, 0, 3, 2, 5, 4, 7, 6)));
-            for (var k = 0; k < stride; k += Simd.Width)
-                (Vector512.Load(z + k) - largest).Store(p + k);
-            leads[i] = largest.ToScalar() - z[(int)chunk.Labels[i]];
+            Span<Vector512<double>> z = margins.Slice(i * vectors, vectors),
+                p = shares.Slice(i * vectors, vectors);
+            var largest = Vector512.ConditionalSelect(real, z[^1], Vector512.Create(chunk.Margins[i * stride]));
+            for (var k = 0; k < z.Length - 1; k++)
+                largest = Simd.Max(largest, z[k]);
+            var top = Simd.Largest(largest);
+            for (var k = 0; k < z.Length; k++)
+                p[k] = z[k] - Vector512.Create(top);
+            leads[i] = top - chunk.Margins[i * stride + (int)chunk.Labels[i]];
         }
+        Elementary.Exp(chunk.Curvatures, chunk.Curvatures);
 
-        Elementary.Exp(chunk.Curvatures, chunk.Curvatures, chunk.Count * stride);
         for (var i = 0; i < chunk.Count; i++)
         {
-            double* p = chunk.Curvatures + i * stride,
-                slopes = chunk.Slopes + i * stride;
-            var sums = Vector512.Load(p + last) & real;
-            sums.Store(p + last);
-            for (var k = 0; k < last; k += Simd.Width)
-                sums += Vector512.Load(p + k);
+            Span<Vector512<double>> p = shares.Slice(i * vectors, vectors),
+                slope = slopes.Slice(i * vectors, vectors);
+            var sums = p[^1] &= real;
+            for (var k = 0; k < p.Length - 1; k++)
+                sums += p[k];
             var share = 1 / (chunk.Values[i] = Simd.Sum(sums));
-            for (var k = 0; k < stride; k += Simd.Width)
-            {
-                var probability = Vector512.Load(p + k) * share;
-                probability.Store(p + k);
-                probability.Store(slopes + k);
-            }
-            slopes[(int)chunk.Labels[i]] -= 1;
+            for (var k = 0; k < p.Length; k++)
+                slope[k] = p[k] *= share;
+            chunk.Slopes[i * stride + (int)chunk.Labels[i]] -= 1;
         }
-        Elementary.Log(chunk.Values, chunk.Values, chunk.Count);
-        Vectors.Add(leads, chunk.Values, chunk.Count);
+        Elementary.Log(chunk.Values, chunk.Values);
+        Vectors.AddScaled(1, leads[..chunk.Count], chunk.Values);
     }
 
     /// <summary>As for the logistic loss, each class gets some probability in inverse proportion to how far it is behind.</summary>
@@ -65,48 +62,54 @@ internal sealed unsafe class SoftmaxLoss(int classes) : Loss
     {
         for (int i = 0, stride = Stride; i < chunk.Count; i++)
         {
-            double* z = chunk.Margins + i * stride,
-                p = chunk.Curvatures + i * stride;
+            Span<double> z = chunk.Margins.Slice(i * stride, classes),
+                p = chunk.Curvatures.Slice(i * stride, classes);
             var largest = z[0];
-            for (var k = 1; k < classes; k++)
-                largest = Math.Max(largest, z[k]);
-            for (var k = 0; k < classes; k++)
+            foreach (var margin in z)
+                largest = margin > largest ? margin : largest;
+            for (var k = 0; k < p.Length; k++)
                 p[k] += majorization / (4 + 2 * (largest - z[k]));
-            Vectors.Scale(1 / Vectors.Sum(p, stride), p, p, stride);
+            Vectors.Scale(1 / Vectors.Sum(p), p, p);
         }
     }
 
     [MethodImpl(Jit.Hot)]
-    public override void MultiplyByCurvature(double* curvatures, double* changes, int count)
+    public override void MultiplyByCurvature(ReadOnlySpan<double> curvatures, Span<double> changes)
     {
-        for (int i = 0, stride = Stride; i < count; i++, curvatures += stride, changes += stride)
-        {
-            var mean = Vector512.Create(Vectors.Dot(curvatures, changes, stride));
-            for (var k = 0; k < stride; k += Simd.Width)
-                (Vector512.Load(curvatures + k) * (Vector512.Load(changes + k) - mean)).Store(changes + k);
-        }
-    }
-
-    [MethodImpl(Jit.Hot)]
-    public override double* Traces(double* curvatures, int count, double* scratch)
-    {
-        for (int i = 0, stride = Stride; i < count; i++, curvatures += stride)
+        var shares = MemoryMarshal.Cast<double, Vector512<double>>(curvatures);
+        var all = changes.AsVectors();
+        for (int first = 0, vectors = Stride / Simd.Width; first < all.Length; first += vectors)
         {
             Vector512<double> sums = default;
-            for (var k = 0; k < stride; k += Simd.Width)
-                sums += Vector512.Load(curvatures + k) * (Vector512<double>.One - Vector512.Load(curvatures + k));
+            for (var k = first; k < first + vectors; k++)
+                sums = Simd.MultiplyAdd(shares[k], all[k], sums);
+            var mean = Vector512.Create(Simd.Sum(sums));
+            for (var k = first; k < first + vectors; k++)
+                all[k] = shares[k] * (all[k] - mean);
+        }
+    }
+
+    [MethodImpl(Jit.Hot)]
+    public override ReadOnlySpan<double> Traces(in LossChunk chunk, Span<double> scratch)
+    {
+        for (int i = 0, stride = Stride; i < chunk.Count; i++)
+        {
+            Vector512<double> sums = default;
+            foreach (var p in chunk.Curvatures.Slice(i * stride, stride).AsVectors())
+                sums += p * (Vector512<double>.One - p);
             scratch[i] = Simd.Sum(sums);
         }
-        return scratch;
+        return scratch[..chunk.Count];
     }
 
     /// <summary>The conjugate is the entropy of p + Δ. The shifts must add up to 0, as any product with the row's Hessian does.</summary>
     [MethodImpl(Jit.Hot)]
-    public override double FenchelGap(double label, double* slopes, double* curvatures, double* shifts)
+    public override double FenchelGap(in LossChunk chunk, int row, ReadOnlySpan<double> shifts)
     {
         double gap = 0;
-        for (var k = 0; k < classes; k++)
-            gap += ExponentialGap(curvatures[k], shifts[k]);
+        var shares = chunk.Curvatures.Slice(row * shifts.Length, classes);
+        for (var k = 0; k < shares.Length; k++)
+            gap += ExponentialGap(shares[k], shifts[k]);
         return gap;
     }
 

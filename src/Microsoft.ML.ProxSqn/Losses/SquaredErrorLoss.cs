@@ -5,7 +5,7 @@ using Microsoft.ML.Trainers.ProxSqn.Rows;
 namespace Microsoft.ML.Trainers.ProxSqn.Losses;
 
 /// <summary>½ (z − y)²</summary>
-internal unsafe class SquaredErrorLoss : Loss
+internal class SquaredErrorLoss : Loss
 {
     public override LabelDomain Domain => LabelDomain.Real;
 
@@ -16,17 +16,21 @@ internal unsafe class SquaredErrorLoss : Loss
     [MethodImpl(Jit.Hot)]
     public override void Evaluate(in LossChunk chunk)
     {
-        for (var i = 0; i < chunk.Count; i += Simd.Width)
+        Span<Vector512<double>> labels = chunk.Labels.AsVectors(),
+            margins = chunk.Margins.AsVectors(),
+            values = chunk.Values.AsVectors(),
+            slopes = chunk.Slopes.AsVectors(),
+            curvatures = chunk.Curvatures.AsVectors();
+        for (var i = 0; i < margins.Length; i++)
         {
-            var residual = Vector512.Load(chunk.Margins + i) - Vector512.Load(chunk.Labels + i);
-            (residual * residual * 0.5).Store(chunk.Values + i);
-            residual.Store(chunk.Slopes + i);
-            Vector512<double>.One.Store(chunk.Curvatures + i);
+            var residual = slopes[i] = margins[i] - labels[i];
+            values[i] = residual * residual * 0.5;
+            curvatures[i] = Vector512<double>.One;
         }
     }
 
     [MethodImpl(Jit.Hot)]
-    public override double FenchelGap(double label, double* slopes, double* curvatures, double* shifts) => 0.5 * shifts[0] * shifts[0];
+    public override double FenchelGap(in LossChunk chunk, int row, ReadOnlySpan<double> shifts) => 0.5 * shifts[0] * shifts[0];
 
     public override double BestBias(ColumnStatistics labels, int output) => labels.MeanLabel - labels.MeanOffset;
 

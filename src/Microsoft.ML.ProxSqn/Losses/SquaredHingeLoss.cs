@@ -5,7 +5,7 @@ using Microsoft.ML.Trainers.ProxSqn.Rows;
 namespace Microsoft.ML.Trainers.ProxSqn.Losses;
 
 /// <summary>½ max(0, 1 − t z)², with t = 2y − 1.</summary>
-internal sealed unsafe class SquaredHingeLoss : Loss
+internal sealed class SquaredHingeLoss : Loss
 {
     public override LabelDomain Domain => LabelDomain.Binary;
 
@@ -19,13 +19,18 @@ internal sealed unsafe class SquaredHingeLoss : Loss
     public override void Evaluate(in LossChunk chunk)
     {
         var one = Vector512<double>.One;
-        for (var i = 0; i < chunk.Count; i += Simd.Width)
+        Span<Vector512<double>> labels = chunk.Labels.AsVectors(),
+            margins = chunk.Margins.AsVectors(),
+            values = chunk.Values.AsVectors(),
+            slopes = chunk.Slopes.AsVectors(),
+            curvatures = chunk.Curvatures.AsVectors();
+        for (var i = 0; i < margins.Length; i++)
         {
-            var sign = Vector512.Load(chunk.Labels + i) * 2 - one;
-            var shortfall = Simd.Max(Vector512<double>.Zero, one - sign * Vector512.Load(chunk.Margins + i));
-            (shortfall * shortfall * 0.5).Store(chunk.Values + i);
-            (-sign * shortfall).Store(chunk.Slopes + i);
-            (Vector512.GreaterThan(shortfall, Vector512<double>.Zero) & one).Store(chunk.Curvatures + i);
+            var sign = labels[i] * 2 - one;
+            var shortfall = Simd.Max(Vector512<double>.Zero, one - sign * margins[i]);
+            values[i] = shortfall * shortfall * 0.5;
+            slopes[i] = -sign * shortfall;
+            curvatures[i] = Vector512.GreaterThan(shortfall, Vector512<double>.Zero) & one;
         }
     }
 
@@ -41,9 +46,9 @@ internal sealed unsafe class SquaredHingeLoss : Loss
     }
 
     [MethodImpl(Jit.Hot)]
-    public override double FenchelGap(double label, double* slopes, double* curvatures, double* shifts) =>
+    public override double FenchelGap(in LossChunk chunk, int row, ReadOnlySpan<double> shifts) =>
         shifts[0] == 0 ? 0
-        : curvatures[0] == 0 || (2 * label - 1) * (slopes[0] + shifts[0]) > 0 ? double.PositiveInfinity
+        : chunk.Curvatures[row] == 0 || (2 * chunk.Labels[row] - 1) * (chunk.Slopes[row] + shifts[0]) > 0 ? double.PositiveInfinity
         : 0.5 * shifts[0] * shifts[0];
 
     public override double BestBias(ColumnStatistics labels, int output) => 2 * labels.MeanLabel - 1 - labels.MeanOffset;

@@ -8,7 +8,7 @@ namespace Microsoft.ML.Trainers.ProxSqn.Losses;
 /// Half the unit deviance at mean eᶻ, for a power p from 1 (Poisson) to 2 (Gamma). With a = 2 − p, b = p − 1, A = e^(az),
 /// B = y e^(−bz) and C = yᵃ, it is (A − C)/a + (B − C)/b. At a = 0 the first term is z − log y, and at b = 0 the second is y (log y − z).
 /// </summary>
-internal sealed unsafe class TweedieDevianceLoss : Loss
+internal sealed class TweedieDevianceLoss : Loss
 {
     /// <summary>Nearer than this to either end, the general formula cancels more than the end's formula is off.</summary>
     private const double NearEnd = 1e-8;
@@ -32,30 +32,33 @@ internal sealed unsafe class TweedieDevianceLoss : Loss
     [MethodImpl(Jit.Hot)]
     public override void Evaluate(in LossChunk chunk)
     {
-        double* logs = chunk.Values,
-            rising = chunk.Slopes,
-            falling = chunk.Curvatures,
-            powers = stackalloc double[RowChunks.MostRows];
-        Elementary.Log(chunk.Labels, logs, chunk.Count);
-        Exp(_a, chunk.Margins, rising, chunk.Count);
-        Exp(-_b, chunk.Margins, falling, chunk.Count);
+        // Each term is worked out where a result will go: log y, A and e^(−bz).
+        Span<double> powers = stackalloc double[RowChunks.MostRows];
+        Elementary.Log(chunk.Labels, chunk.Values);
+        Exp(_a, chunk.Margins, chunk.Slopes);
+        Exp(-_b, chunk.Margins, chunk.Curvatures);
         if (_b == 0)
-            powers = chunk.Labels;
+            chunk.Labels.CopyTo(powers);
         else
-            Exp(_a, logs, powers, chunk.Count);
+            Exp(_a, chunk.Values, powers[..chunk.Values.Length]);
 
+        Span<Vector512<double>> labels = chunk.Labels.AsVectors(),
+            margins = chunk.Margins.AsVectors(),
+            values = chunk.Values.AsVectors(),
+            slopes = chunk.Slopes.AsVectors(),
+            curvatures = chunk.Curvatures.AsVectors();
         Vector512<double> overA = Vector512.Create(1 / _a),
             overB = Vector512.Create(1 / _b);
-        for (var i = 0; i < chunk.Count; i += Simd.Width)
+        for (var i = 0; i < margins.Length; i++)
         {
-            var y = Vector512.Load(chunk.Labels + i);
-            var logRatio = Vector512.Load(chunk.Margins + i) - Vector512.Load(logs + i);
-            var a = Vector512.Load(rising + i);
-            var b = y * Vector512.Load(falling + i);
-            var c = Vector512.Load(powers + i) & Vector512.GreaterThan(y, Vector512<double>.Zero);
-            ((_a == 0 ? logRatio : (a - c) * overA) + (_b == 0 ? -y * logRatio : (b - c) * overB)).Store(chunk.Values + i);
-            (a - b).Store(chunk.Slopes + i);
-            (a * _a + b * _b).Store(chunk.Curvatures + i);
+            var y = labels[i];
+            var logRatio = margins[i] - values[i];
+            var a = slopes[i];
+            var b = y * curvatures[i];
+            var c = powers.AsVectors()[i] & Vector512.GreaterThan(y, Vector512<double>.Zero);
+            values[i] = (_a == 0 ? logRatio : (a - c) * overA) + (_b == 0 ? -y * logRatio : (b - c) * overB);
+            slopes[i] = a - b;
+            curvatures[i] = a * _a + b * _b;
         }
     }
 
@@ -63,12 +66,12 @@ internal sealed unsafe class TweedieDevianceLoss : Loss
     /// The conjugate of a sum is at most the sum of its terms' conjugates. Each takes a part of Δ in proportion to its curvature.
     /// </summary>
     [MethodImpl(Jit.Hot)]
-    public override double FenchelGap(double label, double* slopes, double* curvatures, double* shifts)
+    public override double FenchelGap(in LossChunk chunk, int row, ReadOnlySpan<double> shifts)
     {
-        double h = curvatures[0],
+        double h = chunk.Curvatures[row],
             step = shifts[0] / h;
-        double rising = Math.Max(0, h + _b * slopes[0]),
-            falling = label == 0 ? 0 : Math.Max(0, h - _a * slopes[0]);
+        double rising = Math.Max(0, h + _b * chunk.Slopes[row]),
+            falling = chunk.Labels[row] == 0 ? 0 : Math.Max(0, h - _a * chunk.Slopes[row]);
         return (_a == 0 ? 0 : ExponentialGap(rising, _a * rising * step) / _a)
             + (_b == 0 ? 0 : ExponentialGap(falling, -_b * falling * step) / _b);
     }
@@ -83,14 +86,14 @@ internal sealed unsafe class TweedieDevianceLoss : Loss
         : 0;
 
     /// <summary>e^(scale·source)</summary>
-    private static void Exp(double scale, double* source, double* result, int count)
+    private static void Exp(double scale, Span<double> source, Span<double> result)
     {
         if (scale == 0)
         {
-            Vectors.Fill(1, result, count);
+            result.Fill(1);
             return;
         }
-        Vectors.Scale(scale, source, result, count);
-        Elementary.Exp(result, result, count);
+        Vectors.Scale(scale, source, result);
+        Elementary.Exp(result, result);
     }
 }

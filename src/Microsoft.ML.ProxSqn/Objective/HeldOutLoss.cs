@@ -1,6 +1,7 @@
 using Microsoft.ML.Trainers.ProxSqn.Kernels;
+using Microsoft.ML.Trainers.ProxSqn.Rows;
 
-namespace Microsoft.ML.Trainers.ProxSqn;
+namespace Microsoft.ML.Trainers.ProxSqn.Objective;
 
 /// <summary>The weighted loss of held-out rows, by bucket. Two models' losses on the same buckets can be compared pair by pair.</summary>
 /// <param name="Weights">Σ ω in each bucket.</param>

@@ -3,10 +3,10 @@ using Microsoft.ML.Trainers.ProxSqn.Rows;
 namespace Microsoft.ML.Trainers.ProxSqn.Objective;
 
 /// <summary>Sees the rows that a snapshot's pass goes over, so that drawing samples needs no pass of its own.</summary>
-internal unsafe interface IPassObserver : IDisposable
+internal interface IPassObserver : IDisposable
 {
     /// <summary>Sees a chunk, with the trace of each row's Hessian in its margins. Lanes may call at once.</summary>
-    void Observe(RowChunks chunk, double* traces);
+    void Observe(RowChunks chunk, ReadOnlySpan<double> traces);
 
     /// <summary>Ends a lane's run of chunks.</summary>
     void Flush(int lane);

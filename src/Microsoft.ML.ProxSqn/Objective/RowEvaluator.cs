@@ -1,77 +1,89 @@
 using Microsoft.ML.Trainers.ProxSqn.Kernels;
 using Microsoft.ML.Trainers.ProxSqn.Losses;
 using Microsoft.ML.Trainers.ProxSqn.Memory;
+using Microsoft.ML.Trainers.ProxSqn.Problems;
 using Microsoft.ML.Trainers.ProxSqn.Rows;
-using Microsoft.ML.Trainers.ProxSqn.WorkingSets;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Objective;
 
-/// <summary>One lane's workbench: it takes a chunk of rows to margins, to the loss and its derivatives, and back to the columns.</summary>
-internal sealed unsafe class RowEvaluator : IDisposable
+/// <summary>One lane's buffers, in which it takes a chunk of rows to margins, and to the loss and its derivatives.</summary>
+internal sealed class RowEvaluator : IDisposable
 {
     private readonly Loss _loss;
-    private readonly int _stride;
-    private readonly Slab _slab;
-    private readonly double* _terms;
-    private LossChunk _chunk;
+    private readonly int _stride,
+        _rows;
+    private readonly Rented<double> _buffer;
 
-    public RowEvaluator(WorkingSet set)
+    public RowEvaluator(Problem problem)
     {
-        (_loss, _stride) = (set.Problem.Loss, set.Problem.Stride);
-        var rows = RowSource.ChunkRows(_stride) + Simd.Width;
-        _slab = set.Problem.Resources.Arena.Rent(8L * rows * (4 * _stride + 3) + (_stride > 1 ? 16L * (set.Count + 1) : 0));
-        _chunk.Margins = _slab.Doubles;
-        _chunk.Slopes = _chunk.Margins + rows * _stride;
-        _chunk.Curvatures = _chunk.Slopes + rows * _stride;
-        Changes = _chunk.Curvatures + rows * _stride;
-        _chunk.Values = Changes + rows * _stride;
-        Scratch = _chunk.Values + rows;
-        MoreScratch = Scratch + rows;
-        _terms = MoreScratch + rows;
+        (_loss, _stride, _rows) = (problem.Loss, problem.Stride, RowSource.ChunkRows(problem.Stride));
+        _buffer = problem.Resources.Arena.Array<double>(_rows * (4L * _stride + 4));
     }
-
-    public ref readonly LossChunk Chunk => ref _chunk;
-
-    /// <summary>A second array shaped like the margins.</summary>
-    public double* Changes { get; }
 
     /// <summary>A number for each row.</summary>
-    public double* Scratch { get; }
+    public Span<double> Scratch => PerRow(2);
 
     /// <inheritdoc cref="Scratch"/>
-    public double* MoreScratch { get; }
+    public Span<double> MoreScratch => PerRow(3);
 
-    public void Evaluate(RowChunks chunk, Predictor predictor) => Evaluate(chunk.Rows, chunk.Labels, chunk.Offsets, predictor);
+    /// <summary>A second array shaped like the margins of so many rows.</summary>
+    public Span<double> Changes(int rows) => PerOutput(3)[..(rows * _stride)];
+
+    public LossChunk Evaluate(RowChunks chunk, Predictor predictor) => Evaluate(chunk.Rows, chunk.Labels, chunk.Offsets, predictor);
 
     [MethodImpl(Jit.Hot)]
-    public void Evaluate(in RowMatrix rows, double* labels, double* offsets, Predictor predictor)
+    public LossChunk Evaluate(in RowMatrix rows, ReadOnlySpan<double> labels, ReadOnlySpan<double> offsets, Predictor predictor)
     {
-        _chunk.Count = rows.Count;
-        _chunk.Labels = labels;
-        predictor.Multiply(rows, _chunk.Margins, _terms);
-        if (offsets != null)
-            Vectors.Add(offsets, _chunk.Margins, rows.Count);
-        _loss.Evaluate(_chunk);
+        var chunk = Prepare(labels);
+        predictor.Multiply(rows, PerOutput(0));
+        Vectors.AddScaled(1, offsets, chunk.Margins);
+        _loss.Evaluate(chunk);
+        return chunk;
     }
 
-    /// <summary>Fills <see cref="Changes"/> with how much each margin changes along a direction.</summary>
-    public void Project(in RowMatrix rows, Predictor direction) => direction.Multiply(rows, Changes, _terms);
-
-    /// <summary>sums += Σ weightᵢ·coefficientᵢ·(xᵢ, 1). The coefficients are overwritten with their weighted values.</summary>
+    /// <summary>A chunk with these labels, whose margins are still to be filled in.</summary>
     [MethodImpl(Jit.Hot)]
-    public void AddToColumns(in RowMatrix rows, double* weights, double* coefficients, double* sums)
+    public LossChunk Prepare(ReadOnlySpan<double> labels)
     {
+        int rows = Simd.RoundUp(labels.Length),
+            outputs = Simd.RoundUp(labels.Length * _stride);
+        var chunk = new LossChunk(
+            labels.Length,
+            PerRow(0)[..rows],
+            PerOutput(0)[..outputs],
+            PerRow(1)[..rows],
+            PerOutput(1)[..outputs],
+            PerOutput(2)[..outputs]
+        );
+        chunk.Labels.AsVectors()[^1] = chunk.Values.AsVectors()[^1] = chunk.Margins.AsVectors()[^1] = default;
+        labels.CopyTo(chunk.Labels);
+        return chunk;
+    }
+
+    /// <summary>How much each margin changes along a direction, in <see cref="Changes"/>.</summary>
+    public Span<double> Project(in RowMatrix rows, Predictor direction)
+    {
+        direction.Multiply(rows, PerOutput(3));
+        return Changes(rows.Count);
+    }
+
+    /// <summary>Σ weightᵢ·aᵢ·bᵢ for two arrays shaped like the margins.</summary>
+    [MethodImpl(Jit.Hot)]
+    public double WeightedDot(ReadOnlySpan<double> weights, ReadOnlySpan<double> a, ReadOnlySpan<double> b)
+    {
+        var products = MoreScratch;
         if (_stride == 1)
-        {
-            Vectors.Multiply(weights, coefficients, coefficients, rows.Count);
-            RowProducts.AddTransposed(rows, coefficients, sums);
-            sums[rows.Width] += Vectors.Sum(coefficients, rows.Count);
-            return;
-        }
-        for (var i = 0; i < rows.Count; i++)
-            Vectors.Scale(weights[i], coefficients + i * _stride, coefficients + i * _stride, _stride);
-        ClassProducts.AddTransposed(rows, coefficients, _stride, sums);
+            Vectors.Multiply(a[..weights.Length], b, products);
+        for (var i = 0; _stride > 1 && i < weights.Length; i++)
+            products[i] = Vectors.Dot(a.Slice(i * _stride, _stride), b[(i * _stride)..]);
+        return Vectors.Dot(weights, products);
     }
 
-    public void Dispose() => _slab.Dispose();
+    public void Dispose() => _buffer.Dispose();
+
+    [MethodImpl(Jit.Inline)]
+    private Span<double> PerRow(int part) => _buffer.Span.Slice(part * _rows, _rows);
+
+    [MethodImpl(Jit.Inline)]
+    private Span<double> PerOutput(int part) => _buffer.Span.Slice((4 + part * _stride) * _rows, _rows * _stride);
 }

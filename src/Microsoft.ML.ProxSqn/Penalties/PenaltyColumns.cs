@@ -27,6 +27,7 @@ internal sealed class PenaltyColumns
     {
         (Scales, _inverseScales, HasBias, _usual, _limits) = (scales, inverseScales, hasBias, usual, limits);
         Units = new double[Count];
+        Unpenalized = limits?.Count(own => own.Factor == 0 && own.Lower < own.Upper) ?? 0;
         Thresholds = limits is null ? Units : new double[Count];
         for (var j = 0; j < Units.Length; j++)
         {
@@ -43,6 +44,11 @@ internal sealed class PenaltyColumns
 
     public bool HasBias { get; }
 
+    public required CoordinateLayout Layout { get; init; }
+
+    /// <summary>What ties weights together, if anything does.</summary>
+    public IBlockPenalty? Blocks { get; init; }
+
     public double[] Scales { get; }
 
     /// <summary>sⱼ/scaleⱼ: what the penalty sees of a coordinate.</summary>
@@ -55,10 +61,15 @@ internal sealed class PenaltyColumns
     public bool HasRules => _limits is not null;
 
     /// <summary>The number of columns that are free to move and have a penalty factor of 0.</summary>
-    public int CountUnpenalized() => _limits?.Count(limits => limits.Factor == 0 && limits.Lower < limits.Upper) ?? 0;
+    public int Unpenalized { get; }
 
     [MethodImpl(Jit.Inline)]
     public FeatureLimits LimitsOf(int column) => _limits is null ? _usual : _limits[column];
+
+    /// <summary>The first coordinate of a weight's block, or −1 if it stands alone.</summary>
+    [MethodImpl(Jit.Inline)]
+    public int LeadOf(int column, int output) =>
+        Blocks is null || column == Count || LimitsOf(column).Factor == 0 ? -1 : Blocks.LeadOf(column, output);
 
     /// <summary>A constant column says nothing that the bias does not, so its weight stays at rest.</summary>
     [MethodImpl(Jit.Inline)]

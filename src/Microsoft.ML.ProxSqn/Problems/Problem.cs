@@ -12,20 +12,33 @@ namespace Microsoft.ML.Trainers.ProxSqn.Problems;
 /// <param name="Standardize">Whether the penalty is on standardized weights.</param>
 /// <param name="UsualLimits">The limits of every column, unless <paramref name="Limits"/> is given.</param>
 /// <param name="Limits">Each column's limits.</param>
-internal sealed record ProblemKind(Loss Loss, bool FitBias, bool Standardize, FeatureLimits UsualLimits, FeatureLimits[]? Limits = null);
+internal sealed record ProblemKind(Loss Loss, bool FitBias, bool Standardize, FeatureLimits UsualLimits, FeatureLimits[]? Limits = null)
+{
+    /// <summary>What ties weights together, if anything does.</summary>
+    public IBlockPenalty? Blocks { get; init; }
+}
 
 /// <summary>
 /// Rows, a loss, and the coordinates that the solver works in. Column j counts as (xⱼ − centerⱼ)/scaleⱼ, though no row is
-/// ever changed. The bias is one more column, of ones, and output k of column j is coordinate j·stride + k.
+/// ever changed. The bias is one more column, of ones.
 /// </summary>
 internal sealed class Problem
 {
+    /// <summary>A column that is not zero in one row out of this many is quicker to treat as dense.</summary>
+    private const double CommonOneIn = 8;
+
+    private readonly double _perWeight;
+
     [MethodImpl(Jit.Hot)]
-    public Problem(RowSource source, ProblemKind kind, WorkCounter work)
+    public Problem(RowSource source, ProblemKind kind, WorkCounter work, ColumnStatistics? statistics = null)
     {
-        (Source, Kind, Work, Stride) = (source, kind, work, kind.Loss.Stride);
-        Statistics = new ColumnStatistics(source, Loss.Domain == LabelDomain.Classes ? Loss.Outputs : 0);
-        work.AddPasses(Statistics.Passes, source.Totals.Rows);
+        (Source, Kind, Work, Width, Stride) = (source, kind, work, source.Width, kind.Loss.Stride);
+        Layout = new CoordinateLayout(Loss.Outputs, Stride);
+        (Statistics, var passes) = statistics is null
+            ? StatisticsPass.Over(source, Loss.Domain == LabelDomain.Classes ? Loss.Outputs : 0)
+            : (statistics, 0);
+        work.AddPasses(passes, source.Totals.Rows);
+        _perWeight = 1 / Statistics.TotalWeight;
 
         (Centers, Scales, InverseScales) = (new double[Width + 1], new double[Width + 1], new double[Width + 1]);
         for (var j = 0; j < Centers.Length - 1; j++)
@@ -56,9 +69,14 @@ internal sealed class Problem
     public Resources Resources => Source.Resources;
 
     /// <summary>The number of columns, and so the bias's column.</summary>
-    public int Width => Source.Width;
+    public int Width { get; }
 
     public int Stride { get; }
+
+    public CoordinateLayout Layout { get; }
+
+    /// <summary>The number of rows that it is trained on.</summary>
+    public long Rows => Statistics.Rows;
 
     /// <summary>The number of weights and biases.</summary>
     public int Coordinates => (Width + 1) * Loss.Outputs;
@@ -76,8 +94,7 @@ internal sealed class Problem
     /// <summary>What the solver holds for each column: statistics, scales, and two gradients.</summary>
     public static long BytesPerColumn(Loss loss) => 128 + 16L * loss.Stride;
 
-    [MethodImpl(Jit.Inline)]
-    public int Coordinate(int column, int output) => column * Stride + output;
+    public void CountPass() => Work.AddPasses(1, Source.Totals.Rows);
 
     /// <summary>The same problem, with the penalty on standardized weights or on the features' own.</summary>
     public Problem With(bool standardize)
@@ -93,14 +110,16 @@ internal sealed class Problem
     [MethodImpl(Jit.Inline)]
     public bool IsCommon(int column) =>
         column == Statistics.Means.Length
-        || 8.0 * Statistics.NonZeros[column] >= Statistics.Rows
+        || CommonOneIn * Statistics.NonZeros[column] >= Statistics.Rows
         || Statistics.Means[column] * Statistics.Means[column] > Statistics.Variances[column];
 
     /// <summary>One coordinate's slope, from weighted sums over the columns as they are stored.</summary>
     [MethodImpl(Jit.Inline)]
-    public unsafe double Slope(double* sums, int column, int output) =>
-        (sums[column * Stride + output] - Centers[column] * sums[Width * Stride + output]) * InverseScales[column] / Statistics.TotalWeight;
+    public double Slope(ReadOnlySpan<double> sums, int column, int output) =>
+        (sums[Layout.Coordinate(column, output)] - Centers[column] * sums[Layout.Coordinate(Width, output)])
+        * InverseScales[column]
+        * _perWeight;
 
     private PenaltyColumns PenaltiesFor(bool standardize) =>
-        new(Scales, InverseScales, standardize, Kind.FitBias, Kind.UsualLimits, Kind.Limits);
+        new(Scales, InverseScales, standardize, Kind.FitBias, Kind.UsualLimits, Kind.Limits) { Layout = Layout, Blocks = Kind.Blocks };
 }

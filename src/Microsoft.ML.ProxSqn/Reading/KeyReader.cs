@@ -1,8 +1,7 @@
 using Microsoft.ML.Data;
 using Microsoft.ML.Trainers.ProxSqn.Kernels;
-using Microsoft.ML.Trainers.ProxSqn.Reading;
 
-namespace Microsoft.ML.Trainers.ProxSqn;
+namespace Microsoft.ML.Trainers.ProxSqn.Reading;
 
 /// <summary>Reads a column that tells which rows belong together as 64 bits, which are the same in every process.</summary>
 internal static class KeyReader

@@ -2,7 +2,7 @@ using System.Globalization;
 using Microsoft.ML.Trainers.ProxSqn.Kernels;
 using Microsoft.ML.Trainers.ProxSqn.Rows;
 
-namespace Microsoft.ML.Trainers.ProxSqn;
+namespace Microsoft.ML.Trainers.ProxSqn.Reading;
 
 /// <summary>Holds one read's labels to the loss's domain, and turns a binary −1 into 0.</summary>
 internal sealed class LabelCheck(string column, LabelDomain domain)

@@ -1,11 +1,10 @@
 using Microsoft.ML.Trainers.ProxSqn.Losses;
 using Microsoft.ML.Trainers.ProxSqn.Problems;
-using Microsoft.ML.Trainers.ProxSqn.Reporting;
 using Microsoft.ML.Trainers.ProxSqn.Selection;
 using Microsoft.ML.Trainers.ProxSqn.Solver;
 using static System.FormattableString;
 
-namespace Microsoft.ML.Trainers.ProxSqn;
+namespace Microsoft.ML.Trainers.ProxSqn.Reporting;
 
 /// <summary>Warns of what a user would not expect in the choice of penalty or in the solution.</summary>
 internal sealed class FitWarnings(Problem problem, FitSettings settings, FitLog log)
@@ -64,7 +63,7 @@ internal sealed class FitWarnings(Problem problem, FitSettings settings, FitLog 
                     + "The model is the best found. Raise Tolerance or the penalty, or tame extreme labels, row weights or features."
             );
         }
-        var hasFreeWeights = solution.Penalty.IsZero || problem.Penalties.CountUnpenalized() > 0;
+        var hasFreeWeights = solution.Penalty.IsZero || problem.Penalties.Unpenalized > 0;
         var isSeparated =
             problem.Loss is LogisticLoss or SoftmaxLoss
             && Math.Max(solution.Loss, solution.MeanCurvature / 2)

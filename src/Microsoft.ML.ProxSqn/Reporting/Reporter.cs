@@ -1,3 +1,4 @@
+using Microsoft.ML.Trainers.ProxSqn.Folds;
 using Microsoft.ML.Trainers.ProxSqn.Problems;
 using Microsoft.ML.Trainers.ProxSqn.Selection;
 using Microsoft.ML.Trainers.ProxSqn.Solver;
@@ -168,7 +169,7 @@ internal sealed class Reporter(Problem problem, FitSettings settings, SlotNames 
         new()
         {
             Stage = stage.Stage,
-            L1Regularization = stage.L1,
+            L1Regularization = stage.Penalty.L1,
             Objective = stage.Objective,
             DualityGap = stage.Gap,
             EstimatedError = stage.EstimatedError,

@@ -1,4 +1,4 @@
-namespace Microsoft.ML.Trainers.ProxSqn;
+namespace Microsoft.ML.Trainers.ProxSqn.Reporting;
 
 /// <summary>Shortens names that are shown together, and keeps the part of each that tells it from the others.</summary>
 internal static class ShortNames

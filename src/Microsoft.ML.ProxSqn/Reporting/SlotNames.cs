@@ -1,6 +1,6 @@
 using Microsoft.ML.Data;
 
-namespace Microsoft.ML.Trainers.ProxSqn;
+namespace Microsoft.ML.Trainers.ProxSqn.Reporting;
 
 /// <summary>The names of the features and classes. Slot names can be slow to produce, so they are fetched when first needed.</summary>
 internal sealed class SlotNames(DataViewSchema.Column features, string[]? classes)

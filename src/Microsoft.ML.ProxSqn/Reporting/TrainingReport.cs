@@ -1,3 +1,5 @@
+using Microsoft.ML.Trainers.ProxSqn.Reporting;
+
 namespace Microsoft.ML.Trainers.ProxSqn;
 
 /// <summary>

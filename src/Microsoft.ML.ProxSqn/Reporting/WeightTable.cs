@@ -1,6 +1,6 @@
 using System.Globalization;
 
-namespace Microsoft.ML.Trainers.ProxSqn;
+namespace Microsoft.ML.Trainers.ProxSqn.Reporting;
 
 /// <summary>The report's table of the strongest weights.</summary>
 internal static class WeightTable

@@ -1,5 +1,4 @@
 using System.Numerics;
-using System.Runtime.InteropServices;
 using Microsoft.ML.Trainers.ProxSqn.Kernels;
 using Microsoft.ML.Trainers.ProxSqn.Memory;
 
@@ -111,9 +110,6 @@ internal sealed unsafe class RowBlock : IDisposable
         bytes.CopyTo(new Span<byte>(slab.Bytes, bytes.Length));
         return new RowBlock(slab);
     }
-
-    /// <summary>The size of the block that starts at <paramref name="bytes"/>.</summary>
-    public static int SizeOf(ReadOnlySpan<byte> bytes) => MemoryMarshal.Cast<byte, int>(bytes)[3];
 
     [MethodImpl(Jit.Inline)]
     public bool Has(BlockParts part) => (Parts & part) == part;

@@ -19,6 +19,11 @@ internal sealed unsafe class RowChunks : IDisposable
     private Slab? _unpacked;
     private RowBlock? _block;
     private int _next;
+    private double* _labels,
+        _weights,
+        _heldOut,
+        _offsets,
+        _inflation;
     private RowMatrix _rows;
 
     public RowChunks(RowSource source, int lane, IEnumerable<RowBlock> blocks, int mostRows)
@@ -26,7 +31,7 @@ internal sealed unsafe class RowChunks : IDisposable
         (_source, Lane, _blocks, _mostRows) = (source, lane, blocks.GetEnumerator(), mostRows);
         _rowSlab = source.Resources.Arena.Rent(4 * MostRows * sizeof(double));
         _rows.Width = source.Width;
-        Vectors.Fill(1, Ones, MostRows);
+        new Span<double>(Ones, MostRows).Fill(1);
     }
 
     public int Lane { get; }
@@ -38,19 +43,19 @@ internal sealed unsafe class RowChunks : IDisposable
     /// <summary>The number of the chunk's first row within its store.</summary>
     public long FirstRow { get; private set; }
 
-    public double* Labels { get; private set; }
+    public ReadOnlySpan<double> Labels => new(_labels, Count);
 
     /// <summary>What each row counts for in training: its weight times its inflation, and 0 if it is held out.</summary>
-    public double* Weights { get; private set; }
+    public ReadOnlySpan<double> Weights => new(_weights, Count);
 
-    /// <summary>The weight of each held-out row, and 0 for the others. Null if no fold is held out.</summary>
-    public double* HeldOutWeights { get; private set; }
+    /// <summary>The weight of each held-out row, and 0 for the others. Empty if none are held out.</summary>
+    public ReadOnlySpan<double> HeldOutWeights => new(_heldOut, _heldOut == null ? 0 : Count);
 
-    /// <summary>Null if the rows have no offsets.</summary>
-    public double* Offsets { get; private set; }
+    /// <summary>Empty if the rows have no offsets.</summary>
+    public ReadOnlySpan<double> Offsets => new(_offsets, _offsets == null ? 0 : Count);
 
     /// <summary>One over each row's chance of being in this source.</summary>
-    public double* Inflation { get; private set; }
+    public ReadOnlySpan<double> Inflation => new(_inflation, Count);
 
     /// <summary>Each row's bucket, if the rows have folds.</summary>
     public ReadOnlySpan<ushort> Buckets => _block!.Buckets.Slice(_next - Count, Count);
@@ -76,14 +81,23 @@ internal sealed unsafe class RowChunks : IDisposable
         var count = _rows.Count = Math.Min(block.Count - first, Math.Max(8, usualRows + 4) & ~7);
         _next += count;
         FirstRow = block.FirstRow + first;
-        Labels = block.Labels + first;
-        Offsets = block.Offsets == null ? null : block.Offsets + first;
-        Inflation = block.Inflation == null ? Ones : block.Inflation + first;
-        Weights = block.Weights == null ? Ones : block.Weights + first;
+        _labels = block.Labels + first;
+        _offsets = block.Offsets == null ? null : block.Offsets + first;
+        _inflation = block.Inflation == null ? Ones : block.Inflation + first;
+        _weights = block.Weights == null ? Ones : block.Weights + first;
         if (_source.Split is { } split)
             HoldOut(split);
         Unpack(block, first, count);
         return true;
+    }
+
+    /// <summary>Adds one of the rows to a buffer, as one that stands for <paramref name="inflation"/> rows.</summary>
+    [MethodImpl(Jit.Inline)]
+    public void CopyRow(int row, double inflation, RowBuffer buffer)
+    {
+        var weight = Weights[row] * inflation;
+        var length = _rows.Row(row, out var values, out var indices);
+        buffer.Add(values, indices, length, _labels[row], weight, _offsets == null ? 0 : _offsets[row], inflation * _inflation[row]);
     }
 
     public void Dispose()
@@ -97,9 +111,9 @@ internal sealed unsafe class RowChunks : IDisposable
     {
         double* training = Ones + MostRows,
             heldOut = training + MostRows;
-        split.Apply(Buckets, Keys, new(Weights, Count), new(training, Count), new(heldOut, Count));
-        Weights = training;
-        HeldOutWeights = heldOut;
+        split.Apply(Buckets, Keys, Weights, new(training, Count), new(heldOut, Count));
+        _weights = training;
+        _heldOut = heldOut;
     }
 
     [MethodImpl(Jit.Hot)]

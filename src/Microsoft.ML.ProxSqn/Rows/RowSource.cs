@@ -1,12 +1,11 @@
 using Microsoft.ML.Trainers.ProxSqn.Clusters;
-using Microsoft.ML.Trainers.ProxSqn.Kernels;
 using Microsoft.ML.Trainers.ProxSqn.Memory;
 using Microsoft.ML.Trainers.ProxSqn.Threading;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Rows;
 
 /// <summary>Adds one lane's rows to that lane's sums.</summary>
-internal unsafe delegate void LaneSum(RowChunks chunks, double* sums);
+internal delegate void LaneSum(RowChunks chunks, Span<double> sums);
 
 /// <summary>
 /// The rows as the solver knows them. It offers a sum over all rows, and a sample drawn during that sum, and hides whether the
@@ -16,6 +15,7 @@ internal sealed unsafe class RowSource : IDisposable
 {
     private readonly IBlockStore _store;
     private readonly Slab? _allColumns;
+    private readonly ColumnCache _byColumn;
     private Action<RowBlock>? _prepare;
 
     /// <param name="resources">The fit's threads and memory.</param>
@@ -26,6 +26,7 @@ internal sealed unsafe class RowSource : IDisposable
     public RowSource(Resources resources, IBlockStore store, RowTotals totals, ColumnMap columns, Cluster? cluster = null)
     {
         (Resources, _store, Totals, Columns, Cluster) = (resources, store, totals, columns, cluster);
+        _byColumn = new ColumnCache(this);
         if (totals.DenseValues == 0)
             return;
         _allColumns = resources.Arena.Rent(4L * Width);
@@ -49,6 +50,18 @@ internal sealed unsafe class RowSource : IDisposable
 
     /// <summary>The blocks, if every row is in this process's memory and can therefore serve as its own sample.</summary>
     public IReadOnlyList<RowBlock>? Blocks => Cluster is null ? (_store as MemoryBlocks)?.Blocks : null;
+
+    /// <summary>The same rows by column, if they are in memory. All views share it.</summary>
+    public ColumnCache ByColumn => _byColumn;
+
+    /// <inheritdoc cref="IBlockStore.IsSequential"/>
+    public bool IsSequential => _store.IsSequential;
+
+    /// <summary>How many times as long as in memory a pass is taken to be. It is the same on every rank, whatever its store.</summary>
+    public double Dearness =>
+        Blocks is not null ? 1
+        : IsSequential && Cluster is null ? 6
+        : 2;
 
     /// <summary>The numbers 0 to <see cref="Width"/> − 1, which are the indices of a dense row.</summary>
     public int* AllColumns => _allColumns is null ? null : _allColumns.Ints;
@@ -86,7 +99,7 @@ internal sealed unsafe class RowSource : IDisposable
     /// How many lanes suit <paramref name="work"/> nanoseconds over these rows, each with <paramref name="bytes"/> of its own.
     /// </summary>
     public int Lanes(double work, long bytes) =>
-        Math.Max(1, Math.Min(Resources.Lanes(work / (Cluster?.Size ?? 1), bytes), _store.BlockCount));
+        IsSequential ? 1 : Math.Max(1, Math.Min(Resources.Lanes(work / (Cluster?.Size ?? 1), bytes), _store.BlockCount));
 
     /// <summary>Visits this process's rows. Chunks are shortened to suit <paramref name="stride"/> outputs a row.</summary>
     public void Sweep(int lanes, int stride, Action<RowChunks> visit) =>
@@ -103,24 +116,17 @@ internal sealed unsafe class RowSource : IDisposable
     public static int ChunkRows(int stride) => Math.Clamp(1024 / stride, 8, RowChunks.MostRows) & ~7;
 
     /// <summary>A sum over all rows of all processes. Lanes are added in a fixed order, so the threads do not affect it.</summary>
-    public Slab Sum(int length, int stride, LaneSum add)
+    public Rented<double> Sum(int length, int stride, LaneSum add)
     {
-        var sums = new Slab?[Lanes(Totals.PassCost(stride), 8L * length)];
-        Sweep(sums.Length, stride, chunks => add(chunks, (sums[chunks.Lane] ??= Resources.Arena.RentZeroed(8L * length)).Doubles));
-        var total = sums[0] ?? Resources.Arena.RentZeroed(8L * length);
-        for (var lane = 1; lane < sums.Length; lane++)
-        {
-            using var part = sums[lane];
-            if (part is not null)
-                Vectors.Add(part.Doubles, total.Doubles, length);
-        }
-        Cluster?.Sum(new Span<double>(total.Doubles, length));
-        return total;
+        var sums = new LaneSums(Resources, length);
+        Sweep(Lanes(Totals.PassCost(stride), 8L * length), stride, chunks => add(chunks, sums[chunks.Lane]));
+        return sums.Total(Cluster);
     }
 
     public void Dispose()
     {
         _store.Dispose();
+        _byColumn.Dispose();
         _allColumns?.Dispose();
     }
 

@@ -1,6 +1,6 @@
 using Microsoft.ML.Trainers.ProxSqn.Kernels;
 
-namespace Microsoft.ML.Trainers.ProxSqn;
+namespace Microsoft.ML.Trainers.ProxSqn.Rows;
 
 /// <summary>
 /// A division of the rows into those to train on and those to judge by. Each row is in one bucket of one part, and a part is a

@@ -38,7 +38,7 @@ internal sealed record DrawnSamples(RowSource? Hessian, RowSource? Batches, bool
 /// so the few rows that have a rare feature are all likely to be taken. So are long rows of little curvature, which
 /// a step can easily give much more. A uniform part covers what that estimate misses.
 /// </summary>
-internal sealed unsafe class ImportanceSampler : IPassObserver
+internal sealed class ImportanceSampler : IPassObserver
 {
     private const double UniformShare = 0.1;
 
@@ -59,9 +59,9 @@ internal sealed unsafe class ImportanceSampler : IPassObserver
         (_plan, _norms, _totalWeight) = (plan, new RowNorms(problem), problem.Statistics.TotalWeight);
         _leastCurvature = LeastCurvature * plan.MeanCurvature;
         if (plan.HessianRows > 0)
-            _hessian = new PoissonSampler(problem.Source, SplitMix.At(plan.Seed, 0), plan.MostBytes);
+            _hessian = new PoissonSampler(problem.Source, problem.Statistics.ClassShares.Length, SplitMix.At(plan.Seed, 0), plan.MostBytes);
         if (plan.BatchRows > 0)
-            _batches = new PoissonSampler(problem.Source, SplitMix.At(plan.Seed, 1), plan.MostBytes);
+            _batches = new PoissonSampler(problem.Source, problem.Statistics.ClassShares.Length, SplitMix.At(plan.Seed, 1), plan.MostBytes);
 
         // Each coordinate's term has a mean of 1 over the rows, so these weights give the scores a mean of 1.
         var count = plan.Set?.Count ?? problem.Width + 1;
@@ -70,9 +70,9 @@ internal sealed unsafe class ImportanceSampler : IPassObserver
     }
 
     [MethodImpl(Jit.Hot)]
-    public void Observe(RowChunks chunk, double* curvatures)
+    public void Observe(RowChunks chunk, ReadOnlySpan<double> curvatures)
     {
-        var shares = stackalloc double[RowChunks.MostRows];
+        Span<double> shares = stackalloc double[RowChunks.MostRows];
         _norms.Measure(chunk.Rows, shares);
         for (var i = 0; i < chunk.Count && _plan.Diagonal is not null; i++)
             shares[i] *= curvatures[i] + _leastCurvature;

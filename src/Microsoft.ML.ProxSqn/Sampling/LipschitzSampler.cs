@@ -9,13 +9,13 @@ namespace Microsoft.ML.Trainers.ProxSqn.Sampling;
 /// Lipschitz-weighted sampling with replacement from rows in memory. Row i is picked in proportion to ωᵢLᵢ and counts for
 /// L_Q/Lᵢ, where Lᵢ bounds the row's curvature on the working set and L_Q is the mean of the Lᵢ.
 /// </summary>
-internal sealed unsafe class LipschitzSampler : IDisposable
+internal sealed class LipschitzSampler : IDisposable
 {
     private readonly RowSource _pool;
-    private readonly Slab _cumulative,
+    private readonly Rented<double> _cumulative,
         _constants;
     private readonly long[] _firstRows;
-    private readonly long _rows;
+    private readonly int _rows;
     private readonly double _total;
 
     /// <param name="pool">The rows.</param>
@@ -23,17 +23,17 @@ internal sealed unsafe class LipschitzSampler : IDisposable
     public LipschitzSampler(RowSource pool, Snapshot snapshot)
     {
         var (set, problem) = (snapshot.Set, snapshot.Set.Problem);
-        (_pool, _rows) = (pool, pool.Totals.Rows);
-        (_cumulative, _constants) = (problem.Resources.Arena.Rent(8 * _rows), problem.Resources.Arena.Rent(8 * _rows));
+        (_pool, _rows) = (pool, checked((int)pool.Totals.Rows));
+        (_cumulative, _constants) = (problem.Resources.Arena.Array<double>(_rows), problem.Resources.Arena.Array<double>(_rows));
         _firstRows = [.. pool.Blocks!.Select(block => block.FirstRow)];
 
         using var norms = new RowNorms(problem);
-        foreach (var column in set.Columns.Distinct())
+        foreach (var column in set.DistinctColumns())
             norms.Include(column, 1);
         using var predictor = problem.Loss.LargestCurvature is null ? new Predictor(set, snapshot.Point) : null;
         pool.Sweep(pool.Lanes(pool.Totals.PassCost(1), 0), problem.Stride, chunks => MeasureLane(chunks, snapshot, norms, predictor));
-        for (long i = 0; i < _rows; i++)
-            _cumulative.Doubles[i] = _total += _cumulative.Doubles[i];
+        foreach (ref var share in _cumulative.Span)
+            share = _total += share;
         MeanConstant = _total / problem.Statistics.TotalWeight;
     }
 
@@ -47,16 +47,16 @@ internal sealed unsafe class LipschitzSampler : IDisposable
     public void Pick(ref SplitMix random, int count, int of, MiniBatch batch)
     {
         batch.Clear();
-        var cumulative = _cumulative.Doubles;
+        var cumulative = _cumulative.Span;
         while (_total > 0 && batch.Rows.Count < count)
         {
             var target = random.NextUniform() * _total;
-            long row = 0;
+            var row = 0;
             for (var span = _rows; span > 1; span -= span / 2)
                 row += span / 2 * (cumulative[row + span / 2 - 1] <= target ? 1 : 0);
-            var index = Array.BinarySearch(_firstRows, row);
+            var index = Array.BinarySearch(_firstRows, (long)row);
             var block = _pool.Blocks![index < 0 ? ~index - 1 : index];
-            batch.Add(block, (int)(row - block.FirstRow), _total / (of * _constants.Doubles[row]));
+            batch.Add(block, (int)(row - block.FirstRow), _total / (of * _constants.Span[row]));
         }
     }
 
@@ -69,19 +69,17 @@ internal sealed unsafe class LipschitzSampler : IDisposable
     [MethodImpl(Jit.Hot)]
     private void MeasureLane(RowChunks chunks, Snapshot snapshot, RowNorms norms, Predictor? predictor)
     {
-        using var evaluator = new RowEvaluator(snapshot.Set);
+        using var evaluator = new RowEvaluator(snapshot.Set.Problem);
         while (chunks.MoveNext())
         {
-            var constants = _constants.Doubles + chunks.FirstRow;
+            var constants = _constants.Span[(int)chunks.FirstRow..];
             norms.Measure(chunks.Rows, constants);
-            if (predictor is not null)
-                evaluator.Evaluate(chunks, predictor);
+            var curvatures = predictor is null ? default : evaluator.Evaluate(chunks, predictor).Curvatures;
             for (var i = 0; i < chunks.Count; i++)
             {
                 // A row's local curvature says little about where the steps will take it, hence the floor.
-                constants[i] *=
-                    snapshot.Set.Problem.Loss.LargestCurvature ?? Math.Max(evaluator.Chunk.Curvatures[i], snapshot.MeanCurvature / 2);
-                _cumulative.Doubles[chunks.FirstRow + i] = chunks.Weights[i] * constants[i];
+                constants[i] *= snapshot.Set.Problem.Loss.LargestCurvature ?? Math.Max(curvatures[i], snapshot.MeanCurvature / 2);
+                _cumulative.Span[(int)chunks.FirstRow + i] = chunks.Weights[i] * constants[i];
             }
         }
     }

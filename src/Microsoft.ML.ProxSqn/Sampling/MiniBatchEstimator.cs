@@ -11,7 +11,7 @@ namespace Microsoft.ML.Trainers.ProxSqn.Sampling;
 /// One stage's estimates from mini-batches of a pool of rows: the variance-reduced gradient, and Hessian-vector products.
 /// A batch at least as large as the pool is the pool. Smaller ones are picked by <see cref="LipschitzSampler"/>, with no allocation.
 /// </summary>
-internal sealed unsafe class MiniBatchEstimator : IDisposable
+internal sealed class MiniBatchEstimator : IDisposable
 {
     private readonly Snapshot _snapshot;
     private readonly WorkingSet _set;
@@ -46,7 +46,7 @@ internal sealed unsafe class MiniBatchEstimator : IDisposable
     {
         _atPoint.MoveTo(x);
         _problem.Work.AddMiniBatch(Estimate(isProduct: false, batchSize, v));
-        Vectors.AddScaled(1, _snapshot.Gradient, v, _set.Count);
+        Vectors.AddScaled(1, _snapshot.Gradient, v);
     }
 
     /// <summary>y = ∇²f_T(x)·s, with the batch T weighted so that y is unbiased.</summary>
@@ -83,7 +83,7 @@ internal sealed unsafe class MiniBatchEstimator : IDisposable
         _laneCount = _problem.Resources.Lanes(2 * _pool.Totals.PassCost(_problem.Stride) * size / PoolRows, 8L * _problem.GradientLength);
         while (_lanes.Count < _laneCount)
             _lanes.Add(
-                new Lane(new MiniBatch(_pool), new RowEvaluator(_set), _problem.Resources.Arena.RentZeroed(8L * _problem.GradientLength))
+                new Lane(new MiniBatch(_pool), new RowEvaluator(_problem), _problem.Resources.Arena.Zeros<double>(_problem.GradientLength))
             );
         _batches++;
         _problem.Resources.For(_laneCount, _addPickedLane);
@@ -92,28 +92,30 @@ internal sealed unsafe class MiniBatchEstimator : IDisposable
         Array.Clear(result);
         for (var lane = 0; lane < _laneCount; lane++)
         {
-            var sums = _lanes[lane].Sums.Doubles;
+            var sums = _lanes[lane].Sums.Span;
             for (var i = 0; i < result.Length; i++)
                 result[i] += _problem.Slope(sums, _set.Columns[i], _set.Outputs[i]);
             for (var i = 0; i < result.Length; i++)
-                sums[_set.Coordinate(i)] = 0;
+                sums[_set.Coordinates[i]] = 0;
         }
         return size;
     }
 
     private long EstimateOnPool(double[] result)
     {
-        using var total = _pool.Sum(
-            _problem.GradientLength,
+        var sums = new ColumnSums(_problem, _pool, 0);
+        _pool.Sweep(
+            sums.Lanes,
             _problem.Stride,
-            (chunks, sums) =>
+            chunks =>
             {
-                using var evaluator = new RowEvaluator(_set);
+                using var evaluator = new RowEvaluator(_problem);
                 while (chunks.MoveNext())
-                    Add(evaluator, chunks.Rows, chunks.Labels, chunks.Weights, chunks.Offsets, sums);
+                    sums.Add(chunks, chunks.Weights, Coefficients(evaluator, chunks.Rows, chunks.Labels, chunks.Offsets));
             }
         );
-        _set.Slopes(total.Doubles).CopyTo(result, 0);
+        using var total = sums.Total();
+        _set.Slopes(total).CopyTo(result, 0);
         return PoolRows;
     }
 
@@ -132,28 +134,31 @@ internal sealed unsafe class MiniBatchEstimator : IDisposable
             _problem.Resources.ThrowIfCancelled();
             _sampler!.Pick(ref random, Math.Min(left, chunk), _size, rows);
             if (rows.Rows.Count > 0)
-                Add(evaluator, rows.Rows, rows.Labels, rows.Weights, _problem.Stride == 1 ? rows.Offsets : null, sums.Doubles);
+                ColumnSums.Add(
+                    rows.Rows,
+                    rows.Weights,
+                    Coefficients(evaluator, rows.Rows, rows.Labels, rows.Offsets),
+                    _problem.Stride,
+                    sums.Span
+                );
         }
     }
 
+    /// <summary>What each row is multiplied by: its Hessian times its change of margin, or its slope less that at the snapshot.</summary>
     [MethodImpl(Jit.Hot)]
-    private void Add(RowEvaluator evaluator, in RowMatrix rows, double* labels, double* weights, double* offsets, double* sums)
+    private Span<double> Coefficients(RowEvaluator evaluator, in RowMatrix rows, ReadOnlySpan<double> labels, ReadOnlySpan<double> offsets)
     {
-        var length = rows.Count * _problem.Stride;
-        evaluator.Evaluate(rows, labels, offsets, _atPoint);
+        var atPoint = evaluator.Evaluate(rows, labels, offsets, _atPoint);
+        var changes = evaluator.Changes(rows.Count);
         if (_isProduct)
         {
-            evaluator.Project(rows, _direction);
-            _problem.Loss.MultiplyByCurvature(evaluator.Chunk.Curvatures, evaluator.Changes, rows.Count);
+            _problem.Loss.MultiplyByCurvature(atPoint.Curvatures, evaluator.Project(rows, _direction));
+            return changes;
         }
-        else
-        {
-            Vectors.Copy(evaluator.Chunk.Slopes, evaluator.Changes, length);
-            evaluator.Evaluate(rows, labels, offsets, _atSnapshot);
-            Vectors.AddScaled(-1, evaluator.Chunk.Slopes, evaluator.Changes, length);
-        }
-        evaluator.AddToColumns(rows, weights, evaluator.Changes, sums);
+        atPoint.Slopes[..changes.Length].CopyTo(changes);
+        Vectors.AddScaled(-1, evaluator.Evaluate(rows, labels, offsets, _atSnapshot).Slopes[..changes.Length], changes);
+        return changes;
     }
 
-    private sealed record Lane(MiniBatch Rows, RowEvaluator Evaluator, Slab Sums);
+    private sealed record Lane(MiniBatch Rows, RowEvaluator Evaluator, Rented<double> Sums);
 }

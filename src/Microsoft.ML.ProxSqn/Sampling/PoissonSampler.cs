@@ -1,6 +1,7 @@
 using System.Runtime.InteropServices;
 using Microsoft.ML.Trainers.ProxSqn.Clusters;
 using Microsoft.ML.Trainers.ProxSqn.Kernels;
+using Microsoft.ML.Trainers.ProxSqn.Memory;
 using Microsoft.ML.Trainers.ProxSqn.Rows;
 using Microsoft.ML.Trainers.ProxSqn.Threading;
 
@@ -10,7 +11,7 @@ namespace Microsoft.ML.Trainers.ProxSqn.Sampling;
 /// A sample that is drawn while a pass goes by. Each row is taken or left on its own, by a chance of its own, so the order of
 /// the rows does not matter and no process needs to know the others' rows. Taken rows are copied.
 /// </summary>
-internal sealed unsafe class PoissonSampler(RowSource source, ulong seed, long mostBytes)
+internal sealed class PoissonSampler(RowSource source, int classes, ulong seed, long mostBytes)
 {
     private readonly ulong _seed = SplitMix.At(seed, source.Cluster?.Rank ?? 0);
     private readonly List<RowBlock>?[] _lanes = new List<RowBlock>?[Resources.MostLanes];
@@ -21,14 +22,14 @@ internal sealed unsafe class PoissonSampler(RowSource source, ulong seed, long m
     /// Takes each row of the chunk with the chance <paramref name="rows"/>·share, and weights it by one over that chance.
     /// </summary>
     [MethodImpl(Jit.Hot)]
-    public void Offer(RowChunks chunk, double* shares, double rows)
+    public void Offer(RowChunks chunk, ReadOnlySpan<double> shares, double rows)
     {
         var buffer = _buffers[chunk.Lane] ??= new RowBuffer(
             source.Resources.Arena,
             source.Width,
-            BlockParts.Weights | BlockParts.Inflation | (chunk.Offsets == null ? 0 : BlockParts.Offsets)
+            BlockParts.Weights | BlockParts.Inflation | (chunk.Offsets.IsEmpty ? 0 : BlockParts.Offsets)
         );
-        var taken = stackalloc int[RowChunks.MostRows];
+        Span<int> taken = stackalloc int[RowChunks.MostRows];
         var count = 0;
         for (var i = 0; i < chunk.Count; i++)
         {
@@ -37,18 +38,7 @@ internal sealed unsafe class PoissonSampler(RowSource source, ulong seed, long m
         }
         for (var next = 0; next < count; next++)
         {
-            var i = taken[next];
-            var inflation = Math.Max(1, 1 / (rows * shares[i]));
-            var length = chunk.Rows.Row(i, out var values, out var indices);
-            buffer.Add(
-                values,
-                indices,
-                length,
-                chunk.Labels[i],
-                chunk.Weights[i] * inflation,
-                chunk.Offsets == null ? 0 : chunk.Offsets[i],
-                inflation
-            );
+            chunk.CopyRow(taken[next], Math.Max(1, 1 / (rows * shares[taken[next]])), buffer);
             if (buffer.IsFull)
                 Keep(chunk.Lane, buffer.Pack());
         }
@@ -65,6 +55,9 @@ internal sealed unsafe class PoissonSampler(RowSource source, ulong seed, long m
     /// <summary>The rows that all processes took, the same on each of them. Null if they came to more than the memory allowed.</summary>
     public RowSource? Finish()
     {
+        for (var lane = 0; lane < _buffers.Length; lane++)
+            Flush(lane);
+
         var blocks = new MemoryBlocks(source.Resources);
         foreach (var lane in _lanes)
         {
@@ -89,8 +82,8 @@ internal sealed unsafe class PoissonSampler(RowSource source, ulong seed, long m
         if (total > mostBytes)
             return false;
 
-        using var slab = source.Resources.Arena.RentZeroed(total);
-        var all = new Span<byte>(slab.Bytes, (int)total);
+        using var bytes = source.Resources.Arena.Zeros<byte>(total);
+        var all = bytes.Span;
         var rest = all[(int)lengths.Take(cluster.Rank).Sum()..];
         foreach (var block in blocks.Blocks)
         {
@@ -102,7 +95,7 @@ internal sealed unsafe class PoissonSampler(RowSource source, ulong seed, long m
 
         blocks = new MemoryBlocks(source.Resources);
         for (rest = all; !rest.IsEmpty; rest = rest[blocks.Blocks[^1].Size..])
-            blocks.Add(RowBlock.CopyOf(rest[..RowBlock.SizeOf(rest)], source.Resources.Arena));
+            blocks.Add(ReceivedBlock.Read(rest, source.Width, classes, source.Resources.Arena));
         return true;
     }
 

@@ -5,10 +5,10 @@ using Microsoft.ML.Trainers.ProxSqn.Problems;
 namespace Microsoft.ML.Trainers.ProxSqn.Sampling;
 
 /// <summary>A weighted squared norm of rows in the solver's coordinates, computed from the rows as they are stored.</summary>
-internal sealed unsafe class RowNorms(Problem problem) : IDisposable
+internal sealed class RowNorms(Problem problem) : IDisposable
 {
-    private readonly Slab _quadratic = problem.Resources.Arena.RentZeroed(8L * (problem.Width + 1));
-    private readonly Slab _linear = problem.Resources.Arena.RentZeroed(8L * (problem.Width + 1));
+    private readonly Rented<double> _quadratic = problem.Resources.Arena.Zeros<double>(problem.Width + 1);
+    private readonly Rented<double> _linear = problem.Resources.Arena.Zeros<double>(problem.Width + 1);
     private double _constant;
 
     /// <summary>Adds weight·((x − center)/scale)² for one column, which may be the bias's.</summary>
@@ -17,12 +17,12 @@ internal sealed unsafe class RowNorms(Problem problem) : IDisposable
     {
         double quadratic = weight * problem.InverseScales[column] * problem.InverseScales[column],
             center = problem.Centers[column];
-        _quadratic.Doubles[column] += quadratic;
-        _linear.Doubles[column] -= 2 * quadratic * center;
+        _quadratic.Span[column] += quadratic;
+        _linear.Span[column] -= 2 * quadratic * center;
         _constant += column == problem.Width ? weight : quadratic * center * center;
     }
 
-    public void Measure(in RowMatrix rows, double* norms) => RowMoments.Norms(rows, _quadratic.Doubles, _linear.Doubles, _constant, norms);
+    public void Measure(in RowMatrix rows, Span<double> norms) => RowMoments.Norms(rows, _quadratic.Span, _linear.Span, _constant, norms);
 
     public void Dispose()
     {

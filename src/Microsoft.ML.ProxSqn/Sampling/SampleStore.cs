@@ -122,7 +122,7 @@ internal sealed class SampleStore(Problem problem, ulong seed) : IDisposable
             );
         }
         Request(hessianRows, batchRows, snapshot.Set);
-        using var again = new Snapshot(snapshot.Set, snapshot.Point, NewSampler());
+        using var again = Snapshot.Take(snapshot.Set, snapshot.Point, NewSampler());
         Adopt(again);
     }
 

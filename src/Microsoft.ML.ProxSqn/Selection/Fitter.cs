@@ -1,8 +1,8 @@
+using Microsoft.ML.Trainers.ProxSqn.Folds;
 using Microsoft.ML.Trainers.ProxSqn.Problems;
-using Microsoft.ML.Trainers.ProxSqn.Selection;
 using Microsoft.ML.Trainers.ProxSqn.Solver;
 
-namespace Microsoft.ML.Trainers.ProxSqn;
+namespace Microsoft.ML.Trainers.ProxSqn.Selection;
 
 /// <summary>A finished model.</summary>
 /// <param name="Solution">The model, after any refit.</param>

@@ -1,8 +1,8 @@
+using Microsoft.ML.Trainers.ProxSqn.Folds;
 using Microsoft.ML.Trainers.ProxSqn.Problems;
 using Microsoft.ML.Trainers.ProxSqn.Rows;
-using Microsoft.ML.Trainers.ProxSqn.Selection;
 
-namespace Microsoft.ML.Trainers.ProxSqn;
+namespace Microsoft.ML.Trainers.ProxSqn.Selection;
 
 /// <summary>The folds' problems, and whether the first alone can be trusted with the choice.</summary>
 internal sealed class FoldChoice(Problem whole, FoldPlan plan, FitSettings settings)

@@ -1,7 +1,7 @@
 using Microsoft.ML.Trainers.ProxSqn.Problems;
 using Microsoft.ML.Trainers.ProxSqn.Solver;
 
-namespace Microsoft.ML.Trainers.ProxSqn;
+namespace Microsoft.ML.Trainers.ProxSqn.Selection;
 
 /// <summary>How thorough a path can afford to be. It goes by shapes alone, so every run and every rank decides alike.</summary>
 internal static class PathCosts

@@ -1,4 +1,4 @@
-namespace Microsoft.ML.Trainers.ProxSqn;
+namespace Microsoft.ML.Trainers.ProxSqn.Selection;
 
 /// <summary>
 /// Decides whether a path has gone far enough. It goes on unless there is evidence that no weaker penalty can do better: little is

@@ -1,8 +1,7 @@
 using Microsoft.ML.Trainers.ProxSqn.Problems;
-using Microsoft.ML.Trainers.ProxSqn.Selection;
 using Microsoft.ML.Trainers.ProxSqn.Solver;
 
-namespace Microsoft.ML.Trainers.ProxSqn;
+namespace Microsoft.ML.Trainers.ProxSqn.Selection;
 
 /// <summary>Walks down a geometric grid of one family's penalties, from one that keeps every feature out, until its end is clear.</summary>
 /// <param name="problem">The problem on all rows.</param>

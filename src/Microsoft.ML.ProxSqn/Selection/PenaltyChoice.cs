@@ -1,7 +1,8 @@
+using Microsoft.ML.Trainers.ProxSqn.Folds;
+using Microsoft.ML.Trainers.ProxSqn.Objective;
 using Microsoft.ML.Trainers.ProxSqn.Problems;
-using Microsoft.ML.Trainers.ProxSqn.Selection;
 
-namespace Microsoft.ML.Trainers.ProxSqn;
+namespace Microsoft.ML.Trainers.ProxSqn.Selection;
 
 /// <summary>Chooses a path: it walks that of each family of penalties that the search covers, all on the same folds.</summary>
 /// <param name="whole">The problem on all rows.</param>

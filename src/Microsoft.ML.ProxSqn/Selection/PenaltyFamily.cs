@@ -1,7 +1,7 @@
 using Microsoft.ML.Trainers.ProxSqn.Penalties;
 using Microsoft.ML.Trainers.ProxSqn.Problems;
 
-namespace Microsoft.ML.Trainers.ProxSqn;
+namespace Microsoft.ML.Trainers.ProxSqn.Selection;
 
 /// <summary>Penalties that differ in one number, their strength. That is l1, or l2 for ridge regression.</summary>
 /// <param name="Standardize">Whether they are on standardized weights.</param>
@@ -12,7 +12,7 @@ internal sealed record PenaltyFamily(bool Standardize, double? L1Ratio, double L
 {
     public bool IsRidge => L1Ratio == 0;
 
-    public ElasticNet At(Problem problem, double strength) =>
+    public Penalty At(Problem problem, double strength) =>
         IsRidge
             ? new(problem.Penalties, 0, strength)
             : new(problem.Penalties, strength, L1Ratio is { } ratio ? strength * (1 - ratio) / (ratio * Spread) : L2);

@@ -1,8 +1,9 @@
 using Microsoft.ML.Trainers.ProxSqn.Curvature;
+using Microsoft.ML.Trainers.ProxSqn.Objective;
 using Microsoft.ML.Trainers.ProxSqn.Problems;
 using Microsoft.ML.Trainers.ProxSqn.Solver;
 
-namespace Microsoft.ML.Trainers.ProxSqn;
+namespace Microsoft.ML.Trainers.ProxSqn.Selection;
 
 /// <summary>Fits the features that a penalty selected again, without l1. One solver serves all points of a path.</summary>
 internal sealed class Refitter(Problem problem, StepSettings steps, ulong seed) : IDisposable
@@ -17,7 +18,7 @@ internal sealed class Refitter(Problem problem, StepSettings steps, ulong seed) 
         var penalty = selected.Penalty with
         {
             L1 = 0,
-            Support = [.. selected.Model.Weights.Select(weight => problem.Coordinate(weight.Column, weight.Output))],
+            Support = [.. selected.Model.Weights.Select(weight => problem.Layout.Coordinate(weight.Column, weight.Output))],
         };
         _solver ??= new PathSolver(problem, steps, seed);
         _solver.StartFrom(selected.Model, penalty);

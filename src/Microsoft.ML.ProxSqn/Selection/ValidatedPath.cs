@@ -1,6 +1,7 @@
+using Microsoft.ML.Trainers.ProxSqn.Objective;
 using Microsoft.ML.Trainers.ProxSqn.Solver;
 
-namespace Microsoft.ML.Trainers.ProxSqn;
+namespace Microsoft.ML.Trainers.ProxSqn.Selection;
 
 /// <summary>One penalty of a path, with the folds' verdict if there are folds, and the solution on all rows if it was needed.</summary>
 internal sealed record PathStep(double Strength, Validation? Validation, Solution? Solution)

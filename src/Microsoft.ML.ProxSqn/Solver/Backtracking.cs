@@ -7,6 +7,13 @@ namespace Microsoft.ML.Trainers.ProxSqn.Solver;
 /// <summary>Lets a stage stand only if it lowers P, which is why no step size can make the solver diverge.</summary>
 internal static class Backtracking
 {
+    /// <summary>Armijo's share of the promised decrease.</summary>
+    private const double Sufficient = 1e-4;
+
+    /// <summary>The usual safeguards on an interpolated step.</summary>
+    private const double DeepestCut = 0.1,
+        LeastCut = 0.5;
+
     /// <summary>
     /// The next snapshot: at the proposal, or part of the way there, or else the old one. Also the share of the way that it is.
     /// A rise in P up to <paramref name="noise"/> is taken for rounding.
@@ -21,15 +28,15 @@ internal static class Backtracking
     {
         var set = snapshot.Set;
         var step = Vectors.Difference(proposal, snapshot.Point);
-        var slope = Vectors.Dot(snapshot.Gradient, step, step.Length) + set.PenaltyAt(proposal) - set.PenaltyAt(snapshot.Point);
+        var slope = Vectors.Dot(snapshot.Gradient, step) + set.Regularizer.Change(snapshot.Point, proposal);
         for (var length = 1.0; double.IsFinite(slope); backtracks--)
         {
             var point = new double[step.Length];
             for (var i = 0; i < point.Length; i++)
-                point[i] = set.Terms[i].Clamp(length == 1 ? proposal[i] : snapshot.Point[i] + length * step[i]);
-            var trial = new Snapshot(set, point, samples.NewSampler());
+                point[i] = set.Regularizer.Terms[i].Clamp(length == 1 ? proposal[i] : snapshot.Point[i] + length * step[i]);
+            var trial = Snapshot.Take(set, point, samples.NewSampler());
             var rise = trial.Objective - snapshot.Objective;
-            if (rise <= noise + 1e-4 * length * Math.Min(slope, 0))
+            if (rise <= noise + Sufficient * length * Math.Min(slope, 0))
                 return (trial, length);
             trial.Dispose();
             if (backtracks == 0 || length * slope > -noise)
@@ -37,7 +44,7 @@ internal static class Backtracking
 
             // The lowest point of the parabola through what is known, within limits, as an exponential loss is no parabola.
             var lowest = -slope * length / (2 * (rise - slope * length));
-            length *= lowest > 0.1 ? Math.Min(lowest, 0.5) : 0.1;
+            length *= lowest > DeepestCut ? Math.Min(lowest, LeastCut) : DeepestCut;
         }
         return (snapshot, 0);
     }

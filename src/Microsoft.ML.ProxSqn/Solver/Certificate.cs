@@ -1,7 +1,9 @@
+using Microsoft.ML.Trainers.ProxSqn.Curvature;
 using Microsoft.ML.Trainers.ProxSqn.Hessians;
 using Microsoft.ML.Trainers.ProxSqn.Kernels;
 using Microsoft.ML.Trainers.ProxSqn.Objective;
 using Microsoft.ML.Trainers.ProxSqn.Penalties;
+using Microsoft.ML.Trainers.ProxSqn.Steps;
 using Microsoft.ML.Trainers.ProxSqn.WorkingSets;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Solver;
@@ -13,21 +15,30 @@ namespace Microsoft.ML.Trainers.ProxSqn.Solver;
 /// <param name="penalty">The penalty.</param>
 /// <param name="schedule">Where the Hessian for that step comes from.</param>
 /// <param name="typicalSlope">The size of a row's slope under the null model.</param>
-internal sealed unsafe class Certificate(ElasticNet penalty, HessianSchedule schedule, double typicalSlope)
+internal sealed class Certificate(Penalty penalty, HessianSchedule schedule, double typicalSlope)
 {
     /// <summary>An unpenalized coordinate's equation counts as met within this share of the typical slope.</summary>
     private const double Rounding = 1e-11;
 
-    /// <summary>With more unpenalized columns than this, their equations cannot be expected to be met.</summary>
-    private const int MostUnpenalized = 1000;
+    /// <summary>Each round mends what the matrix's errors left, for as long as it cuts the residual to this share.</summary>
+    private const double Contraction = 0.1;
 
-    private const int MostRounds = 6;
+    private const int MostRounds = 10;
 
     /// <summary>The share of the budget that the Newton decrement must fall to, where it stands in for a gap.</summary>
     private const double DecrementShare = 0.01;
 
+    /// <summary>The shares of its residual that a solve leaves: to see whether a proof is in reach, for one, and for the decrement.</summary>
+    private const double Glance = 1e-2,
+        FirstRound = 1e-4,
+        ForDecrement = 1e-10;
+
+    /// <summary>The share of the budget that is spent on aiming inside the feasible set, and the most that the penalty is weakened by.</summary>
+    private const double AimingShare = 0.25,
+        MostWeakening = 0.01;
+
     /// <summary>Whether there is a gap to report. If not, the solve stops on the Newton decrement.</summary>
-    public bool Exists { get; } = !penalty.IsZero && penalty.Columns.CountUnpenalized() <= MostUnpenalized;
+    public bool Exists { get; } = penalty.HasConjugate;
 
     /// <summary>The best bound so far. θ = 0 is always feasible, and gives 0.</summary>
     public double LowerBound { get; private set; }
@@ -35,11 +46,18 @@ internal sealed unsafe class Certificate(ElasticNet penalty, HessianSchedule sch
     /// <summary>About how many times the error an attempt needs to find within its budget.</summary>
     public double Looseness => Exists ? schedule.Inflation : 1 / DecrementShare;
 
-    /// <summary>Tries the snapshot's own slopes, which costs next to nothing.</summary>
-    public bool HoldsAsItIs(Snapshot snapshot, double budget)
+    /// <summary>Tries the snapshot's own slopes, which costs next to nothing unless many coordinates are still to enter.</summary>
+    public bool HoldsAsItIs(Snapshot snapshot, double budget, bool insist)
     {
-        if (Exists)
-            Raise(DualBound.At(snapshot, snapshot.Gradient, snapshot.Violations.Candidates, 0, Rounding * typicalSlope));
+        if (
+            Exists
+            && (
+                insist
+                || snapshot.Violations.Outside <= snapshot.Violations.Inside
+                || snapshot.Violations.Candidates.Count <= snapshot.Set.Count
+            )
+        )
+            Raise(DualBound.At(snapshot, snapshot.Sums, snapshot.Violations.Candidates, 0, Rounding * typicalSlope));
         return snapshot.Objective - LowerBound <= budget * (Exists ? 1 : DecrementShare);
     }
 
@@ -51,16 +69,18 @@ internal sealed unsafe class Certificate(ElasticNet penalty, HessianSchedule sch
     {
         var model = schedule.ForProof(snapshot);
         using var metric = model.ForProof();
-        var (terms, target) = Exists ? AimInside(snapshot, metric, budget) : (snapshot.Set.Terms, 0);
+        var set = snapshot.Set;
+        var (aim, target) = Exists ? AimInside(snapshot, metric, budget) : (set.Regularizer, 0);
 
         // A free coordinate's step may be below its value's last bit, as when the label is far from zero, so it starts from 0.
-        var origin = new double[terms.Length];
+        var origin = new double[set.Count];
         for (var i = 0; i < origin.Length; i++)
-            origin[i] = terms[i].IsFree ? 0 : snapshot.Point[i];
+            origin[i] = aim.Terms[i].IsFree && !aim.IsInBlock(i) ? 0 : snapshot.Point[i];
+
         var prox = NewProx(origin, snapshot.Gradient);
         try
         {
-            prox.Refine(prox.FirstResidual * (Exists ? 1e-2 : 1e-10));
+            prox.Refine(prox.FirstResidual * (Exists ? Glance : ForDecrement));
             var reachable = prox.Assess().Decrease * Looseness;
             if (!Exists || (reachable > budget && !insist))
                 return (!Exists && reachable <= budget, reachable);
@@ -70,21 +90,30 @@ internal sealed unsafe class Certificate(ElasticNet penalty, HessianSchedule sch
             {
                 // The next round mends what the matrix's rounding leaves, so there is no use in solving more closely than that.
                 var residual = prox.FirstResidual;
-                prox.Refine(
-                    Math.Max(round == 0 ? Math.Min(target, 1e-4 * residual) : target, 100 * model.Rounding * model.Rounding * residual)
-                );
+                prox.Refine(Math.Max(round == 0 ? Math.Min(target, FirstRound * residual) : target, model.Precision * residual));
                 prox.PolishUnpenalized();
-                correction.MoveTo(Vectors.Difference(prox.Point, origin));
-                var slopes = RaiseBy(correction, snapshot);
+                var step = Vectors.Difference(prox.Point, origin);
+                correction.MoveTo(step);
+                Raise(
+                    DualBound.At(
+                        snapshot,
+                        correction.Sums,
+                        Screening.Outside(set, penalty, correction.Sums, least: 1),
+                        correction.FenchelGap,
+                        Rounding * typicalSlope
+                    )
+                );
                 if (snapshot.Objective - LowerBound <= budget)
                     return (true, 0);
-                reachable = correction.FenchelGap + PenaltyGap(origin, prox) + budget / 4;
+
+                // What it costs that some weights should be elsewhere: the penalty's own Fenchel gap, for the slopes that the step expects.
+                reachable = correction.FenchelGap - aim.Change(origin, prox.Point) - prox.SlopeAlong(step) + AimingShare * budget;
                 if (reachable > budget && !(insist && round < 2))
                     break;
 
                 prox.Dispose();
-                prox = NewProx(prox.Point, slopes);
-                if (prox.FirstResidual > Math.Max(target, 0.01 * residual) && !insist)
+                prox = NewProx(prox.Point, set.Slopes(correction.Sums));
+                if (prox.FirstResidual > Math.Max(target, Contraction * residual) && !insist)
                     break;
             }
             return (false, reachable);
@@ -94,59 +123,25 @@ internal sealed unsafe class Certificate(ElasticNet penalty, HessianSchedule sch
             prox.Dispose();
         }
 
-        ScaledProx NewProx(double[] from, double[] slopes) =>
-            new(metric, terms, from, slopes, 1, snapshot.Set.Problem.Resources) { MostDecrease = snapshot.Objective };
-    }
-
-    /// <summary>Raises the bound to the corrected dual point's, and gives that point's slopes on the working set.</summary>
-    private double[] RaiseBy(DualCorrection correction, Snapshot snapshot)
-    {
-        var slopes = snapshot.Set.Slopes(correction.Sums);
-        var outside = new Violations(snapshot.Set, snapshot.Point, correction.Sums).Candidates;
-        Raise(DualBound.At(snapshot, slopes, outside, correction.FenchelGap, Rounding * typicalSlope));
-        return slopes;
+        ScaledProx NewProx(double[] from, double[] slopes) => new(metric, aim, from, slopes, 1, set) { MostDecrease = snapshot.Objective };
     }
 
     /// <summary>
-    /// The penalty with its l1 a little lower, at the price of a quarter of the budget. A step that is optimal for it need not be
-    /// exact to leave θ feasible. Also the residual that the step must reach for that.
+    /// The penalty a little weaker, at the price of a part of the budget. A step that is optimal for it need not be exact to leave
+    /// θ feasible. Also the residual that the step must reach for that.
     /// </summary>
     [MethodImpl(Jit.Hot)]
-    private (PenaltyTerm[] Terms, double Target) AimInside(Snapshot snapshot, Metric metric, double budget)
+    private (SetPenalty Aim, double Target) AimInside(Snapshot snapshot, Metric metric, double budget)
     {
-        var set = snapshot.Set;
-        double l1Part = 0,
-            target = double.PositiveInfinity;
+        var (set, allowance) = (snapshot.Set, AimingShare * budget);
+        var share = Math.Min(allowance / set.Regularizer.Value(snapshot.Point), MostWeakening / schedule.Inflation);
+        var target = double.PositiveInfinity;
         for (var i = 0; i < set.Count; i++)
-            l1Part += set.Terms[i].L1 * Math.Abs(snapshot.Point[i]);
-        var margin = Math.Min(budget / (4 * l1Part), 0.01 / schedule.Inflation);
-
-        var terms = new PenaltyTerm[set.Count];
-        for (var i = 0; i < terms.Length; i++)
         {
-            var term = set.Terms[i];
-            terms[i] = new PenaltyTerm(term.L1 * (1 - margin), term.L2, term.Lower, term.Upper);
-            if (term.IsUnpenalized || term.Lower == term.Upper)
-                continue;
-            target = Math.Min(target, (margin * margin * term.L1 * term.L1 + term.L2 * budget / 4) / (metric.Diagonal[i] + term.L2));
+            if (set.Regularizer.Terms[i] is { IsFixed: false } term && !set.Regularizer.IsUnpenalized(i))
+                target = Math.Min(target, penalty.Slack(set.Columns[i], share, allowance) / (metric.Diagonal[i] + term.Curvature));
         }
-        return (terms, target);
-    }
-
-    /// <summary>
-    /// The penalty's own Fenchel gap at x̃, for the slopes that the step expects: what it costs that some weights should be
-    /// elsewhere.
-    /// </summary>
-    private static double PenaltyGap(double[] origin, ScaledProx prox)
-    {
-        double gap = 0;
-        for (var i = 0; i < prox.Point.Length; i++)
-        {
-            double from = origin[i],
-                to = prox.Point[i];
-            gap += prox.Terms[i].Value(from) - prox.Terms[i].Value(to) + (from - to) * prox.Slope(i);
-        }
-        return gap;
+        return (set.Restrict(penalty.Weakened(share)), target);
     }
 
     private void Raise(double bound)

@@ -1,4 +1,4 @@
-using Microsoft.ML.Trainers.ProxSqn.Hessians;
+using Microsoft.ML.Trainers.ProxSqn.Curvature;
 using Microsoft.ML.Trainers.ProxSqn.Objective;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Solver;
@@ -98,7 +98,7 @@ internal sealed class ConvergenceCriterion(
     private bool IsProved(Snapshot snapshot, bool isLast)
     {
         var budget = goal.Tolerance * nullObjective;
-        if (certificate.HoldsAsItIs(snapshot, budget))
+        if (certificate.HoldsAsItIs(snapshot, budget, insist: isLast))
             return true;
         var expected = _estimate * certificate.Looseness;
         if (!isLast && expected * _gapPerEstimate > budget)
@@ -115,26 +115,24 @@ internal sealed class ConvergenceCriterion(
         if (attempt.ReachableGap > budget)
             _gapPerEstimate = Math.Clamp(attempt.ReachableGap / (expected + Noise), 1, 1e3);
         else if (++_failedProofs > 1)
-            schedule.Improve();
+            schedule.NoteFailure();
         return false;
     }
 
     private void Record(Snapshot snapshot)
     {
         var set = snapshot.Set;
-        var nonZeros = 0;
-        for (var i = 0; i < set.Count; i++)
-            nonZeros += snapshot.Point[i] != 0 && !set.IsBias(i) ? 1 : 0;
+
         var gap = Gap(snapshot);
         History.Add(
             new StageRecord(
                 _stage,
-                set.Penalty.L1,
+                set.Penalty,
                 snapshot.Objective,
                 gap,
                 Math.Min(_estimate / nullObjective, gap ?? 1),
                 set.Problem.Work.AllRows,
-                nonZeros
+                set.NonZeros(snapshot.Point)
             )
         );
         observe?.Invoke(History[^1]);

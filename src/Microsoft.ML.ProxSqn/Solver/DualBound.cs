@@ -1,7 +1,6 @@
 using Microsoft.ML.Trainers.ProxSqn.Kernels;
+using Microsoft.ML.Trainers.ProxSqn.Memory;
 using Microsoft.ML.Trainers.ProxSqn.Objective;
-using Microsoft.ML.Trainers.ProxSqn.Penalties;
-using Microsoft.ML.Trainers.ProxSqn.Problems;
 using Microsoft.ML.Trainers.ProxSqn.WorkingSets;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Solver;
@@ -9,64 +8,57 @@ namespace Microsoft.ML.Trainers.ProxSqn.Solver;
 /// <summary>
 /// The dual objective, a lower bound on P*, at a point θ that is known through u = Σ ω̄ᵢθᵢxᵢ and through how far it is from the
 /// snapshot's own slopes. Its loss part is F(x̃) − x̃ᵀu less the rows' Fenchel gaps, so it needs no pass. If θ must shrink to
-/// sθ to become feasible, that part is at least s times itself, as every loss's conjugate is convex and 0 at 0.
+/// sθ to become feasible, that part is at least s times itself, as every loss's conjugate is convex and at most 0 at 0.
 /// </summary>
 internal static class DualBound
 {
+    /// <summary>A hair inside the feasible set, so that rounding cannot leave it.</summary>
+    private const double Inside = 1 - 1e-13;
+
+    /// <summary>Centering a column that lies this many deviations from zero doubles the rounding in its slope.</summary>
+    private const double FarFromZero = 1e4;
+
     /// <param name="snapshot">x̃ and F(x̃).</param>
-    /// <param name="slopes">u on the working set.</param>
-    /// <param name="outside">u wherever else it matters.</param>
+    /// <param name="sums">u over all columns.</param>
+    /// <param name="outside">The coordinates and blocks outside the working set that u may pull from their rest.</param>
     /// <param name="fenchelGap">The rows' Fenchel gaps, weighted and added up.</param>
     /// <param name="rounding">A slope that counts as zero on an unpenalized coordinate.</param>
-    public static double At(Snapshot snapshot, double[] slopes, List<Candidate> outside, double fenchelGap, double rounding)
+    public static double At(Snapshot snapshot, Rented<double> sums, List<Candidate> outside, double fenchelGap, double rounding)
     {
-        var (set, problem) = (snapshot.Set, snapshot.Set.Problem);
-        var pulls = new Pulls(snapshot.Loss - Vectors.Dot(snapshot.Point, slopes, set.Count) - fenchelGap);
-        for (var round = 0; round < 2 && pulls.Shrink > 0; round++)
+        var set = snapshot.Set;
+        var slopes = set.Slopes(sums);
+        var lossPart = snapshot.Loss - Vectors.Dot(snapshot.Point, slopes) - fenchelGap;
+        var scale = ScaleOn(set, slopes, rounding);
+        if (scale == 0)
+            return 0;
+
+        var pulled = outside.FindAll(candidate => candidate.Pressure > 1).ConvertAll(candidate => candidate.Coordinate);
+        var rest = pulled.Count == 0 ? null : new WorkingSet(set.Problem, pulled, set.Penalty);
+        var restSlopes = rest?.Slopes(sums) ?? [];
+        if (rest is not null)
         {
-            for (var i = 0; i < set.Count; i++)
-                pulls.Add(set.Terms[i], -slopes[i], Rounding(problem, set.Columns[i], rounding), round);
-            foreach (var (coordinate, slope, descent, _) in outside)
-            {
-                var column = coordinate / problem.Stride;
-                if (descent > 0)
-                    pulls.Add(set.Penalty.Term(column, coordinate), -slope, Rounding(problem, column, rounding), round);
-            }
+            restSlopes.AsSpan(^set.Problem.Loss.Outputs).Clear();
+            scale = Math.Min(scale, ScaleOn(rest, restSlopes, rounding));
         }
-        return pulls.Bound;
+        return scale > 0 ? Math.Max(Bound(1), Bound(Inside * scale)) : 0;
+
+        double Bound(double s) => s * lossPart - set.Regularizer.Conjugate(slopes, s) - (rest?.Regularizer.Conjugate(restSlopes, s) ?? 0);
     }
 
-    /// <summary>Centering a column that lies far from zero loses digits in proportion.</summary>
-    [MethodImpl(Jit.Inline)]
-    private static double Rounding(Problem problem, int column, double rounding) =>
-        rounding * (1 + 1e-4 * Math.Abs(problem.Centers[column]) * problem.InverseScales[column]);
-
-    /// <summary>
-    /// A first round over the coordinates finds the shrinkage, and a second adds up the penalty's conjugates with it and without.
-    /// </summary>
-    private struct Pulls(double lossPart)
+    /// <summary>Clears the slopes that are rounding, and gives the share of them that is feasible.</summary>
+    [MethodImpl(Jit.Hot)]
+    private static double ScaleOn(WorkingSet set, double[] slopes, double rounding)
     {
-        private double _whole,
-            _shrunk;
-
-        public double Shrink { get; private set; } = 1;
-
-        public readonly double Bound => Shrink > 0 ? Math.Max(lossPart - _whole, Shrink * lossPart - _shrunk) : 0;
-
-        [MethodImpl(Jit.Hot)]
-        public void Add(in PenaltyTerm term, double pull, double rounding, int round)
+        var problem = set.Problem;
+        for (var i = 0; i < slopes.Length; i++)
         {
-            if (term.IsUnpenalized && Math.Abs(pull) <= rounding)
-                pull = 0;
-            if (round == 1)
-            {
-                _whole += term.Conjugate(pull);
-                _shrunk += term.Conjugate(Shrink * pull);
-            }
-            else if (Math.Abs(pull) > term.L1 && term.IsOpenTowards(pull) && (term.L1 > 0 || term.L2 == 0))
-            {
-                Shrink = Math.Min(Shrink, term.L1 / Math.Abs(pull) * (1 - 1e-15));
-            }
+            var column = set.Columns[i];
+            if (
+                set.Regularizer.IsUnpenalized(i)
+                && Math.Abs(slopes[i]) <= rounding * (1 + Math.Abs(problem.Centers[column]) * problem.InverseScales[column] / FarFromZero)
+            )
+                slopes[i] = 0;
         }
+        return set.Regularizer.DualScale(slopes);
     }
 }

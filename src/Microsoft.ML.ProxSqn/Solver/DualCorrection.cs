@@ -4,6 +4,7 @@ using Microsoft.ML.Trainers.ProxSqn.Memory;
 using Microsoft.ML.Trainers.ProxSqn.Objective;
 using Microsoft.ML.Trainers.ProxSqn.Problems;
 using Microsoft.ML.Trainers.ProxSqn.Rows;
+using Microsoft.ML.Trainers.ProxSqn.Threading;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Solver;
 
@@ -12,37 +13,39 @@ namespace Microsoft.ML.Trainers.ProxSqn.Solver;
 /// row's inflation. Then u = ∇F + Ĥδ exactly, so a Newton step δ on the sampled Hessian meets the optimality conditions
 /// without another pass. A row that would leave the conjugate's domain moves less, and u is computed from what it really did.
 /// </summary>
-internal sealed unsafe class DualCorrection : IDisposable
+internal sealed class DualCorrection(Snapshot snapshot, HessianSample sample) : IDisposable
 {
-    private readonly Snapshot _snapshot;
-    private readonly HessianSample _sample;
-    private readonly Predictor _point,
-        _step;
-    private readonly Slab _halvings;
-    private Slab? _sums;
+    /// <summary>A row that is still outside the domain after its shift has been halved this often does not move at all.</summary>
+    private const int MostHalvings = 6;
 
-    public DualCorrection(Snapshot snapshot, HessianSample sample)
-    {
-        (_snapshot, _sample, _point, _step) = (snapshot, sample, new Predictor(snapshot.Set, snapshot.Point), new Predictor(snapshot.Set));
-        _halvings = sample.Rows.Resources.Arena.RentZeroed(sample.Rows.Totals.Rows);
-    }
+    private readonly Problem _problem = snapshot.Set.Problem;
+    private readonly Predictor _point = new(snapshot.Set, snapshot.Point),
+        _step = new(snapshot.Set);
+    private readonly Rented<byte> _halvings = sample.Rows.Resources.Arena.Zeros<byte>(sample.Height);
+    private Rented<double>? _sums;
 
     /// <summary>u over all columns, as <see cref="Problem.Slope"/> takes it.</summary>
-    public double* Sums => _sums!.Doubles;
+    public Rented<double> Sums => _sums!;
 
     /// <summary>The rows' Fenchel gaps, weighted and added up.</summary>
     public double FenchelGap { get; private set; }
 
     public void MoveTo(double[] step)
     {
-        var problem = _snapshot.Set.Problem;
-        var length = problem.GradientLength;
         _step.MoveTo(step);
         _sums?.Dispose();
-        _sums = _sample.Rows.Sum(length + Simd.Width, problem.Stride, (chunks, sums) => AddLane(chunks, sums, sums + length));
-        problem.Work.AddCheck(_sample.Rows.Totals.Rows);
-        Vectors.Add(_snapshot.Sums, Sums, length);
-        FenchelGap = Sums[length] / problem.Statistics.TotalWeight;
+        var sums = new ColumnSums(_problem, sample.Rows, extras: 1);
+        sample.Rows.Sweep(sums.Lanes, _problem.Stride, chunks => AddLane(chunks, sums));
+        _sums = sums.Total();
+        _problem.Work.AddCheck(sample.Rows.Totals.Rows);
+
+        var length = _problem.GradientLength;
+        _problem.Resources.ForRanges(
+            length,
+            Ranges.Parts(0.5 * length),
+            (_, first, end) => Vectors.AddScaled(1, snapshot.Sums.Span[first..end], _sums.Span[first..])
+        );
+        FenchelGap = _sums.Span[^1] / _problem.Statistics.TotalWeight;
     }
 
     public void Dispose()
@@ -54,45 +57,38 @@ internal sealed unsafe class DualCorrection : IDisposable
     }
 
     [MethodImpl(Jit.Hot)]
-    private void AddLane(RowChunks chunks, double* sums, double* fenchelGap)
+    private void AddLane(RowChunks chunks, ColumnSums sums)
     {
-        const int MostHalvings = 6;
-        var (loss, stride) = (_snapshot.Set.Problem.Loss, _snapshot.Set.Problem.Stride);
-        using var evaluator = new RowEvaluator(_snapshot.Set);
-        ref readonly var rows = ref evaluator.Chunk;
+        var (loss, stride) = (_problem.Loss, _problem.Stride);
+        using var evaluator = new RowEvaluator(_problem);
         while (chunks.MoveNext())
         {
-            evaluator.Evaluate(chunks, _point);
-            evaluator.Project(chunks.Rows, _step);
-            loss.MultiplyByCurvature(_sample.Curvatures + chunks.FirstRow * stride, evaluator.Changes, rows.Count);
+            var rows = evaluator.Evaluate(chunks, _point);
+            Span<double> changes = evaluator.Project(chunks.Rows, _step),
+                weights = evaluator.Scratch[..rows.Count],
+                gaps = evaluator.MoreScratch;
+            loss.MultiplyByCurvature(sample.Curvatures[((int)chunks.FirstRow * stride)..], changes);
 
             // A row never takes a halving back, so that repeated corrections settle.
-            double* shifts = evaluator.Changes,
-                weights = evaluator.Scratch,
-                gaps = evaluator.MoreScratch;
-            var halvings = _halvings.Bytes + chunks.FirstRow;
-            for (var i = 0; i < rows.Count; i++, shifts += stride)
+            var halvings = _halvings.Span[(int)chunks.FirstRow..];
+            for (var i = 0; i < rows.Count; i++)
             {
+                var shifts = changes.Slice(i * stride, stride);
+                weights[i] = chunks.Weights[i] / chunks.Inflation[i];
                 for (
-                    var factor =
-                        halvings[i] == 0 ? chunks.Inflation[i]
-                        : halvings[i] > MostHalvings ? 0
-                        : chunks.Inflation[i] / (1 << halvings[i]);
+                    var factor = halvings[i] > MostHalvings || weights[i] == 0 ? 0 : chunks.Inflation[i] / (1 << halvings[i]);
                     ;
-
+                    factor = ++halvings[i] > MostHalvings ? 0 : 0.5
                 )
                 {
-                    for (var k = 0; k < stride; k++)
-                        shifts[k] = factor == 0 ? 0 : factor * shifts[k];
-                    gaps[i] = loss.FenchelGap(rows.Labels[i], rows.Slopes + i * stride, rows.Curvatures + i * stride, shifts);
-                    if (gaps[i] < double.PositiveInfinity || factor == 0)
+                    foreach (ref var shift in shifts)
+                        shift = factor == 0 ? 0 : factor * shift;
+                    if ((gaps[i] = loss.FenchelGap(rows, i, shifts)) < double.PositiveInfinity || factor == 0)
                         break;
-                    factor = ++halvings[i] > MostHalvings ? 0 : 0.5;
                 }
-                weights[i] = chunks.Weights[i] / chunks.Inflation[i];
             }
-            *fenchelGap += Vectors.Dot(weights, gaps, rows.Count);
-            evaluator.AddToColumns(chunks.Rows, weights, evaluator.Changes, sums);
+            sums.Extras(chunks.Lane)[0] += Vectors.Dot(weights, gaps);
+            sums.Add(chunks, weights, changes);
         }
     }
 }

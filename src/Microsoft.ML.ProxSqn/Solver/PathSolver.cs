@@ -1,5 +1,4 @@
 using Microsoft.ML.Trainers.ProxSqn.Curvature;
-using Microsoft.ML.Trainers.ProxSqn.Hessians;
 using Microsoft.ML.Trainers.ProxSqn.Kernels;
 using Microsoft.ML.Trainers.ProxSqn.Objective;
 using Microsoft.ML.Trainers.ProxSqn.Penalties;
@@ -33,21 +32,26 @@ internal sealed class PathSolver : IDisposable
         (Problem, _seed, _samples) = (problem, seed, new SampleStore(problem, SplitMix.At(seed, 0)));
 
         // A first-order method uses the Hessian only for its rare proofs, and its slow last digits call for the tightest of those.
-        _isFirstOrder = CurvatureChoice.Resolve(settings) != CurvatureKind.SampledHessian;
-        _schedule = new HessianSchedule(problem, _samples, _isFirstOrder ? problem.Source.Totals.Rows : settings.HessianBatchSize);
+        _isFirstOrder = CurvatureChoice.Resolve(settings) is CurvatureKind.None or CurvatureKind.RankOne;
+        _schedule = new HessianSchedule(
+            problem,
+            _samples,
+            _isFirstOrder ? problem.Source.Totals.Rows : settings.HessianBatchSize,
+            _isFirstOrder ? CurvatureKind.Auto : settings.Kind
+        );
         _curvature = CurvatureChoice.Create(problem, settings, _samples, _schedule, SplitMix.At(seed, 1));
 
-        var atRest = new ElasticNet(problem.Penalties, 0, 0) { Movable = Movable.None };
+        var atRest = Penalty.Holding(problem.Penalties, Movable.None);
         _nullSet = WorkingSetChoice.For(problem, atRest, []);
         _nullPoint = new double[_nullSet.Count];
         for (var i = 0; i < _nullPoint.Length; i++)
         {
             _nullPoint[i] = _nullSet
-                .Terms[i]
+                .Regularizer.Terms[i]
                 .Clamp(_nullSet.IsBias(i) ? problem.Loss.BestBias(problem.Statistics, _nullSet.Outputs[i]) : 0);
         }
         _curvature.RequestFirstSamples(null);
-        _samples.Adopt(_snapshot = new Snapshot(_nullSet, _nullPoint, _samples.NewSampler()));
+        _samples.Adopt(_snapshot = Snapshot.Take(_nullSet, _nullPoint, _samples.NewSampler()));
 
         var negligible = problem.Loss.Negligible(problem.Statistics, problem.Kind.FitBias);
         if (_snapshot.Loss > negligible)
@@ -75,32 +79,32 @@ internal sealed class PathSolver : IDisposable
     public double Dispersion => _snapshot.Dispersion;
 
     /// <summary>λmax. Unpenalized features are fitted first. It must be asked for before any solve.</summary>
-    public unsafe double LargestL1(double l2)
+    public double LargestL1(double l2)
     {
         if (IsTrivial)
             return 0;
-        if (Problem.Penalties.CountUnpenalized() > 0)
-            SolveByNewton(new ElasticNet(Problem.Penalties, 0, 0) { Movable = Movable.Unpenalized }, Preliminary);
-        return Violations.LargestL1(Problem, l2, _snapshot.Sums);
+        if (Problem.Penalties.Unpenalized > 0)
+            SolveByNewton(Penalty.Holding(Problem.Penalties, Movable.Unpenalized), Preliminary);
+        return Screening.LargestPressure(Problem, new Penalty(Problem.Penalties, 1, l2), _snapshot.Sums.Span);
     }
 
     /// <summary>
     /// An l2 at which ridge regression gains about a hundredth of the loss at most, and shrinks any one weight to a hundredth.
     /// It follows <see cref="LargestL1"/>.
     /// </summary>
-    public unsafe double LargestL2()
+    public double LargestL2()
     {
         var units = Problem.Penalties.Units;
         var smallestUnit = units.Where((_, column) => !Problem.Penalties.IsConstant(column)).DefaultIfEmpty(1).Min();
         var curvature = _snapshot.MeanCurvature / Problem.Loss.Outputs / (smallestUnit * smallestUnit);
-        return 100 * Math.Max(Violations.SquaredSlopes(Problem, _snapshot.Sums, units) / _nullLoss, curvature);
+        return 100 * Math.Max(Screening.SquaredSlopes(Problem, _snapshot.Sums.Span, units) / _nullLoss, curvature);
     }
 
     /// <summary>What the last solution could still gain if the penalty fell to <paramref name="remaining"/>.</summary>
-    public UnpenalizedGain GainUnder(ElasticNet remaining) => UnpenalizedGain.At(_snapshot, remaining, _samples, _schedule);
+    public UnpenalizedGain GainUnder(Penalty remaining) => UnpenalizedGain.At(_snapshot, remaining, _samples, _schedule);
 
     /// <summary>Has the next solve start from the model, unless the penalty allows the present point and rates that better.</summary>
-    public void StartFrom(LinearModel model, ElasticNet penalty)
+    public void StartFrom(LinearModel model, Penalty penalty)
     {
         if (IsTrivial)
             return;
@@ -109,17 +113,17 @@ internal sealed class PathSolver : IDisposable
 
         // The start may well be the answer, and a larger sample makes the first proof tighter than the one that ended its own fit.
         _curvature.RequestFirstSamples(set, 3);
-        var start = new Snapshot(set, set.FromModel(model), _samples.NewSampler());
+        var start = Snapshot.Take(set, set.FromModel(model), _samples.NewSampler());
         if (penalty.Support is not null || start.Objective < _snapshot.Objective)
             (_snapshot, start) = (start, _snapshot);
         start.Dispose();
         _samples.Adopt(_snapshot);
     }
 
-    public Solution Solve(ElasticNet penalty, Goal goal, Action<StageRecord>? observe = null)
+    public Solution Solve(Penalty penalty, Goal goal, Action<StageRecord>? observe = null)
     {
         _nullSet.Penalty = penalty;
-        var nullObjective = _nullLoss + _nullSet.PenaltyAt(_nullPoint);
+        var nullObjective = _nullLoss + _nullSet.Regularizer.Value(_nullPoint);
         var criterion = new ConvergenceCriterion(
             goal,
             nullObjective,
@@ -159,7 +163,7 @@ internal sealed class PathSolver : IDisposable
     /// <summary>
     /// Newton steps, whatever the curvature is otherwise: for the few coordinates that come before any penalty, and for a last step.
     /// </summary>
-    private void SolveByNewton(ElasticNet penalty, Goal goal)
+    private void SolveByNewton(Penalty penalty, Goal goal)
     {
         using var newton = new SampledHessianCurvature(Problem, new StepSettings(StepsPerStage: 1), _samples, _schedule, _seed);
         _snapshot.Apply(penalty);

@@ -29,10 +29,18 @@ internal enum Termination
 }
 
 /// <summary>The state after one stage. Gaps and errors are shares of the null objective.</summary>
-internal sealed record StageRecord(int Stage, double L1, double Objective, double? Gap, double EstimatedError, long Rows, int NonZeros);
+internal sealed record StageRecord(
+    int Stage,
+    Penalty Penalty,
+    double Objective,
+    double? Gap,
+    double EstimatedError,
+    long Rows,
+    int NonZeros
+);
 
 /// <summary>What a solve ended with.</summary>
-internal sealed record Solution(LinearModel Model, ElasticNet Penalty, Termination Termination, List<StageRecord> History)
+internal sealed record Solution(LinearModel Model, Penalty Penalty, Termination Termination, List<StageRecord> History)
 {
     public required double Objective { get; init; }
 

@@ -14,6 +14,7 @@ internal static class StageLoop
         while (!criterion.IsDone(snapshot))
         {
             var proposal = RunStage(snapshot, curvature, criterion.AimsAtProof, out var backtracks);
+
             curvature.RequestSamples();
             var (next, length) = Backtracking.Advance(snapshot, proposal, backtracks, samples, criterion.Noise);
             curvature.EndStage(snapshot, next, length);
@@ -33,15 +34,19 @@ internal static class StageLoop
         using var stage = curvature.BeginStage(snapshot, aimsAtProof);
         double[] x = [.. snapshot.Point],
             v = [.. snapshot.Gradient],
-            sum = new double[x.Length];
-        for (var k = 1; k <= stage.Steps; k++)
+            sum = new double[stage.Averages ? x.Length : 0];
+        var steps = 0;
+        for (var goesOn = true; goesOn && steps < stage.Steps; steps++)
         {
-            if (k > 1)
+            if (steps > 0)
                 stage.Batches!.VarianceReducedGradient(x, stage.BatchSize, v);
-            curvature.Step(x, v);
-            Vectors.AddScaled(1.0 / stage.Steps, x, sum, x.Length);
+            goesOn = curvature.Step(x, v);
+            if (stage.Averages)
+                Vectors.AddScaled(1, x, sum);
         }
+        if (stage.Averages)
+            Vectors.Scale(1.0 / steps, sum, x);
         backtracks = stage.Backtracks;
-        return stage.Averages ? sum : x;
+        return x;
     }
 }

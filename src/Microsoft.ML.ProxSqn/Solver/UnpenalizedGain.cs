@@ -1,10 +1,12 @@
+using Microsoft.ML.Trainers.ProxSqn.Curvature;
 using Microsoft.ML.Trainers.ProxSqn.Hessians;
 using Microsoft.ML.Trainers.ProxSqn.Objective;
 using Microsoft.ML.Trainers.ProxSqn.Penalties;
 using Microsoft.ML.Trainers.ProxSqn.Sampling;
+using Microsoft.ML.Trainers.ProxSqn.Steps;
 using Microsoft.ML.Trainers.ProxSqn.WorkingSets;
 
-namespace Microsoft.ML.Trainers.ProxSqn;
+namespace Microsoft.ML.Trainers.ProxSqn.Solver;
 
 /// <summary>
 /// How much lower the training loss could be without the penalty that a path lowers. A path can run flat for decades and then fall:
@@ -21,12 +23,12 @@ internal readonly record struct UnpenalizedGain(double Gain, bool IsJoint)
     /// <param name="remaining">The penalty at the path's far end.</param>
     /// <param name="samples">Where the Hessian's rows come from.</param>
     /// <param name="schedule">How many it takes.</param>
-    public static unsafe UnpenalizedGain At(Snapshot snapshot, ElasticNet remaining, SampleStore samples, HessianSchedule schedule)
+    public static UnpenalizedGain At(Snapshot snapshot, Penalty remaining, SampleStore samples, HessianSchedule schedule)
     {
         var problem = snapshot.Set.Problem;
         if (!FaceSolver.CanFactor(problem.Coordinates, problem.Resources) || problem.Coordinates > problem.Statistics.Rows)
             return new(
-                Violations.SquaredSlopes(problem, snapshot.Sums) * problem.Loss.Outputs / (2 * snapshot.MeanCurvature),
+                Screening.SquaredSlopes(problem, snapshot.Sums.Span) * problem.Loss.Outputs / (2 * snapshot.MeanCurvature),
                 IsJoint: false
             );
 
@@ -39,7 +41,7 @@ internal readonly record struct UnpenalizedGain(double Gain, bool IsJoint)
             new HessianCosts(set, precise: true, set.Count)
         );
         using var metric = model.ForSteps(damping: 0);
-        using var prox = new ScaledProx(metric, set.Terms, everywhere.Point, everywhere.Gradient, 1, problem.Resources)
+        using var prox = new ScaledProx(metric, set.Regularizer, everywhere.Point, everywhere.Gradient, 1, set)
         {
             MostDecrease = snapshot.Loss,
         };

@@ -7,6 +7,8 @@ internal sealed class RereadBlocks(IBlockReader reader, long rows, List<uint> ch
 {
     public int BlockCount => checksums.Count;
 
+    public bool IsSequential => true;
+
     public void Visit(int lanes, Action<int, IEnumerable<RowBlock>> visit)
     {
         var (index, seen, isSame) = (0, 0L, true);

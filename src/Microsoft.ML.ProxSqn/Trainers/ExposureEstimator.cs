@@ -1,6 +1,7 @@
 using Microsoft.ML.Data;
 using Microsoft.ML.Trainers.ProxSqn.Clusters;
 using Microsoft.ML.Trainers.ProxSqn.Interop;
+using Microsoft.ML.Trainers.ProxSqn.Reporting;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Trainers;
 

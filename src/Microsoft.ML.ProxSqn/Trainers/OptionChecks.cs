@@ -1,4 +1,5 @@
 using Microsoft.ML.Trainers.ProxSqn.Curvature;
+using Microsoft.ML.Trainers.ProxSqn.Folds;
 using Microsoft.ML.Trainers.ProxSqn.Selection;
 using Microsoft.ML.Trainers.ProxSqn.Solver;
 
@@ -58,8 +59,8 @@ internal static class OptionChecks
         Require(
             nameof(options.Curvature),
             (int)options.Curvature,
-            options.Curvature is >= CurvatureKind.Auto and <= CurvatureKind.None,
-            "Auto, RankOne, SampledHessian or None"
+            options.Curvature is >= CurvatureKind.Auto and <= CurvatureKind.HessianFree,
+            "Auto, RankOne, SampledHessian, None or HessianFree"
         );
         Positive(nameof(options.MaximumNumberOfIterations), options.MaximumNumberOfIterations);
         Positive(nameof(options.BatchSize), options.BatchSize);

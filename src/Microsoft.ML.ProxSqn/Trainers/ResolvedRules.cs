@@ -1,4 +1,5 @@
 using Microsoft.ML.Trainers.ProxSqn.Penalties;
+using Microsoft.ML.Trainers.ProxSqn.Reporting;
 using Microsoft.ML.Trainers.ProxSqn.Rows;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Trainers;

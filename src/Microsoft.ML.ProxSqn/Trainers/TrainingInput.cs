@@ -1,11 +1,12 @@
 using Microsoft.ML.Data;
 using Microsoft.ML.Runtime;
+using Microsoft.ML.Trainers.ProxSqn.Folds;
 using Microsoft.ML.Trainers.ProxSqn.Reading;
+using Microsoft.ML.Trainers.ProxSqn.Reporting;
 using Microsoft.ML.Trainers.ProxSqn.Rows;
 using Microsoft.ML.Trainers.ProxSqn.Threading;
-using Microsoft.ML.Trainers.ProxSqn.Trainers;
 
-namespace Microsoft.ML.Trainers.ProxSqn;
+namespace Microsoft.ML.Trainers.ProxSqn.Trainers;
 
 /// <summary>The views that one fit reads, checked against the options and against each other.</summary>
 internal sealed class TrainingInput

@@ -16,14 +16,14 @@ internal sealed class DuplicateColumns
 
     /// <summary>Starts out knowing the coordinates of the set.</summary>
     [MethodImpl(Jit.Hot)]
-    public unsafe DuplicateColumns(WorkingSet set, double* sums)
+    public DuplicateColumns(WorkingSet set, double[] slopes)
     {
         _problem = set.Problem;
-        _seen.EnsureCapacity(set.Count);
+
         for (var i = 0; i < set.Count; i++)
         {
-            if (!set.IsBias(i))
-                IsRepeat(set.Columns[i], set.Outputs[i], set.Terms[i], _problem.Slope(sums, set.Columns[i], set.Outputs[i]));
+            if (!set.IsBias(i) && !set.Regularizer.IsInBlock(i))
+                IsRepeat(set.Columns[i], set.Outputs[i], set.Regularizer.Terms[i], slopes[i]);
         }
     }
 
@@ -31,10 +31,10 @@ internal sealed class DuplicateColumns
     [MethodImpl(Jit.Hot)]
     public bool IsRepeat(int column, int output, in PenaltyTerm term, double slope)
     {
-        if (term.L1 == 0 || term.L2 > 0 || !term.IsOpenTowards(-slope))
+        if (!term.IsLinearTowards(-slope, out var price))
             return false;
         var key = SplitMix.At((ulong)output, Leading(_problem.Statistics.Fingerprints[column] * _problem.InverseScales[column]));
-        return !_seen.Add((long)SplitMix.At(SplitMix.At(key, Leading(slope)), Leading(term.L1)));
+        return !_seen.Add((long)SplitMix.At(SplitMix.At(key, Leading(slope)), Leading(price)));
     }
 
     /// <summary>All but the last 16 bits, rounded.</summary>

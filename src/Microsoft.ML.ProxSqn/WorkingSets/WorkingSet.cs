@@ -1,40 +1,65 @@
+using System.Numerics;
 using Microsoft.ML.Trainers.ProxSqn.Kernels;
+using Microsoft.ML.Trainers.ProxSqn.Memory;
 using Microsoft.ML.Trainers.ProxSqn.Penalties;
 using Microsoft.ML.Trainers.ProxSqn.Problems;
+using Microsoft.ML.Trainers.ProxSqn.Threading;
 
 namespace Microsoft.ML.Trainers.ProxSqn.WorkingSets;
 
 /// <summary>
-/// The coordinates that a stage may move; all others are zero. The solver's vectors have one entry for each. They are ordered
-/// by output, then common columns before rare ones, then by column. Every set has the biases.
+/// The coordinates that a stage may move; all others are zero. The solver's vectors have one entry for each, in rising order. Every
+/// set has the biases, which come last, and all of a block or none of it.
 /// </summary>
 internal sealed class WorkingSet
 {
-    private const int OutputShift = 32;
-    private const long Rare = 1L << 31;
+    /// <summary>Nanoseconds for looking up one coordinate's term or slope.</summary>
+    private const double PerCoordinate = 8;
 
-    private readonly long[] _keys;
-    private ElasticNet? _penalty;
+    private readonly int[] _coordinates;
+    private readonly List<(int Lead, int[] Members, int[] Places)> _blocks = [];
+    private Penalty? _penalty;
 
     /// <param name="problem">The problem that the coordinates belong to.</param>
-    /// <param name="coordinates">Distinct coordinates, without the biases.</param>
+    /// <param name="coordinates">Coordinates in any order, without the biases. Each brings its block along.</param>
     /// <param name="penalty">The penalty to start with.</param>
     [MethodImpl(Jit.Hot)]
-    public WorkingSet(Problem problem, List<int> coordinates, ElasticNet penalty)
+    public WorkingSet(Problem problem, List<int> coordinates, Penalty penalty)
     {
         Problem = problem;
-        Count = coordinates.Count + problem.Loss.Outputs;
-        _keys = new long[Count];
-        for (var i = 0; i < Count; i++)
+        using var marks = problem.Resources.Arena.Zeros<ulong>(problem.GradientLength / 64 + 1);
+        var (layout, columns) = (problem.Layout, problem.Penalties);
+        var bits = marks.Span;
+        foreach (var coordinate in coordinates)
         {
-            var coordinate = i < coordinates.Count ? coordinates[i] : problem.Width * problem.Stride + i - coordinates.Count;
-            _keys[i] = Key(coordinate / problem.Stride, coordinate % problem.Stride);
-        }
-        Array.Sort(_keys);
+            var (column, output) = layout.Split(coordinate);
+            if (!Mark(bits, coordinate) || columns.LeadOf(column, output) is not (>= 0 and var lead))
+                continue;
 
-        (Columns, Outputs, Terms) = (new int[Count], new int[Count], new PenaltyTerm[Count]);
-        for (var i = 0; i < Count; i++)
-            (Columns[i], Outputs[i]) = ((int)(_keys[i] & (Rare - 1)), (int)(_keys[i] >> OutputShift));
+            var members = columns.Blocks!.Members(lead);
+            _blocks.Add((lead, members, new int[members.Length]));
+            foreach (var member in members)
+                Mark(bits, member);
+        }
+        for (var output = 0; output < layout.Outputs; output++)
+            Mark(bits, layout.Coordinate(problem.Width, output));
+
+        foreach (var word in bits)
+            Count += BitOperations.PopCount(word);
+        (_coordinates, Columns, Outputs) = (new int[Count], new int[Count], new int[Count]);
+        for (int word = 0, i = 0; word < bits.Length; word++)
+        {
+            for (var rest = bits[word]; rest != 0; rest &= rest - 1, i++)
+                (Columns[i], Outputs[i]) = layout.Split(_coordinates[i] = 64 * word + BitOperations.TrailingZeroCount(rest));
+        }
+        foreach (var (_, members, places) in _blocks)
+        {
+            for (var j = 0; j < members.Length; j++)
+                places[j] =
+                    j > 0 && _coordinates[places[j - 1] + 1] == members[j]
+                        ? places[j - 1] + 1
+                        : Array.BinarySearch(_coordinates, members[j]);
+        }
         Penalty = penalty;
     }
 
@@ -42,65 +67,66 @@ internal sealed class WorkingSet
 
     public int Count { get; }
 
-    /// <summary>Whether it has every coordinate of the problem, apart from twins.</summary>
+    /// <summary>Whether it has every coordinate of the problem, apart from duplicates.</summary>
     public bool IsEverything { get; init; }
+
+    public ReadOnlySpan<int> Coordinates => _coordinates;
 
     public int[] Columns { get; }
 
     public int[] Outputs { get; }
 
-    public PenaltyTerm[] Terms { get; }
+    /// <summary>R on this set.</summary>
+    public SetPenalty Regularizer { get; private set; } = null!;
 
-    /// <summary>The penalty that <see cref="Terms"/> stand for. It changes along a path, while the set may stay.</summary>
-    public ElasticNet Penalty
+    /// <summary>The penalty that <see cref="Regularizer"/> stands for. It changes along a path, while the set may stay.</summary>
+    public Penalty Penalty
     {
         get => _penalty!;
         set
         {
-            if (ReferenceEquals(_penalty, value))
-                return;
-            _penalty = value;
-            for (var i = 0; i < Count; i++)
-                Terms[i] = value.Term(Columns[i], Coordinate(i));
+            if (!ReferenceEquals(_penalty, value))
+                (_penalty, Regularizer) = (value, Restrict(value));
         }
     }
-
-    [MethodImpl(Jit.Inline)]
-    public int Coordinate(int i) => Columns[i] * Problem.Stride + Outputs[i];
 
     [MethodImpl(Jit.Inline)]
     public bool IsBias(int i) => Columns[i] == Problem.Width;
 
-    /// <summary>The coordinate's place in the set, or a negative number.</summary>
-    public int IndexOf(int column, int output) => Array.BinarySearch(_keys, Key(column, output));
+    /// <summary>The coordinate's place in the set, or the complement of where it would be.</summary>
+    public int IndexOf(int column, int output) => Array.BinarySearch(_coordinates, Problem.Layout.Coordinate(column, output));
 
-    /// <summary>R(x)</summary>
+    /// <summary>Its columns, each once.</summary>
     [MethodImpl(Jit.Hot)]
-    public double PenaltyAt(double[] x)
+    public List<int> DistinctColumns()
     {
-        double sum = 0;
-        for (var i = 0; i < Count; i++)
-            sum += Terms[i].Value(x[i]);
-        return sum;
-    }
-
-    /// <summary>
-    /// R(x + length·step) and its slope as the length grows. Both are infinite once a step longer than 1 leaves the bounds.
-    /// </summary>
-    [MethodImpl(Jit.Hot)]
-    public (double Value, double Slope) PenaltyAlong(double[] x, double[] step, double length)
-    {
-        double value = 0,
-            slope = 0;
+        var distinct = new List<int>();
         for (var i = 0; i < Count; i++)
         {
-            var moved = x[i] + length * step[i];
-            if (length > 1 && Terms[i].Clamp(moved) != moved)
-                return (double.PositiveInfinity, double.PositiveInfinity);
-            value += Terms[i].Value(moved);
-            slope += moved == 0 ? Terms[i].L1 * Math.Abs(step[i]) : Terms[i].Slope(moved) * step[i];
+            if (i == 0 || Columns[i] != Columns[i - 1])
+                distinct.Add(Columns[i]);
         }
-        return (value, slope);
+        return distinct;
+    }
+
+    /// <summary>Any penalty on this set.</summary>
+    public SetPenalty Restrict(Penalty penalty)
+    {
+        var terms = new PenaltyTerm[Count];
+        Problem.Resources.ForRanges(
+            Count,
+            Ranges.Parts(PerCoordinate * Count),
+            [MethodImpl(Jit.Hot)]
+        (_, first, end) =>
+            {
+                for (var i = first; i < end; i++)
+                    terms[i] = penalty.Term(Columns[i], Outputs[i]);
+            }
+        );
+        return new SetPenalty(
+            terms,
+            penalty.Selects && _blocks.Count > 0 ? [.. _blocks.Select(block => penalty.Term(block.Lead, block.Members, block.Places))] : []
+        );
     }
 
     /// <summary>A vector over another set, as one over this set.</summary>
@@ -110,9 +136,9 @@ internal sealed class WorkingSet
         var carried = new double[Count];
         for (int i = 0, other = 0; i < Count && other < from.Count;)
         {
-            if (_keys[i] == from._keys[other])
+            if (_coordinates[i] == from._coordinates[other])
                 carried[i++] = values[other++];
-            else if (_keys[i] < from._keys[other])
+            else if (_coordinates[i] < from._coordinates[other])
                 i++;
             else
                 other++;
@@ -121,28 +147,47 @@ internal sealed class WorkingSet
     }
 
     /// <summary>The set's slopes, from weighted sums over all columns.</summary>
-    [MethodImpl(Jit.Hot)]
-    public unsafe double[] Slopes(double* sums)
+    public double[] Slopes(Rented<double> sums)
     {
         var slopes = new double[Count];
-        for (var i = 0; i < Count; i++)
-            slopes[i] = Problem.Slope(sums, Columns[i], Outputs[i]);
+        Problem.Resources.ForRanges(
+            Count,
+            Ranges.Parts(PerCoordinate * Count),
+            [MethodImpl(Jit.Hot)]
+        (_, first, end) =>
+            {
+                var all = sums.Span;
+                for (var i = first; i < end; i++)
+                    slopes[i] = Problem.Slope(all, Columns[i], Outputs[i]);
+            }
+        );
         return slopes;
     }
 
     /// <summary>The point x in the features' own units.</summary>
+    [MethodImpl(Jit.Hot)]
     public LinearModel ToModel(double[] x)
     {
-        var weights = new List<Weight>();
         var biases = new double[Problem.Loss.Outputs];
+        var (weights, count) = (new Weight[NonZeros(x)], 0);
         for (var i = 0; i < Count; i++)
         {
             var weight = x[i] / Problem.Scales[Columns[i]];
             biases[Outputs[i]] += IsBias(i) ? weight : -weight * Problem.Centers[Columns[i]];
-            if (weight != 0 && !IsBias(i))
-                weights.Add(new Weight(Columns[i], Outputs[i], weight));
+            if (x[i] != 0 && !IsBias(i))
+                weights[count++] = new Weight(Columns[i], Outputs[i], weight);
         }
-        return new LinearModel([.. weights], biases);
+        return new LinearModel(weights, biases);
+    }
+
+    /// <summary>The number of weights that are not zero.</summary>
+    [MethodImpl(Jit.Hot)]
+    public int NonZeros(double[] x)
+    {
+        var count = 0;
+        foreach (var value in x.AsSpan(0, Count - Problem.Loss.Outputs))
+            count += value != 0 ? 1 : 0;
+        return count;
     }
 
     /// <summary>The allowed point nearest to the model, whose weights must all be in the set.</summary>
@@ -156,10 +201,15 @@ internal sealed class WorkingSet
             biases[output] += value * Problem.Centers[column];
         }
         for (var i = 0; i < Count; i++)
-            x[i] = Terms[i].Clamp(IsBias(i) ? biases[Outputs[i]] : x[i]);
+            x[i] = Regularizer.Terms[i].Clamp(IsBias(i) ? biases[Outputs[i]] : x[i]);
         return x;
     }
 
+    /// <summary>Sets a bit, and tells whether it was clear.</summary>
     [MethodImpl(Jit.Inline)]
-    private long Key(int column, int output) => (long)output << OutputShift | (Problem.IsCommon(column) ? 0 : Rare) | (uint)column;
+    private static bool Mark(Span<ulong> bits, int coordinate)
+    {
+        var before = bits[coordinate >> 6];
+        return (bits[coordinate >> 6] |= 1UL << coordinate) != before;
+    }
 }

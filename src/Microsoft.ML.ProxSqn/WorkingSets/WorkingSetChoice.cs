@@ -1,11 +1,12 @@
 using Microsoft.ML.Trainers.ProxSqn.Kernels;
+using Microsoft.ML.Trainers.ProxSqn.Memory;
 using Microsoft.ML.Trainers.ProxSqn.Penalties;
 using Microsoft.ML.Trainers.ProxSqn.Problems;
 
 namespace Microsoft.ML.Trainers.ProxSqn.WorkingSets;
 
 /// <summary>Chooses working sets: the support, and the zeros that are most eager to move.</summary>
-internal static unsafe class WorkingSetChoice
+internal static class WorkingSetChoice
 {
     /// <summary>The zeros that a set may take in however small the support is.</summary>
     private const int LeastRoom = 256;
@@ -14,6 +15,11 @@ internal static unsafe class WorkingSetChoice
     /// A zero stays in the set while its slope is this share of what would move it. Calling it back would cost a new Hessian.
     /// </summary>
     private const double Stay = 0.6;
+
+    /// <summary>A set of which this share became weights was far too small, and the next may take in this many times the support.</summary>
+    private const double Full = 0.97;
+
+    private const int FullGrowth = 4;
 
     /// <summary>Roughly what the solver's vectors take for each coordinate of a set.</summary>
     private const int BytesPerCoordinate = 256;
@@ -25,70 +31,91 @@ internal static unsafe class WorkingSetChoice
     public static int FirstSize(Problem problem) => TakesAll(problem, support: 0) ? problem.Coordinates : Room(problem, support: 0);
 
     /// <summary>The smallest set for a model: its weights, and those that their bounds keep away from zero.</summary>
-    public static WorkingSet For(Problem problem, ElasticNet penalty, Weight[] weights)
+    public static WorkingSet For(Problem problem, Penalty penalty, Weight[] weights)
     {
         var coordinates = new List<int>();
         foreach (var weight in weights)
         {
             if (problem.Penalties.LimitsOf(weight.Column).Rest == 0)
-                coordinates.Add(weight.Column * problem.Stride + weight.Output);
+                coordinates.Add(problem.Layout.Coordinate(weight.Column, weight.Output));
         }
         for (var column = 0; problem.Penalties.HasRules && column < problem.Width; column++)
         {
             if (problem.Penalties.LimitsOf(column).Rest == 0)
                 continue;
             for (var output = 0; output < problem.Loss.Outputs; output++)
-                coordinates.Add(column * problem.Stride + output);
+                coordinates.Add(problem.Layout.Coordinate(column, output));
         }
         return new WorkingSet(problem, coordinates, penalty);
     }
 
-    public static WorkingSet Everything(Problem problem, ElasticNet penalty) =>
+    public static WorkingSet Everything(Problem problem, Penalty penalty) =>
         new(
             problem,
             [
                 .. Enumerable
                     .Range(0, problem.Width)
-                    .SelectMany(column => Enumerable.Range(problem.Coordinate(column, 0), problem.Loss.Outputs)),
+                    .SelectMany(column => Enumerable.Range(problem.Layout.Coordinate(column, 0), problem.Loss.Outputs)),
             ],
             penalty
         );
 
     /// <summary>The set for the stage that starts at this point, with this gradient over all columns.</summary>
     [MethodImpl(Jit.Hot)]
-    public static WorkingSet After(WorkingSet old, double[] point, double* sums, Violations violations)
+    public static WorkingSet After(WorkingSet old, double[] point, double[] slopes, Rented<double> sums, Violations violations)
     {
-        var (problem, penalty, gradient) = (old.Problem, old.Penalty, old.Slopes(sums));
-        var chosen = new List<int>();
-        var zeros = new int[violations.Candidates.Count + old.Count];
-        var reluctance = new double[zeros.Length];
-        var count = 0;
+        var (problem, penalty, regularizer) = (old.Problem, old.Penalty, old.Regularizer);
+        var support = old.NonZeros(point);
+        if (penalty is { Movable: Movable.All, Support: null } && TakesAll(problem, support))
+            return old.IsEverything && violations.Outside == 0 ? old : All(old, slopes, sums);
+
+        var (chosen, zeros) = (new List<int>(old.Count), new List<Candidate>());
         for (var i = 0; i < old.Count; i++)
         {
             if (old.IsBias(i))
                 continue;
-            var descent = old.Terms[i].Descent(0, gradient[i]);
             if (point[i] != 0)
-                chosen.Add(old.Coordinate(i));
-            else if (descent >= (Stay - 1) * old.Terms[i].L1)
-                (zeros[count], reluctance[count++]) = (old.Coordinate(i), -descent);
+                chosen.Add(old.Coordinates[i]);
+            else if (!regularizer.IsInBlock(i) && regularizer.Terms[i].Pressure(slopes[i]) is >= Stay and var pressure)
+                zeros.Add(new Candidate(old.Coordinates[i], 1, pressure, 0));
         }
-        if (penalty is { Movable: Movable.All, Support: null } && TakesAll(problem, chosen.Count))
-            return All(old, sums, violations);
-
+        foreach (var block in regularizer.Blocks)
+        {
+            if (Array.TrueForAll(block.Places, i => point[i] == 0) && block.Pressure(slopes) is >= Stay and var pressure)
+                zeros.Add(new Candidate(block.Block.Lead, block.Places.Length, pressure, 0));
+        }
         foreach (var candidate in violations.Candidates)
         {
             if (!candidate.IsDuplicate)
-                (zeros[count], reluctance[count++]) = (candidate.Coordinate, -candidate.Descent);
+                zeros.Add(candidate);
         }
-        var room = penalty.L1 == 0 ? count : Room(problem, chosen.Count);
-        if (count > room)
-            Array.Sort(reluctance, zeros, 0, count);
-        for (var i = 0; i < Math.Min(count, room); i++)
-            chosen.Add(zeros[i]);
-        if (chosen.Count > problem.Resources.WorkingMemory / BytesPerCoordinate)
-            throw TooLarge(chosen.Count);
+
+        var size =
+            chosen.Count
+            + AddMostEager(
+                zeros,
+                penalty.Selects ? Room(problem, support * (support >= Full * old.Count ? FullGrowth : 1)) : int.MaxValue,
+                chosen
+            );
+        if (size > problem.Resources.WorkingMemory / BytesPerCoordinate)
+            throw TooLarge(size);
         return new WorkingSet(problem, chosen, penalty);
+    }
+
+    /// <summary>Adds candidates by falling pressure until the room is taken. Gives their number of coordinates.</summary>
+    [MethodImpl(Jit.Hot)]
+    private static long AddMostEager(List<Candidate> zeros, int room, List<int> chosen)
+    {
+        var (order, reluctance, total) = (new int[zeros.Count], new double[zeros.Count], 0L);
+        for (var i = 0; i < order.Length; i++)
+            (order[i], reluctance[i], total) = (i, -zeros[i].Pressure, total + zeros[i].Size);
+        if (total > room)
+            Array.Sort(reluctance, order);
+
+        long taken = 0;
+        for (var i = 0; i < order.Length && taken < room; taken += zeros[order[i++]].Size)
+            chosen.Add(zeros[order[i]].Coordinate);
+        return taken;
     }
 
     private static InsufficientMemoryException TooLarge(long count) =>
@@ -108,19 +135,18 @@ internal static unsafe class WorkingSetChoice
         return all <= Room(problem, support: 0) || (support == 0 && all <= 4 * LeastRoom && problem.Statistics.Rows >= 20 * all);
     }
 
-    private static WorkingSet All(WorkingSet old, double* sums, Violations violations)
+    private static WorkingSet All(WorkingSet old, double[] slopes, Rented<double> sums)
     {
-        var problem = old.Problem;
-        if (old.IsEverything && violations.Outside == 0)
-            return old;
-        var (coordinates, duplicates) = (new List<int>(), new DuplicateColumns(old, sums));
+        var (problem, coordinates, duplicates) = (old.Problem, new List<int>(), new DuplicateColumns(old, slopes));
         for (var column = 0; column < problem.Width; column++)
         {
-            for (int output = 0, coordinate = column * problem.Stride; output < problem.Loss.Outputs; output++, coordinate++)
+            for (var output = 0; output < problem.Loss.Outputs; output++)
             {
-                var isIn = old.IndexOf(column, output) >= 0;
-                if (isIn || !duplicates.IsRepeat(column, output, old.Penalty.Term(column, coordinate), problem.Slope(sums, column, output)))
-                    coordinates.Add(coordinate);
+                var isIn = old.IndexOf(column, output) >= 0 || old.Penalty.LeadOf(column, output) >= 0;
+                if (
+                    isIn || !duplicates.IsRepeat(column, output, old.Penalty.Term(column, output), problem.Slope(sums.Span, column, output))
+                )
+                    coordinates.Add(problem.Layout.Coordinate(column, output));
             }
         }
         return new WorkingSet(problem, coordinates, old.Penalty) { IsEverything = true };

@@ -89,8 +89,8 @@ public class PaperTests
         using var rig = new Rig(table, l1: 0.02);
         using var solver = new PathSolver(rig.Problem, new StepSettings(), 1);
         var optimum = solver.Solve(rig.Set.Penalty, new Goal(1e-10, 100, IsProved: true)).Objective;
-        using Snapshot snapshot = new(rig.Set, rig.RandomPoint(random, 0.5)),
-            atX = new(rig.Set, rig.RandomPoint(random, 0.5));
+        using Snapshot snapshot = Snapshot.Take(rig.Set, rig.RandomPoint(random, 0.5)),
+            atX = Snapshot.Take(rig.Set, rig.RandomPoint(random, 0.5));
         using var batches = new MiniBatchEstimator(snapshot, rig.Problem.Source, 5);
 
         double[] v = new double[rig.Set.Count],
@@ -171,7 +171,7 @@ public class PaperTests
             [
                 .. S.Select(
                     (_, i) =>
-                        new PenaltyTerm(
+                        new Term(
                             i % 4 * _random.NextDouble(),
                             i % 2 * _random.NextDouble(),
                             i % 3 == 2 ? -0.2 : double.NegativeInfinity,
@@ -190,7 +190,7 @@ public class PaperTests
 
         public double Shrinkage { get; }
 
-        public PenaltyTerm[] Terms { get; }
+        public Term[] Terms { get; }
 
         public double[] Vector() => [.. Metric.Direction.Select(_ => 4 * _random.NextDouble() - 2)];
 
@@ -198,7 +198,7 @@ public class PaperTests
         public double[] Inverse(double[] v)
         {
             var x = new double[v.Length];
-            Metric.Step([.. v.Select(_ => PenaltyTerm.Free)], 1, x, [.. v.Select(value => -value)]);
+            Metric.Step(new SetPenalty([.. v.Select(_ => PenaltyTerm.Free)], []), 1, x, [.. v.Select(value => -value)]);
             return x;
         }
 
@@ -211,9 +211,16 @@ public class PaperTests
 
         public double[] Prox(double[] z)
         {
-            var y = new double[z.Length];
-            Metric.Prox(Terms, StepSize, z, y);
+            double[] y = [.. z];
+            Metric.Step(
+                new SetPenalty([.. Terms.Select(term => new PenaltyTerm(term.L1, term.L2, term.Lower, term.Upper))], []),
+                StepSize,
+                y,
+                new double[z.Length]
+            );
             return y;
         }
     }
+
+    private sealed record Term(double L1, double L2, double Lower, double Upper);
 }

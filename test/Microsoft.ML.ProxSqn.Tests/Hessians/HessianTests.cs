@@ -1,6 +1,7 @@
 using Microsoft.ML.Trainers.ProxSqn.Hessians;
 using Microsoft.ML.Trainers.ProxSqn.Objective;
 using Microsoft.ML.Trainers.ProxSqn.Sampling;
+using Microsoft.ML.Trainers.ProxSqn.Steps;
 
 namespace ProxSqn.Tests.Hessians;
 
@@ -10,7 +11,8 @@ public class HessianTests
         Cases.Of(
             from loss in new[] { LossKind.Logistic, LossKind.Softmax }
             from sparse in (bool[])[false, true]
-            from form in (string[])["doubles", "floats", "columns"]
+            from form in (string[])["doubles", "floats", "columns", "rows"]
+            where form != "rows" || (sparse && loss == LossKind.Softmax)
             select (loss, sparse, form)
         );
 
@@ -23,18 +25,22 @@ public class HessianTests
         using var rig = new Rig(Table.Random(loss, 1, 5000, 45, density: 0.08) with { IsSparse = sparse });
         double[] point = rig.RandomPoint(random, 0.2),
             direction = rig.RandomPoint(random, 1);
-        Snapshot At(double t) => new(rig.Set, [.. point.Zip(direction, (x, change) => x + t * change)]);
+        Snapshot At(double t) => Snapshot.Take(rig.Set, [.. point.Zip(direction, (x, change) => x + t * change)]);
         using var sample = new HessianSample(At(0), rig.Problem.Source, majorization: 0);
         using Hessian hessian = form switch
         {
             "doubles" => new MatrixHessian<double>(sample, 1e7),
             "floats" => new MatrixHessian<float>(sample, 1e7),
-            _ => loss == LossKind.Softmax ? new ClassColumnHessian(sample, 1e7) : new ColumnHessian(sample, 1e7),
+            "rows" => new ClassRowHessian(sample),
+            _ => loss == LossKind.Softmax ? new ClassColumnHessian(sample) : new ColumnHessian(sample),
         };
 
         using var product = hessian.NewProduct();
         int[] all = [.. Enumerable.Range(0, point.Length)];
-        product.Move(all, direction, all.Length);
+        Array.ForEach(all, i => product.Move(i, direction[i]));
+        var whole = new double[all.Length];
+        hessian.Multiply(direction, whole);
+        Expect.Close(all.Select(product.Slope), whole, 1e-6);
         Expect.Close(
             At(Step).Gradient.Zip(At(-Step).Gradient, (up, down) => (up - down) / (2 * Step)),
             all.Select(product.Slope),
@@ -51,6 +57,25 @@ public class HessianTests
         );
     }
 
+    [Theory]
+    [InlineData(true)]
+    [InlineData(false)]
+    public void ASoftmaxsShortcutsStayNearItsHessian(bool samplesPairs)
+    {
+        var random = new Random(2);
+        using var rig = new Rig(Table.Random(LossKind.Softmax, 1, 20_000, 45, density: 0.08) with { IsSparse = true });
+        using var snapshot = Snapshot.Take(rig.Set, rig.RandomPoint(random, 0.5));
+        using var sample = new HessianSample(snapshot, rig.Problem.Source, majorization: 0);
+        using MatrixHessian<float> exact = new(sample, 1e7),
+            quick = new(sample, 1e7, samplesPairs ? ClassCoupling.SampledPairs : ClassCoupling.Pruned);
+        double[] direction = rig.RandomPoint(random, 1),
+            wanted = new double[rig.Set.Count],
+            found = new double[rig.Set.Count];
+        exact.Multiply(direction, wanted);
+        quick.Multiply(direction, found);
+        Assert.InRange(wanted.Zip(found, (a, b) => (a - b) * (a - b)).Sum() / wanted.Sum(a => a * a), 1e-10, 0.01);
+    }
+
     [Fact]
     public void ADrawnSampleEstimatesTheHessianAndKeepsTheRowsOfRareFeatures()
     {
@@ -58,7 +83,7 @@ public class HessianTests
         for (var i = 0; i < table.X.Length; i++)
             table.X[i][5] = i % 4000 == 17 ? 1 : 0;
         using var rig = new Rig(table.SortedByLabel());
-        using var snapshot = new Snapshot(
+        using var snapshot = Snapshot.Take(
             rig.Set,
             new double[rig.Set.Count],
             new ImportanceSampler(rig.Problem, new SamplePlan(4000, 0, 3, 1 << 24))
@@ -67,7 +92,7 @@ public class HessianTests
         using var hessian = new MatrixHessian<double>(sample, 0);
         Assert.InRange(sample.Rows.Totals.Rows, 3000, 4400);
         Expect.Close(hessian.Diagonal.Select(_ => 1.0), hessian.Diagonal, 0.1);
-        Assert.Equal(10, sample.Hits[rig.Set.IndexOf(5, 0)]);
+        Assert.Equal(10, hessian.Hits(rig.Set.IndexOf(5, 0)));
     }
 
     [Fact]
@@ -77,14 +102,14 @@ public class HessianTests
         foreach (var row in table.X)
             row[1] = row[0];
         using var rig = new Rig(table, l1: 0.01);
-        using var start = new Snapshot(rig.Set, new double[rig.Set.Count]);
+        using var start = Snapshot.Take(rig.Set, new double[rig.Set.Count]);
         using var model = new QuadraticModel(start, rig.Problem.Source, 0, new HessianCosts(rig.Set, precise: true, 20));
         using var metric = model.ForProof();
-        using var prox = new ScaledProx(metric, rig.Set.Terms, start.Point, start.Gradient, 1, rig.Resources);
+        using var prox = new ScaledProx(metric, rig.Set.Regularizer, start.Point, start.Gradient, 1, rig.Set);
         prox.Refine(1e-22);
 
         // The model of a quadratic is exact, so the true gradient judges the step.
-        using var end = new Snapshot(rig.Set, prox.Point);
+        using var end = Snapshot.Take(rig.Set, prox.Point);
         Assert.InRange(end.Violations.Total, 0, 1e-18);
         Expect.Close(start.Objective - end.Objective, prox.Assess().Decrease, 1e-9);
     }

@@ -26,9 +26,15 @@ internal sealed unsafe class Buffers(int seed) : IDisposable
     }
 
     /// <summary>The values, followed by a vector of zeros.</summary>
-    public double* Padded(IEnumerable<double> values) => Pin(values.Concat(new double[Simd.Width]));
+    public static double[] Padded(IEnumerable<double> values) => [.. values, .. new double[Simd.Width]];
 
     public float* Floats(IEnumerable<double> values) => Pin(values.Select(value => (float)value));
+
+    public Column Column(double[] x, bool sparse)
+    {
+        int[] present = [.. Enumerable.Range(0, x.Length).Where(i => !sparse || x[i] != 0)];
+        return new Column(Floats(present.Select(i => x[i])), sparse ? Pin(present) : null, present.Length, x.Length);
+    }
 
     public RowMatrix Matrix(double[][] rows, bool sparse)
     {

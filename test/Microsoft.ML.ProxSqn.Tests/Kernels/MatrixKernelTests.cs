@@ -74,25 +74,60 @@ public unsafe class MatrixKernelTests
             p = [.. Range(0, Length).Select(_ => buffers.Random.NextDouble())],
             r = buffers.Numbers(Length),
             mean = buffers.Numbers(Length);
-        int[] present = [.. Range(0, Length).Where(i => !sparse || x[i] != 0)];
-        var values = buffers.Floats(present.Select(i => x[i]));
-        var rows = sparse ? buffers.Pin(present) : null;
-        double* ps = buffers.Pin(p),
-            rs = buffers.Pin(r),
-            means = buffers.Pin(mean);
+        var (column, center, all) = (buffers.Column(x, sparse), sparse ? 0 : 0.25, Range(0, Length));
+        var weights = buffers.Numbers(Length);
+        x = [.. x.Select(value => value - center)];
 
-        Expect.Close(present.Sum(i => x[i] * r[i]), ColumnProducts.Dot(values, rows, present.Length, rs), 1e-13);
+        Expect.Close(all.Sum(i => x[i] * r[i]), ColumnProducts.Dot(column, center, r), 1e-13);
+        Expect.Close(all.Sum(i => x[i] * p[i] * (r[i] - mean[i])), ColumnProducts.Dot(column, center, p, r, mean), 1e-13);
+        var (first, second) = ColumnProducts.Moments(column, center, p);
+        Expect.Close([all.Sum(i => x[i] * p[i]), all.Sum(i => x[i] * x[i] * p[i])], [first, second], 1e-13);
+
+        double[] sums = [.. r],
+            means = [.. mean];
+        ColumnProducts.Add(column, center, 2, weights, sums);
+        ColumnProducts.Add(column, center, 3, weights, p, sums, means);
+        Expect.Close(r.Select((value, i) => value + 5 * x[i] * weights[i]), sums, 1e-13);
+        Expect.Close(mean.Select((value, i) => value + 3 * x[i] * weights[i] * p[i]), means, 1e-13);
+        Assert.Throws<ArgumentOutOfRangeException>(() => ColumnProducts.Dot(column, center, r.AsSpan(1)));
+    }
+
+    [Theory]
+    [InlineData(8, false)]
+    [InlineData(24, false)]
+    [InlineData(32, true)]
+    public void AColumnSumsItsRowsForAllClasses(int stride, bool squared)
+    {
+        using var buffers = new Buffers(stride);
+        double[] x = buffers.Numbers(1000, 0.6),
+            byRow = buffers.Numbers(1000 * stride),
+            sum = buffers.Numbers(stride);
+        ClassProducts.SumColumn(buffers.Column(x, sparse: true), byRow, stride, sum, squared);
         Expect.Close(
-            present.Sum(i => x[i] * p[i] * (r[i] - mean[i])),
-            ColumnProducts.Dot(values, rows, present.Length, ps, rs, means),
-            1e-13
+            Range(0, stride).Select(k => x.Select((value, i) => (squared ? value * value : value) * byRow[i * stride + k]).Sum()),
+            sum,
+            squared ? 1e-5 : 1e-12
         );
-        Expect.Close(present.Sum(i => x[i] * x[i]), ColumnProducts.Square(values, rows, present.Length, null), 1e-13);
-        Expect.Close(present.Sum(i => x[i] * x[i] * p[i] * (1 - p[i])), ColumnProducts.Square(values, rows, present.Length, ps), 1e-13);
-        ColumnProducts.Add(values, rows, present.Length, 2, rs);
-        ColumnProducts.Add(values, rows, present.Length, 3, ps, rs, means);
-        Expect.Close(r.Select((value, i) => value + 5 * x[i]), Buffers.Read(rs, Length), 1e-13);
-        Expect.Close(mean.Select((value, i) => value + 3 * x[i] * p[i]), Buffers.Read(means, Length), 1e-13);
+    }
+
+    [Theory]
+    [MemberData(nameof(Sizes))]
+    public void TwoPanelsGiveTheirProduct(int size)
+    {
+        const int Depth = 7,
+            Rows = 11;
+        using var buffers = new Buffers(size);
+        var stride = Simd.RoundUp(size + Rows + RankUpdate.TileRows, 16);
+        double[] left = buffers.Numbers(Depth * stride),
+            right = buffers.Numbers(Depth * stride);
+        var matrix = buffers.Pin(new double[(Rows + RankUpdate.TileRows) * stride]);
+        RankUpdate.Add(buffers.Pin(left), Rows, buffers.Pin(right), size, Depth, stride, matrix, stride);
+        for (var i = 0; i < Rows; i++)
+            Expect.Close(
+                Range(0, size).Select(j => Range(0, Depth).Sum(d => left[d * stride + i] * right[d * stride + j])),
+                Buffers.Read(matrix + i * stride, size),
+                1e-13
+            );
     }
 
     [Theory]
@@ -103,14 +138,14 @@ public unsafe class MatrixKernelTests
         var (stride, kept) = (Simd.RoundUp(size), Range(0, size).ToList());
         double[][] columns = [.. kept.Select(_ => buffers.Numbers(size + 5))];
         double Entry(int i, int j) => j < size ? columns[i].Zip(columns[j], (a, b) => a * b).Sum() : 0;
-        var factor = buffers.Pin(kept.SelectMany(i => Range(0, stride).Select(j => Entry(i, j))));
-        Cholesky.Factor(factor, size, stride, new int[size], new double[size]);
+        var factor = kept.SelectMany(i => Range(0, stride).Select(j => Entry(i, j))).ToArray();
+        Cholesky.Factor(factor, size, stride);
         for (var round = 0; round < Math.Min(size, 4); round++)
         {
             var x = buffers.Numbers(kept.Count);
-            var product = buffers.Pin(kept.Select(i => kept.Select((j, place) => Entry(i, j) * x[place]).Sum()));
-            Cholesky.Solve(factor, kept.Count, stride, product);
-            Expect.Close(x, Buffers.Read(product, x.Length), 1e-9);
+            var product = kept.Select(i => kept.Select((j, place) => Entry(i, j) * x[place]).Sum()).ToArray();
+            Cholesky.Solve(factor, stride, product);
+            Expect.Close(x, product, 1e-9);
             var gone = buffers.Random.Next(kept.Count);
             Cholesky.Remove(factor, kept.Count, stride, gone);
             kept.RemoveAt(gone);

@@ -12,9 +12,9 @@ public unsafe class RowKernelTests
             (buffers, x, rows) =>
             {
                 var weights = buffers.Numbers(rows.Width);
-                var margins = buffers.Padded(new double[x.Length]);
-                RowProducts.Multiply(rows, buffers.Padded(weights), 0.5, margins);
-                Expect.Close(x.Select(row => 0.5 + row.Zip(weights, (a, b) => a * b).Sum()), Buffers.Read(margins, x.Length), 1e-13);
+                var margins = Buffers.Padded(new double[x.Length]);
+                RowProducts.Multiply(rows, Buffers.Padded(weights), 0.5, margins);
+                Expect.Close(x.Select(row => 0.5 + row.Zip(weights, (a, b) => a * b).Sum()), margins[..x.Length], 1e-12);
             }
         );
 
@@ -45,12 +45,12 @@ public unsafe class RowKernelTests
             {
                 double[] coefficients = buffers.Numbers(x.Length),
                     before = buffers.Numbers(rows.Width + 1);
-                var sums = buffers.Padded(before);
-                RowProducts.AddTransposed(rows, buffers.Pin(coefficients), sums);
+                var sums = Buffers.Padded(before);
+                RowProducts.AddTransposed(rows, coefficients, sums);
                 Expect.Close(
                     before.Select((sum, j) => sum + x.Select((row, i) => coefficients[i] * row.ElementAtOrDefault(j)).Sum()),
-                    Buffers.Read(sums, before.Length),
-                    1e-13
+                    sums[..before.Length],
+                    1e-12
                 );
             }
         );
@@ -62,22 +62,34 @@ public unsafe class RowKernelTests
             {
                 var (stride, slots) = (8 * buffers.Random.Next(1, 5), Range(0, rows.Width).Select(_ => buffers.Random.Next(4)).ToArray());
                 var weights = buffers.Numbers(4 * stride);
-                var margins = buffers.Pin(new double[x.Length * stride]);
-                ClassProducts.Multiply(
-                    rows,
-                    buffers.Pin(slots),
-                    buffers.Pin(weights),
-                    stride,
-                    margins,
-                    buffers.Pin(new ClassProducts.Term[rows.Width + 1])
-                );
+                var margins = new double[x.Length * stride];
+                ClassProducts.Multiply(rows, slots, weights, stride, margins);
                 var expected = x.SelectMany(row =>
                     Range(0, stride)
                         .Select(k =>
                             weights[k] + row.Select((value, j) => slots[j] == 0 ? 0 : value * weights[slots[j] * stride + k]).Sum()
                         )
                 );
-                Expect.Close(expected, Buffers.Read(margins, x.Length * stride), 1e-13);
+                Expect.Close(expected, margins, 1e-12);
+            }
+        );
+
+    [Fact]
+    public void DenseRowsTimesAllClassWeights() =>
+        ForMatrices(
+            (buffers, x, _) =>
+            {
+                var (rows, stride) = (buffers.Matrix(x, sparse: false), 8 * buffers.Random.Next(1, 4));
+                double[] weights = buffers.Numbers((rows.Width + 1) * stride),
+                    margins = new double[(x.Length + 3) * stride];
+                ClassProducts.MultiplyDense(rows, weights, stride, margins);
+                Expect.Close(
+                    x.SelectMany(row =>
+                        Range(0, stride).Select(k => weights[k] + row.Select((value, j) => value * weights[(j + 1) * stride + k]).Sum())
+                    ),
+                    margins[..(x.Length * stride)],
+                    1e-12
+                );
             }
         );
 
@@ -88,14 +100,14 @@ public unsafe class RowKernelTests
             {
                 var stride = 8 * buffers.Random.Next(1, 4);
                 var coefficients = buffers.Numbers(x.Length * stride);
-                var sums = buffers.Pin(new double[(rows.Width + 1) * stride]);
-                ClassProducts.AddTransposed(rows, buffers.Pin(coefficients), stride, sums);
+                var sums = new double[(rows.Width + 1) * stride];
+                ClassProducts.AddTransposed(rows, coefficients, stride, sums);
                 var expected = Range(0, rows.Width + 1)
                     .SelectMany(j =>
                         Range(0, stride)
                             .Select(k => x.Select((row, i) => (j < row.Length ? row[j] : 1) * coefficients[i * stride + k]).Sum())
                     );
-                Expect.Close(expected, Buffers.Read(sums, (rows.Width + 1) * stride), 1e-13);
+                Expect.Close(expected, sums, 1e-12);
             }
         );
 
@@ -105,19 +117,15 @@ public unsafe class RowKernelTests
             (buffers, x, rows) =>
             {
                 var centers = buffers.Numbers(rows.Width);
-                var norms = buffers.Pin(new double[x.Length]);
+                var norms = new double[x.Length];
                 RowMoments.Norms(
                     rows,
-                    buffers.Pin(Repeat(3.0, rows.Width)),
-                    buffers.Pin(centers.Select(c => -6 * c)),
+                    Repeat(3.0, rows.Width).ToArray(),
+                    centers.Select(c => -6 * c).ToArray(),
                     centers.Sum(c => 3 * c * c),
                     norms
                 );
-                Expect.Close(
-                    x.Select(row => row.Zip(centers, (value, c) => 3 * (value - c) * (value - c)).Sum()),
-                    Buffers.Read(norms, x.Length),
-                    1e-12
-                );
+                Expect.Close(x.Select(row => row.Zip(centers, (value, c) => 3 * (value - c) * (value - c)).Sum()), norms, 1e-12);
             }
         );
 
@@ -129,9 +137,9 @@ public unsafe class RowKernelTests
                 double[] weights = [.. buffers.Numbers(x.Length, 0.8).Select(Math.Abs)],
                     shifts = buffers.Numbers(rows.Width),
                     tags = buffers.Numbers(x.Length);
-                double* byColumn = buffers.Pin(new double[4 * rows.Width]),
-                    byGroup = buffers.Pin(new double[4 * Simd.RoundUp(rows.Width)]);
-                RowMoments.AddColumns(rows, buffers.Pin(weights), buffers.Pin(tags), buffers.Padded(shifts), byColumn, byGroup);
+                double[] byColumn = new double[4 * Simd.RoundUp(rows.Width)],
+                    byGroup = new double[byColumn.Length];
+                RowMoments.AddColumns(rows, weights, tags, Buffers.Padded(shifts), byColumn, byGroup);
                 RowMoments.Merge(byGroup, byColumn, rows.Width);
                 var expected = Range(0, rows.Width)
                     .SelectMany(j =>
@@ -142,13 +150,13 @@ public unsafe class RowKernelTests
                                     .Sum(i => power < 0 ? tags[i] * x[i][j] : weights[i] * Math.Pow(x[i][j] - shifts[j], power))
                             )
                     );
-                Expect.Close(expected, Buffers.Read(byColumn, 4 * rows.Width), 1e-12);
+                Expect.Close(expected, byColumn[..(4 * rows.Width)], 1e-12);
             }
         );
 
     private static void ForMatrices(Action<Buffers, double[][], RowMatrix> property) =>
         Expect.ForAll(
-            Gen.Select(Gen.Int[1, 19], Gen.Int[1, 70], Gen.Bool),
+            Gen.Select(Gen.Int[1, 19], Gen.OneOf(Gen.Int[1, 70], Gen.Int[250, 600]), Gen.Bool),
             80,
             shape =>
             {

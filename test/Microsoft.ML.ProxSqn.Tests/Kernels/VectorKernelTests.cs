@@ -15,14 +15,15 @@ public unsafe class VectorKernelTests
         double[] a = buffers.Numbers(count),
             b = buffers.Numbers(count);
         Expect.Close(a.Zip(b, (x, y) => x * y).Sum(), Vectors.Dot(buffers.Floats(a), buffers.Pin(b), count), 1e-13);
-        Expect.Close(a.Sum(), Vectors.Sum(buffers.Pin(a), count), 1e-13);
+        Expect.Close(a.Sum(), Vectors.Sum(a), 1e-13);
 
-        var result = buffers.Pin(Repeat(7.0, count + 1));
-        Vectors.Fill(2, result, count);
+        var result = buffers.Pin(Repeat(2.0, count).Append(7));
+        var all = new Span<double>(result, count + 1);
         Vectors.AddScaled(3, buffers.Floats(a), result, count);
         Vectors.Add(buffers.Pin(b), result, count);
-        Vectors.Multiply(buffers.Pin(a), result, result, count);
-        Vectors.Scale(-2, result, result, count);
+        Vectors.Multiply(a, all, all);
+        Vectors.Scale(-2, all[..count], all);
+        Assert.Throws<ArgumentOutOfRangeException>(() => Vectors.Dot(new double[count + 1], a));
         Expect.Close(a.Zip(b, (x, y) => -2 * x * (2 + 3 * x + y)).Append(7), Buffers.Read(result, count + 1), 1e-14);
     }
 
@@ -30,22 +31,21 @@ public unsafe class VectorKernelTests
     public void ExpAndLogAreRightToAFewUnitsInTheLastPlace()
     {
         using var buffers = new Buffers(1);
-        double[] x = [0, 300, -300, .. Range(0, 5000).Select(i => (buffers.Random.NextDouble() - 0.5) * (i % 2 == 0 ? 600 : 2))];
-        var values = buffers.Pin(x);
-        Elementary.Exp(values, values, x.Length);
-        var powers = Buffers.Read(values, x.Length);
+        double[] x = [0, 300, -300, .. Range(0, 4997).Select(i => (buffers.Random.NextDouble() - 0.5) * (i % 2 == 0 ? 600 : 2))];
+        double[] powers = new double[x.Length],
+            values = new double[x.Length];
+        Elementary.Exp(x, powers);
         Expect.Close(x.Select(Math.Exp), powers, 1e-15, unit: 0);
-        Elementary.Log(values, values, x.Length);
-        Expect.Close(powers.Select(value => Math.Log(value)), Buffers.Read(values, x.Length), 1e-15, unit: 0);
+        Elementary.Log(powers, values);
+        Expect.Close(powers.Select(value => Math.Log(value)), values, 1e-15, unit: 0);
     }
 
     [Fact]
     public void ExpNeitherOverflowsNorHidesNaN()
     {
-        using var buffers = new Buffers(1);
-        var values = buffers.Pin([1e300, double.NegativeInfinity, double.NaN]);
-        Elementary.Exp(values, values, 3);
-        Expect.Close([Math.Exp(300), Math.Exp(-300)], Buffers.Read(values, 2), 1e-15, unit: 0);
+        var values = Buffers.Padded([1e300, double.NegativeInfinity, double.NaN]);
+        Elementary.Exp(values, values);
+        Expect.Close([Math.Exp(300), Math.Exp(-300)], values[..2], 1e-15, unit: 0);
         Assert.Equal(double.NaN, values[2]);
     }
 

@@ -3,7 +3,7 @@ using ProxSqn.Tests.Kernels;
 
 namespace ProxSqn.Tests.Losses;
 
-public unsafe class LossTests
+public class LossTests
 {
     [Theory]
     [MemberData(nameof(Table.EveryLoss), MemberType = typeof(Table))]
@@ -16,9 +16,9 @@ public unsafe class LossTests
         {
             double[] z = [.. buffers.Numbers(loss.Outputs).Select(margin => 2 * margin)],
                 direction = buffers.Numbers(loss.Outputs);
-            var row = Evaluate(buffers, loss, y, z);
-            var curved = buffers.Padded(direction);
-            loss.MultiplyByCurvature(row.Curvatures, curved, 1);
+            var row = Evaluate(loss, y, z);
+            var curved = Buffers.Padded(direction)[..loss.Stride];
+            loss.MultiplyByCurvature(row.Curvatures, curved);
             double At(double t) => Naive.Loss(kind, y, [.. z.Zip(direction, (margin, change) => margin + t * change)]);
             Expect.Close(At(0), row.Values[0], 1e-13);
             Expect.Close((At(Step) - At(-Step)) / (2 * Step), Dot(direction, row.Slopes), 1e-6);
@@ -37,11 +37,11 @@ public unsafe class LossTests
         {
             double[] z = buffers.Numbers(loss.Outputs),
                 away = [.. buffers.Numbers(loss.Outputs).Select(change => distance * change)];
-            LossChunk here = Evaluate(buffers, loss, y, z),
-                there = Evaluate(buffers, loss, y, [.. z.Zip(away, (margin, change) => margin + change)]);
+            LossChunk here = Evaluate(loss, y, z),
+                there = Evaluate(loss, y, [.. z.Zip(away, (margin, change) => margin + change)]);
             var exact = here.Values[0] - there.Values[0] + Dot(away, there.Slopes);
-            var shifts = Buffers.Read(there.Slopes, loss.Stride).Zip(Buffers.Read(here.Slopes, loss.Stride), (to, from) => to - from);
-            var bound = loss.FenchelGap(y, here.Slopes, here.Curvatures, buffers.Pin(shifts));
+            var shifts = there.Slopes[..loss.Stride].ToArray().Zip(here.Slopes.ToArray(), (to, from) => to - from);
+            var bound = loss.FenchelGap(here, 0, shifts.ToArray());
             Assert.True(bound >= exact - 1e-12, $"{bound} < {exact}");
             tight += distance < 1 && bound <= 1.05 * exact + 1e-12 ? 1 : 0;
         }
@@ -52,28 +52,19 @@ public unsafe class LossTests
     [MemberData(nameof(Table.EveryLoss), MemberType = typeof(Table))]
     public void HugeMarginsStayFinite(LossKind kind)
     {
-        using var buffers = new Buffers(3);
         var loss = Rig.LossOf(kind);
         foreach (var margin in new[] { -1e6, 1e6 })
         {
-            var row = Evaluate(buffers, loss, 1, [margin, .. new double[loss.Outputs - 1]]);
+            var row = Evaluate(loss, 1, [margin, .. new double[loss.Outputs - 1]]);
             Assert.All([row.Values[0], row.Slopes[0], row.Curvatures[0]], value => Assert.True(double.IsFinite(value)));
         }
     }
 
-    private static double Dot(double[] a, double* b) => a.Zip(Buffers.Read(b, a.Length), (x, y) => x * y).Sum();
+    private static double Dot(double[] a, Span<double> b) => a.Zip(b.ToArray(), (x, y) => x * y).Sum();
 
-    private static LossChunk Evaluate(Buffers buffers, Loss loss, double y, double[] z)
+    private static LossChunk Evaluate(Loss loss, double y, double[] z)
     {
-        var row = new LossChunk
-        {
-            Count = 1,
-            Labels = buffers.Pin([y]),
-            Margins = buffers.Padded(z),
-            Values = buffers.Padded([]),
-            Slopes = buffers.Padded([]),
-            Curvatures = buffers.Padded([]),
-        };
+        var row = new LossChunk(1, Buffers.Padded([y])[..8], Buffers.Padded(z)[..8], new double[8], new double[8], new double[8]);
         loss.Evaluate(row);
         return row;
     }

@@ -1,4 +1,5 @@
 using Microsoft.ML.Trainers.ProxSqn.Memory;
+using Microsoft.ML.Trainers.ProxSqn.Selection;
 
 namespace ProxSqn.Tests.Memory;
 

@@ -1,4 +1,5 @@
 using CsCheck;
+using Microsoft.ML.Trainers.ProxSqn.Selection;
 
 namespace ProxSqn.Tests.Reading;
 

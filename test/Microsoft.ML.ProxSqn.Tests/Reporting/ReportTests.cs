@@ -1,5 +1,7 @@
 using System.Globalization;
 using System.Xml.Linq;
+using Microsoft.ML.Trainers.ProxSqn.Kernels;
+using Microsoft.ML.Trainers.ProxSqn.Reporting;
 using OxyPlot;
 using OxyPlot.Series;
 

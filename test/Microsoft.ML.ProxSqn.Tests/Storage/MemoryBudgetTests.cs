@@ -1,4 +1,5 @@
 using Microsoft.ML.Trainers.ProxSqn.Memory;
+using Microsoft.ML.Trainers.ProxSqn.Rows;
 using Microsoft.ML.Trainers.ProxSqn.Storage;
 
 namespace ProxSqn.Tests.Storage;

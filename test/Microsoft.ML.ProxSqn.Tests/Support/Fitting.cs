@@ -1,3 +1,5 @@
+using Microsoft.ML.Trainers.ProxSqn.Selection;
+
 namespace ProxSqn.Tests;
 
 /// <summary>Reaches the trainer of any loss in one way.</summary>

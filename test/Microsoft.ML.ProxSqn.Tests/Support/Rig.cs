@@ -1,7 +1,9 @@
+using Microsoft.ML.Trainers.ProxSqn.Folds;
 using Microsoft.ML.Trainers.ProxSqn.Losses;
 using Microsoft.ML.Trainers.ProxSqn.Penalties;
 using Microsoft.ML.Trainers.ProxSqn.Problems;
 using Microsoft.ML.Trainers.ProxSqn.Reading;
+using Microsoft.ML.Trainers.ProxSqn.Rows;
 using Microsoft.ML.Trainers.ProxSqn.Storage;
 using Microsoft.ML.Trainers.ProxSqn.Threading;
 using Microsoft.ML.Trainers.ProxSqn.WorkingSets;
@@ -37,7 +39,7 @@ internal sealed class Rig : IDisposable
             new WorkCounter()
         );
         var coordinates = Enumerable.Range(0, table.Width).SelectMany(j => Enumerable.Range(j * loss.Stride, loss.Outputs));
-        Set = new WorkingSet(Problem, [.. coordinates], new ElasticNet(Problem.Penalties, l1, l2));
+        Set = new WorkingSet(Problem, [.. coordinates], new Penalty(Problem.Penalties, l1, l2));
     }
 
     public Resources Resources { get; } = new(threads: 2);

@@ -1,4 +1,5 @@
 using System.Globalization;
+using Microsoft.ML.Trainers.ProxSqn.Selection;
 
 namespace ProxSqn.Tests.Trainers;
 

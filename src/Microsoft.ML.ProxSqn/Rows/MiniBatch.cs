@@ -1,8 +1,7 @@
 using Microsoft.ML.Trainers.ProxSqn.Kernels;
 using Microsoft.ML.Trainers.ProxSqn.Memory;
-using Microsoft.ML.Trainers.ProxSqn.Rows;
 
-namespace Microsoft.ML.Trainers.ProxSqn.Sampling;
+namespace Microsoft.ML.Trainers.ProxSqn.Rows;
 
 /// <summary>
 /// One chunk of rows picked from all over a source, unpacked side by side. It is filled again and again without allocating.
@@ -15,6 +14,7 @@ internal sealed unsafe class MiniBatch : IDisposable
         _indices;
     private RowMatrix _rows;
     private int _used;
+    private bool _hasOffsets;
 
     public MiniBatch(RowSource source)
     {
@@ -22,22 +22,25 @@ internal sealed unsafe class MiniBatch : IDisposable
         _rowSlab = source.Resources.Arena.Rent(4 * RowChunks.MostRows * sizeof(double));
         (_values, _indices) = (source.Resources.Arena.Rent(1 << 15), source.Resources.Arena.Rent(1 << 15));
         _rows.Width = source.Width;
-        _rows.Starts = source.Totals.SparseValues == 0 ? null : (int*)(Offsets + RowChunks.MostRows);
+        _rows.Starts = source.Totals.SparseValues == 0 ? null : (int*)Part(3);
     }
 
     public ref readonly RowMatrix Rows => ref _rows;
 
-    public double* Labels => _rowSlab.Doubles;
+    public ReadOnlySpan<double> Labels => new(Part(0), _rows.Count);
 
-    public double* Weights => Labels + RowChunks.MostRows;
+    public ReadOnlySpan<double> Weights => new(Part(1), _rows.Count);
 
-    public double* Offsets => Weights + RowChunks.MostRows;
+    /// <summary>Empty if the rows have no offsets.</summary>
+    public ReadOnlySpan<double> Offsets => new(Part(2), _hasOffsets ? _rows.Count : 0);
 
     public void Clear() => _rows.Count = _used = 0;
 
     [MethodImpl(Jit.Hot)]
     public void Add(RowBlock block, int row, double weight)
     {
+        ArgumentOutOfRangeException.ThrowIfGreaterThanOrEqual((uint)row, (uint)block.Count);
+        ArgumentOutOfRangeException.ThrowIfGreaterThanOrEqual(_rows.Count, RowChunks.MostRows);
         var starts = block.Starts;
         var start = starts == null ? row * _rows.Width : starts[row];
         var length = starts == null ? _rows.Width : starts[row + 1] - start;
@@ -65,9 +68,10 @@ internal sealed unsafe class MiniBatch : IDisposable
             _rows.Starts[_rows.Count + 1] = _used + length;
         }
 
-        Labels[_rows.Count] = block.Labels[row];
-        Weights[_rows.Count] = weight;
-        Offsets[_rows.Count++] = block.Offsets == null ? 0 : block.Offsets[row];
+        _hasOffsets = block.Offsets != null;
+        Part(0)[_rows.Count] = block.Labels[row];
+        Part(1)[_rows.Count] = weight;
+        Part(2)[_rows.Count++] = _hasOffsets ? block.Offsets[row] : 0;
         _used += length;
     }
 
@@ -77,4 +81,6 @@ internal sealed unsafe class MiniBatch : IDisposable
         _values.Dispose();
         _indices.Dispose();
     }
+
+    private double* Part(int part) => _rowSlab.Doubles + part * RowChunks.MostRows;
 }

@@ -1,0 +1,169 @@
+using Microsoft.ML.Trainers.ProxSqn.Hessians;
+using Microsoft.ML.Trainers.ProxSqn.Objective;
+using Microsoft.ML.Trainers.ProxSqn.Penalties;
+using Microsoft.ML.Trainers.ProxSqn.Problems;
+using Microsoft.ML.Trainers.ProxSqn.Sampling;
+using Microsoft.ML.Trainers.ProxSqn.WorkingSets;
+
+namespace Microsoft.ML.Trainers.ProxSqn.Curvature;
+
+/// <summary>How a stage of Newton steps went.</summary>
+/// <param name="Accepted">The share of the step that the pass accepted, from 0 to 1.</param>
+/// <param name="Searched">The length that the line search had chosen before that.</param>
+/// <param name="Decrease">By how much P fell.</param>
+/// <param name="Promised">By how much the model said that it would.</param>
+internal readonly record struct StageOutcome(double Accepted, double Searched, double Decrease, double Promised);
+
+/// <summary>
+/// The one owner of the decision to renew a Hessian or its sample. A Hessian is kept until the margins have moved, the working set
+/// changes or it stops paying. A sample is kept until the margins have moved further, or a larger one is called for.
+/// </summary>
+/// <param name="problem">The problem.</param>
+/// <param name="samples">Where samples are kept.</param>
+/// <param name="fixedRows">The size of the sample, if it is not to follow from the costs.</param>
+/// <param name="kind">The kind of curvature that was asked for.</param>
+internal sealed class HessianSchedule(Problem problem, SampleStore samples, double? fixedRows, CurvatureKind kind) : IDisposable
+{
+    /// <summary>A Hessian is out of date once the margins have moved by this share of the loss's reach, as a root mean square.</summary>
+    private const double ModelDrift = 0.25;
+
+    /// <summary>The same for a sample, whose rows were chosen by their curvature.</summary>
+    private const double SampleDrift = 0.5;
+
+    /// <summary>A sample is drawn anew once this many times its rows are wanted.</summary>
+    private const double Outgrown = 1.5;
+
+    /// <summary>A Hessian that failed its purpose is followed by one on this many times the rows.</summary>
+    private const double Growth = 3;
+
+    /// <summary>A stage is slow if it gains more than this share of what the last one did, as good ones cut the error tenfold or more.</summary>
+    private const double Slow = 0.3;
+
+    private const int MostSlowStages = 3;
+
+    /// <summary>A proof solves so much more closely than a step that it takes this many times the products.</summary>
+    private const double ProofProducts = 5;
+
+    /// <summary>The products that a Hessian is expected to be used for, at first and at least.</summary>
+    private const double FirstProducts = 20,
+        LeastProducts = 12;
+
+    private QuadraticModel? _model;
+    private double _modelDrift,
+        _sampleDrift;
+    private double _products = FirstProducts;
+    private double _lastDecrease = double.PositiveInfinity;
+    private int _slowStages,
+        _failures;
+
+    /// <summary>The rows of the data for each row of the sample.</summary>
+    public double Inflation => Math.Max(1, (double)problem.Rows / Math.Max(1, samples.HessianRows?.Totals.Rows ?? 0));
+
+    /// <summary>After two failures a matrix is kept in doubles, with nothing left out.</summary>
+    private bool IsPrecise => _failures >= 2;
+
+    /// <summary>The size of sample that a set calls for, or the first set if it is null.</summary>
+    public double RowsFor(WorkingSet? set) =>
+        RowsFor(
+            set is null
+                ? new HessianCosts(problem, WorkingSetChoice.FirstSize(problem), _products)
+                : new HessianCosts(set, IsPrecise, _products)
+        );
+
+    /// <summary>The model for a step from the snapshot. The snapshot may move to a new working set.</summary>
+    public QuadraticModel ForStep(Snapshot snapshot, double majorization) =>
+        At(snapshot, majorization, WorkingSetChoice.IsOutgrown(snapshot.Violations), isProof: false);
+
+    /// <summary>The model for a proof, which needs every violation inside the set and the loss's own curvature.</summary>
+    public QuadraticModel ForProof(Snapshot snapshot) =>
+        At(snapshot, 0, snapshot.Violations.Outside > 0 || _model?.Majorization > 0, isProof: true);
+
+    /// <summary>The root mean square of the margins' change along a step with this second derivative, as a share of the loss's reach.</summary>
+    public double Distance(Snapshot from, double curvature) =>
+        double.IsInfinity(problem.Loss.Reach) || !(curvature > 0) ? 0 : Math.Sqrt(curvature / from.MeanCurvature) / problem.Loss.Reach;
+
+    /// <summary>Notes a step of this <see cref="Distance"/>. Rows cross a kink however short it is.</summary>
+    public void NoteStep(double distance) =>
+        (_sampleDrift, _modelDrift) = (_sampleDrift + distance, problem.Loss.HasKink ? double.PositiveInfinity : _modelDrift + distance);
+
+    /// <summary>Notes that the next stage is for another penalty, so that it is not compared with the last.</summary>
+    public void NoteNewPenalty() => (_slowStages, _lastDecrease) = (0, double.PositiveInfinity);
+
+    /// <summary>Notes how a stage went. A Hessian that misled it is renewed, and one that has stopped paying is replaced by a better one.</summary>
+    public void NoteStage(StageOutcome outcome)
+    {
+        if (
+            (outcome.Accepted < 1 || outcome.Searched < 1 || outcome.Decrease < outcome.Promised / 2)
+            && !double.IsInfinity(problem.Loss.Reach)
+        )
+            Expire(withSample: outcome.Accepted < 1);
+
+        _slowStages = outcome.Decrease > Slow * _lastDecrease ? _slowStages + 1 : 0;
+        _lastDecrease = outcome.Decrease;
+        if (_slowStages < MostSlowStages && outcome.Accepted > 0)
+            return;
+
+        _slowStages = 0;
+        if (_model!.IsExact && outcome.Accepted > 0)
+            Expire(withSample: false);
+        else
+            NoteFailure();
+    }
+
+    /// <summary>Notes that the Hessian was too poor for its purpose: the next is built anew, on more rows, and in the end precisely.</summary>
+    public void NoteFailure()
+    {
+        _failures++;
+        Expire(withSample: true);
+    }
+
+    /// <summary>Has the next pass draw a Hessian sample if the present one will not do, and a pool of batches of this size.</summary>
+    public void RequestSamples(WorkingSet set, double batchRows)
+    {
+        var rows = samples.IsExact ? 0 : RowsFor(set);
+        var isDue =
+            _sampleDrift > SampleDrift
+            || samples.HessianRows is not { Totals.Rows: > 0 }
+            || Math.Min(rows, samples.MostRows) > Outgrown * samples.HessianRowsRequested;
+        if (isDue)
+            _sampleDrift = 0;
+        var wanted =
+            !isDue ? 0
+            : samples.IsExact ? RowsFor(set)
+            : rows;
+        samples.Request(
+            wanted,
+            batchRows,
+            set,
+            wanted + batchRows > 0 && _model?.Set == set ? _model.Diagonal : null,
+            _model?.MeanCurvature ?? 0
+        );
+    }
+
+    public void Dispose() => _model?.Dispose();
+
+    private double RowsFor(HessianCosts costs) => Math.Pow(Growth, Math.Min(_failures, 12)) * (fixedRows ?? costs.Rows);
+
+    private void Expire(bool withSample) =>
+        (_modelDrift, _sampleDrift) = (double.PositiveInfinity, withSample ? double.PositiveInfinity : _sampleDrift);
+
+    private QuadraticModel At(Snapshot snapshot, double majorization, bool renew, bool isProof)
+    {
+        if (!renew && _model?.Set == snapshot.Set && _model.Sample.Rows == samples.HessianRows && _modelDrift <= ModelDrift)
+            return _model;
+
+        if (_model is not null)
+            _products = Math.Max(LeastProducts, (_products + 3 * _model.Products) / 4);
+        _model?.Dispose();
+        (_model, _modelDrift) = (null, 0);
+        snapshot.RenewSet();
+
+        var rows = samples.HessianRowsAt(snapshot, RowsFor(snapshot.Set));
+        var costs = new HessianCosts(snapshot.Set, IsPrecise || snapshot.Set.Penalty.IsZero, _products * (isProof ? ProofProducts : 1));
+        var isForProducts =
+            kind == CurvatureKind.HessianFree
+                ? snapshot.Set.Penalty.Movable == Movable.All
+                : kind == CurvatureKind.Auto && _failures == 0 && costs.SuitsProducts(snapshot, rows.Totals.Rows);
+        return _model = new QuadraticModel(snapshot, rows, majorization, costs, isForProducts);
+    }
+}

@@ -1,0 +1,110 @@
+using System.Numerics;
+using Microsoft.ML.Trainers.ProxSqn.Kernels;
+using Microsoft.ML.Trainers.ProxSqn.Memory;
+
+namespace Microsoft.ML.Trainers.ProxSqn.Hessians;
+
+/// <summary>
+/// A softmax Hessian from sampled pairs of classes, for dense rows. diag(p) − ppᵀ is Σ pₖpₗ (eₖ − eₗ)(eₖ − eₗ)ᵀ over the pairs, and
+/// most rows are in doubt between two or three classes only. Each pair of each row is taken by a chance in proportion to its part
+/// in the two classes' curvature, so the estimate is unbiased and positive semidefinite.
+/// </summary>
+internal sealed unsafe class PairGram<T> : ClassGram<T>
+    where T : unmanaged, INumberBase<T>
+{
+    /// <summary>Rows in a pair's panel. There are many panels, so they are shallower than a whole matrix's.</summary>
+    private const int Depth = 48;
+
+    private readonly double[] _rates,
+        _within;
+    private readonly Slab _panels;
+    private readonly int[] _filled;
+    private readonly int _stride,
+        _slots;
+
+    /// <param name="layout">The order of the coordinates, all of which are common.</param>
+    /// <param name="projection">The slots.</param>
+    /// <param name="rates">See <see cref="Rates"/>.</param>
+    /// <param name="arena">The memory.</param>
+    public PairGram(ClassLayout layout, Projection projection, double[] rates, Arena arena)
+        : base(layout, projection, 0, arena)
+    {
+        (_rates, _within, _slots) = (rates, new double[rates.Length], projection.Count);
+        (_stride, _filled) = (Gram<T>.StrideFor(layout.Sizes.Max()), new int[rates.Length * (rates.Length - 1) / 2]);
+        _panels = arena.RentZeroed(2L * _filled.Length * Depth * _stride * sizeof(T));
+    }
+
+    /// <summary>For each class, the chance that a unit of its curvature gives a pair, so that about so many are taken a row.</summary>
+    public static double[] Rates(HessianSample sample, double pairsPerRow)
+    {
+        var (classes, stride) = (sample.Set.Problem.Loss.Outputs, sample.Set.Problem.Stride);
+        var totals = new double[classes];
+        for (var row = 0; row < sample.Height; row++)
+        {
+            var p = sample.Curvatures.Slice(row * stride, classes);
+            for (var k = 0; k < classes; k++)
+                totals[k] += sample.Weights[row] * p[k] * (1 - p[k]);
+        }
+        return Array.ConvertAll(totals, total => total > 0 ? pairsPerRow * sample.Height / classes / total : 0);
+    }
+
+    public override void Flush()
+    {
+        for (int k = 0, pair = 0; k < _rates.Length; k++)
+        {
+            for (var l = 0; l < k; l++)
+                AddPanel(pair++, k, l);
+        }
+        _panels.Dispose();
+        base.Flush();
+    }
+
+    [MethodImpl(Jit.Hot)]
+    protected override void Add(int number, double weight, ReadOnlySpan<double> curvatures)
+    {
+        var size = Vectors.Dot(Row.Common, Row.Common, _slots) / _slots;
+        var seed = SplitMix.At(0, number);
+        for (int k = 0, pair = 0; k < _rates.Length; k++)
+        {
+            for (var l = 0; l < k; l++, pair++)
+            {
+                var share = weight * curvatures[k] * curvatures[l];
+                var chance = share * size * (_rates[k] + _rates[l]);
+                if (!(SplitMix.UniformAt(seed, pair) < chance))
+                    continue;
+
+                share /= Math.Min(chance, 1);
+                (_within[k], _within[l]) = (_within[k] + share, _within[l] + share);
+                Fill(k, Math.Sqrt(share), Panel(pair, 0) + _filled[pair] * _stride);
+                Fill(l, Math.Sqrt(share), Panel(pair, 1) + _filled[pair] * _stride);
+                if (++_filled[pair] == Depth)
+                    AddPanel(pair, k, l);
+            }
+        }
+        for (var k = 0; k < _rates.Length; _within[k++] = 0)
+        {
+            if (_within[k] == 0)
+                continue;
+            Fill(k, Math.Sqrt(_within[k]), Blocks[k].Next);
+            Blocks[k].Add(null, null, 0, 0);
+        }
+    }
+
+    private T* Panel(int pair, int side) => (T*)_panels.Bytes + (2L * pair + side) * Depth * _stride;
+
+    /// <summary>The tiles spill only zeros, as nothing is ever written past a class's columns in a panel.</summary>
+    private void AddPanel(int pair, int k, int l)
+    {
+        RankUpdate.Add(
+            Panel(pair, 0),
+            Layout.Sizes[k],
+            Panel(pair, 1),
+            Layout.Sizes[l],
+            _filled[pair],
+            _stride,
+            Gram.Row(Layout.CommonStarts[k]) + Layout.CommonStarts[l],
+            Gram.Stride
+        );
+        _filled[pair] = 0;
+    }
+}

@@ -1,0 +1,109 @@
+using Microsoft.ML.Trainers.ProxSqn.Kernels;
+
+namespace Microsoft.ML.Trainers.ProxSqn.Penalties;
+
+/// <summary>Which weights may leave their rest, the allowed value nearest zero.</summary>
+internal enum Movable
+{
+    All,
+
+    /// <summary>Those with a penalty factor of 0, as if l1 were infinite.</summary>
+    Unpenalized,
+    None,
+}
+
+/// <summary>
+/// R, in the solver's coordinates xⱼ = scaleⱼ·wⱼ: the elastic net Σⱼ fⱼ (l1 |sⱼwⱼ| + (l2/2) (sⱼwⱼ)²) within bounds, with any blocks'
+/// terms in place of their l1 parts. The column after the last is the bias's, which is never penalized. The solver only asks it
+/// questions, and never reads its strengths.
+/// </summary>
+/// <param name="Columns">What does not change along a path.</param>
+/// <param name="L1">l1</param>
+/// <param name="L2">l2</param>
+internal sealed record Penalty(PenaltyColumns Columns, double L1, double L2)
+{
+    /// <summary>With more unpenalized columns than this, a dual point cannot be expected to meet their equations.</summary>
+    private const int MostUnpenalized = 1000;
+
+    /// <summary>An infinite strength times a weight of zero would be NaN.</summary>
+    private const double Strongest = 1e150;
+
+    public Movable Movable { get; init; }
+
+    /// <summary>If set, only these coordinates may leave their rest.</summary>
+    public HashSet<int>? Support { get; init; }
+
+    public bool IsZero => L1 == 0 && L2 == 0;
+
+    /// <summary>Whether it holds any weight at zero.</summary>
+    public bool Selects => L1 > 0;
+
+    /// <summary>Whether a duality gap can be had.</summary>
+    public bool HasConjugate =>
+        !IsZero && Columns.Unpenalized <= MostUnpenalized && !(Selects && Columns.Blocks is { HasConjugate: false });
+
+    /// <summary>The penalty that holds all but these weights at rest, and leaves those alone.</summary>
+    public static Penalty Holding(PenaltyColumns columns, Movable movable) => new(columns, 0, 0) { Movable = movable };
+
+    /// <summary>A slope of the loss up to which a column's weights surely stay at zero, whatever their block.</summary>
+    [MethodImpl(Jit.Inline)]
+    public double Withstands(int column) => Columns.Blocks is { HoldsAsLassoDoes: false } ? 0 : L1 * Columns.Thresholds[column];
+
+    /// <summary>The same penalty with its kinks weaker by a share.</summary>
+    public Penalty Weakened(double share) => this with { L1 = L1 * (1 - share) };
+
+    /// <summary>
+    /// The squared error in a column's slope that costs a dual point no more than <paramref name="allowance"/>, if the slope was
+    /// aimed at the penalty <see cref="Weakened"/> by <paramref name="share"/>.
+    /// </summary>
+    public double Slack(int column, double share, double allowance)
+    {
+        var threshold = Columns.Thresholds[column];
+        return Math.Pow(share * L1 * threshold, 2) + L2 * threshold * Columns.Units[column] * allowance;
+    }
+
+    /// <summary>The first coordinate of a weight's block, or −1 if it stands alone.</summary>
+    [MethodImpl(Jit.Inline)]
+    public int LeadOf(int column, int output) => Selects ? Columns.LeadOf(column, output) : -1;
+
+    /// <summary>A coordinate's own term.</summary>
+    [MethodImpl(Jit.Hot)]
+    public PenaltyTerm Term(int column, int output)
+    {
+        if (column == Columns.Count)
+            return Columns.HasBias ? PenaltyTerm.Free : default;
+
+        var limits = Columns.LimitsOf(column);
+        var held = Columns.IsConstant(column) || Movable == Movable.None || (Movable == Movable.Unpenalized && limits.Factor > 0);
+        if (held || Support?.Contains(Columns.Layout.Coordinate(column, output)) == false)
+            limits = limits.Fixed;
+
+        double threshold = Columns.Thresholds[column],
+            scale = Columns.Scales[column];
+        var l1 = LeadOf(column, output) < 0 ? L1 : L1 * Columns.Blocks!.LassoShare;
+        return new PenaltyTerm(
+            Finite(l1 * threshold),
+            Finite(L2 * threshold * Columns.Units[column]),
+            limits.Lower * scale,
+            limits.Upper * scale
+        );
+    }
+
+    /// <summary>The term of a block whose members have these places.</summary>
+    [MethodImpl(Jit.Hot)]
+    public BlockTerm Term(int lead, int[] members, int[] places)
+    {
+        var (terms, units) = (new PenaltyTerm[members.Length], new double[members.Length]);
+        for (var i = 0; i < members.Length; i++)
+        {
+            var (column, output) = Columns.Layout.Split(members[i]);
+            (terms[i], units[i]) = (Term(column, output), Columns.Units[column]);
+        }
+        return Columns.Blocks!.Term(
+            new Block(lead, places, terms, units, Finite(L1 * Columns.LimitsOf(Columns.Layout.Split(lead).Column).Factor))
+        );
+    }
+
+    [MethodImpl(Jit.Inline)]
+    private static double Finite(double strength) => strength < Strongest ? strength : Strongest;
+}

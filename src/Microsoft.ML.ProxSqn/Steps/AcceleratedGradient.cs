@@ -1,0 +1,183 @@
+using Microsoft.ML.Trainers.ProxSqn.Kernels;
+using Microsoft.ML.Trainers.ProxSqn.Memory;
+using Microsoft.ML.Trainers.ProxSqn.Threading;
+
+namespace Microsoft.ML.Trainers.ProxSqn.Steps;
+
+/// <summary>
+/// FISTA in the metric of the model's diagonal, with backtracking and with O'Donoghue and Candès's restarts. A step costs one product
+/// and one prox, and all of it runs on all threads.
+/// </summary>
+internal sealed class AcceleratedGradient : IDisposable
+{
+    /// <summary>The factor on the diagonal shrinks by this much after each step, and overshoots by this much when it proves too low.</summary>
+    private const double Shrink = 0.92,
+        Overshoot = 1.3;
+
+    private readonly Subproblem _problem;
+    private readonly double[] _shape,
+        _step,
+        _product;
+
+    // The last step's changes in the point and its slopes, and scratch for the prox.
+    private readonly Rented<double> _lastMove,
+        _lastChange,
+        _pulls,
+        _curvatures,
+        _next;
+    private readonly int _parts;
+    private double _factor = 2,
+        _weight = 1;
+
+    public AcceleratedGradient(Subproblem problem)
+    {
+        var (count, arena) = (problem.Point.Length, problem.Resources.Arena);
+        (_problem, _shape, _step, _product) = (problem, new double[count], new double[count], new double[count]);
+        (_lastMove, _lastChange, _pulls, _curvatures, _next) = (
+            arena.Zeros<double>(count),
+            arena.Zeros<double>(count),
+            arena.Array<double>(count),
+            arena.Array<double>(count),
+            arena.Array<double>(count)
+        );
+
+        // Where the ridge outweighs the loss, as for rare words, it would be a waste to let their likeness set the step.
+        for (var i = 0; i < count; i++)
+            _shape[i] = problem.Curvatures[i] + problem.Penalty.Terms[i].Curvature;
+        problem.Penalty.Admit(_shape);
+        _parts = Ranges.Parts(5.0 * count);
+    }
+
+    /// <summary>Steps until the residual is at most the target, or for so many products. Gives the residual and the products.</summary>
+    public (double Residual, int Products) Run(double target, int most)
+    {
+        var (slopes, residual, products) = (_problem.TakeSlopes(), double.PositiveInfinity, 0);
+        for (; residual > target && products < most; products++)
+        {
+            var nextWeight = (1 + Math.Sqrt(1 + 4 * _weight * _weight)) / 2;
+            var momentum = (_weight - 1) / nextWeight;
+            Propose(slopes, momentum);
+            _problem.Metric.Multiply(_step, _product);
+
+            var (assumed, actual, alongLast, left) = Measure();
+            if (actual > _factor * assumed)
+            {
+                _factor = Overshoot * actual / assumed;
+                continue;
+            }
+
+            Accept(slopes, momentum);
+            (residual, _weight, _factor) = (
+                left,
+                alongLast < 0 ? 1 : nextWeight,
+                Math.Max(Shrink * _factor, actual / assumed is > 0 and var seen ? seen : 0)
+            );
+        }
+        return (residual, products);
+    }
+
+    public void Dispose()
+    {
+        foreach (var buffer in new[] { _lastMove, _lastChange, _pulls, _curvatures, _next })
+            buffer.Dispose();
+    }
+
+    /// <summary>The proximal gradient step from the point that momentum carries y to.</summary>
+    private void Propose(double[] slopes, double momentum)
+    {
+        var (y, penalty) = (_problem.Point, _problem.Penalty);
+        _problem.Resources.ForRanges(
+            y.Length,
+            _parts,
+            [MethodImpl(Jit.Hot)]
+        (_, first, end) =>
+            {
+                Span<double> move = _lastMove.Span,
+                    change = _lastChange.Span,
+                    pulls = _pulls.Span,
+                    curvatures = _curvatures.Span,
+                    next = _next.Span;
+                for (var i = first; i < end; i++)
+                {
+                    double from = y[i] + momentum * move[i],
+                        curvature = curvatures[i] = _factor * _shape[i];
+                    next[i] = penalty.Terms[i].Minimize(pulls[i] = curvature * from - slopes[i] - momentum * change[i], curvature);
+                    _step[i] = next[i] - from;
+                }
+            }
+        );
+        if (penalty.Blocks.Length == 0)
+            return;
+
+        _problem.Resources.ForRanges(
+            penalty.Blocks.Length,
+            Math.Min(_parts, penalty.Blocks.Length),
+            [MethodImpl(Jit.Hot)]
+        (_, first, end) =>
+            {
+                Span<double> move = _lastMove.Span,
+                    next = _next.Span;
+                foreach (var block in penalty.Blocks.AsSpan(first..end))
+                {
+                    block.Minimize(_pulls.Span, _curvatures.Span, next);
+                    foreach (var i in block.Places)
+                        _step[i] = next[i] - (y[i] + momentum * move[i]);
+                }
+            }
+        );
+    }
+
+    /// <summary>The step's curvature on the diagonal and in the model, its part along the whole move, and the residual at its end.</summary>
+    private (double Assumed, double Actual, double AlongLast, double Residual) Measure()
+    {
+        var (y, terms, sums) = (_problem.Point, _problem.Penalty.Terms, new (double, double, double, double)[_parts]);
+        _problem.Resources.ForRanges(
+            y.Length,
+            _parts,
+            [MethodImpl(Jit.Hot)]
+        (part, first, end) =>
+            {
+                var next = _next.Span;
+                double assumed = 0,
+                    actual = 0,
+                    along = 0,
+                    residual = 0;
+                for (var i = first; i < end; i++)
+                {
+                    double scaled = _shape[i] * _step[i],
+                        curved = _problem.Stiffness * _product[i],
+                        left = curved - _factor * scaled;
+                    assumed += scaled * _step[i];
+                    actual += curved * _step[i];
+                    along += scaled * (next[i] - y[i]);
+                    residual += left * left / (_problem.Curvatures[i] + terms[i].Curvature) * (_step[i] == 0 && next[i] == 0 ? 0 : 1);
+                }
+                sums[part] = (assumed, actual, along, residual);
+            }
+        );
+
+        (double, double, double, double) total = default;
+        foreach (var part in sums)
+            total = (total.Item1 + part.Item1, total.Item2 + part.Item2, total.Item3 + part.Item3, total.Item4 + part.Item4);
+        return total;
+    }
+
+    private void Accept(double[] slopes, double momentum) =>
+        _problem.Resources.ForRanges(
+            slopes.Length,
+            _parts,
+            [MethodImpl(Jit.Hot)]
+    (_, first, end) =>
+            {
+                Span<double> y = _problem.Point,
+                    move = _lastMove.Span,
+                    change = _lastChange.Span,
+                    next = _next.Span;
+                for (var i = first; i < end; i++)
+                {
+                    (move[i], y[i]) = (next[i] - y[i], next[i]);
+                    slopes[i] += change[i] = momentum * change[i] + _problem.Stiffness * _product[i];
+                }
+            }
+        );
+}
