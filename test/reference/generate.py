@@ -26,14 +26,17 @@ def add(name, data, loss, options, weights, biases):
     answers.append(dict(Name=name, Data=data, Loss=loss, Options=options, Weights=np.ravel(weights).tolist(), Biases=np.ravel(biases).tolist()))
 
 
-def glmnet(name, data, loss, l1, l2=0, arguments="", **options):
-    """The tests give row i the weight 1 + i mod 3 and the offset (i mod 5)/10, which R knows as w and o."""
+def glmnet(name, data, loss, l1, l2=0, arguments="", block=1, **options):
+    """The tests give row i the weight 1 + i mod 3 and the offset (i mod 5)/10, which R knows as w and o.
+
+    glmnet's penalty on a block of weights lacks the root of the block's size, so it is told an l1 that has it."""
     x, y = load(data)
     family = dict(Squared="gaussian", Logistic="binomial", Poisson="poisson", Softmax="multinomial")[loss]
-    total = l1 + l2 * (y.std() if loss == "Squared" else 1)
+    lasso = l1 * block**0.5
+    total = lasso + l2 * (y.std() if loss == "Squared" else 1)
     script = f"""suppressMessages(library(glmnet)); m <- as.matrix(read.table(file("stdin"))); i <- seq_len(nrow(m)) - 1
         w <- 1 + i %% 3; o <- (i %% 5) / 10; glmnet.control(fdev = 0, devmax = 1, pmin = 1e-15)
-        b <- coef(glmnet(m[, -1], m[, 1], "{family}", lambda = {total} * 2^(8:0), alpha = {l1 / total}, thresh = 1e-18, maxit = 1e8 {arguments}))
+        b <- coef(glmnet(m[, -1], m[, 1], "{family}", lambda = {total} * 2^(8:0), alpha = {lasso / total}, thresh = 1e-18, maxit = 1e8 {arguments}))
         b <- sapply(if (is.list(b)) b else list(b), function(one) one[, 9]); cat(sprintf("%.17g", c(b[1, ], b[-1, ])))"""
     table = "\n".join(" ".join(map(repr, row)) for row in np.c_[y, x].tolist()) + "\n"
     found = np.array(subprocess.run(["Rscript", "-e", script.replace("\n", ";")], input=table, capture_output=True, text=True, check=True).stdout.split(), float)
@@ -51,6 +54,9 @@ glmnet("logistic", "breast-cancer", "Logistic", 0.005)
 glmnet("logistic elastic net", "breast-cancer", "Logistic", 0.01, 0.01, ", offset = o", OffsetColumnName="Offset")
 glmnet("Poisson with exposure", "diabetes", "Poisson", 1, arguments=", weights = w, offset = o", ExampleWeightColumnName="Weight", OffsetColumnName="Offset")
 glmnet("multinomial", "wine", "Softmax", 0.02, 0.01)
+glmnet("grouped multinomial", "wine", "Softmax", 0.03, arguments=', type.multinomial = "grouped"', block=3, GroupClasses=True)
+glmnet("weighted grouped multinomial elastic net", "wine", "Softmax", 0.05, 0.02, ', type.multinomial = "grouped", weights = w', block=3,
+       GroupClasses=True, ExampleWeightColumnName="Weight")
 
 x, y = load("diabetes")
 model = ElasticNet(3, l1_ratio=2 / 3, tol=1e-14, max_iter=10**6, fit_intercept=False).fit(x, y)

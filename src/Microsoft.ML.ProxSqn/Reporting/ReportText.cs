@@ -7,6 +7,9 @@ namespace Microsoft.ML.Trainers.ProxSqn.Reporting;
 /// <summary>Writes a report for a person to read.</summary>
 internal static class ReportText
 {
+    /// <summary>As many names as one can read in a line or two.</summary>
+    private const int MostGroups = 25;
+
     public static string Describe(TrainingReport report)
     {
         var kept = report.Coefficients.DistinctBy(coefficient => coefficient.Index).Count();
@@ -20,6 +23,7 @@ internal static class ReportText
         [
             Quality(report),
             .. report.Warnings.Select(warning => $"Warning: {warning}"),
+            .. report.GroupCount > 0 ? [Groups(report)] : Array.Empty<string>(),
             Invariant($"Kept {kept:N0} of {report.FeatureCount:N0} features:"),
             .. WeightTable.Lines(report),
             Invariant($"Penalty: l1 = {report.L1Regularization:G4}, l2 = {report.L2Regularization:G4} ({report.PenaltyReason})."),
@@ -66,6 +70,14 @@ internal static class ReportText
                 (printable ??= new StringBuilder(text[..i])).Append(CultureInfo.InvariantCulture, $"\\u{(int)text[i]:X4}");
         }
         return printable?.ToString() ?? text;
+    }
+
+    private static string Groups(TrainingReport report)
+    {
+        var kept = report.KeptGroups;
+        var names = kept.Count == 0 ? "" : $": {Printable(string.Join(", ", kept.Take(MostGroups)))}";
+        var more = kept.Count > MostGroups ? Invariant($" and {kept.Count - MostGroups:N0} more in KeptGroups") : "";
+        return Invariant($"Kept {kept.Count:N0} of {report.GroupCount:N0} groups{names}{more}.");
     }
 
     /// <summary>The loss beside that of the model without features: on held-out rows if there were any.</summary>

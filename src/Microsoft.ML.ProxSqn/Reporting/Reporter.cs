@@ -17,6 +17,8 @@ internal sealed class Reporter(Problem problem, FitSettings settings, SlotNames 
 
     public FoldPlan? Folds { get; init; }
 
+    public List<FeatureGroup> Groups { get; init; } = [];
+
     public string? OffsetColumn { get; init; }
 
     /// <summary>The sampling key or time that the folds go by.</summary>
@@ -161,9 +163,25 @@ internal sealed class Reporter(Problem problem, FitSettings settings, SlotNames 
             CommunicationBytes = problem.Source.Cluster?.Bytes ?? 0,
             FeatureCount = model.Features,
             Coefficients = model.ByEffect(),
+            KeptGroups = KeptGroups(model),
+            GroupCount = Groups.Count,
             Biases = Array.ConvertAll(model.Biases, bias => (double)bias),
             Warnings = [.. log.Warnings],
         };
+
+    private List<string> KeptGroups(StoredModel model)
+    {
+        if (Groups.Count == 0)
+            return [];
+        var weights = model.Weights.ToLookup(weight => weight.Index, weight => weight.StandardizedWeight);
+        return
+        [
+            .. Groups
+                .Where(group => group.Features.Any(weights.Contains))
+                .OrderByDescending(group => group.Features.SelectMany(feature => weights[feature]).Sum(effect => effect * effect))
+                .Select(group => group.Name),
+        ];
+    }
 
     private TrainingProgress Describe(StageRecord stage) =>
         new()

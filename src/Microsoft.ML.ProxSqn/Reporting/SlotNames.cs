@@ -19,6 +19,9 @@ internal sealed class SlotNames(DataViewSchema.Column features, string[]? classe
     public IEnumerable<(int Index, string Name)> Named =>
         _slots.Value.Items().Where(slot => !slot.Value.IsEmpty).Select(slot => (slot.Key, slot.Value.ToString()));
 
+    /// <summary>A name for the slots from one to another, both included.</summary>
+    public string Range(int first, int last) => first == last ? Feature(first) : $"{features.Name}[{first}-{last}]";
+
     public string Feature(int index) =>
         index < _slots.Value.Length && _slots.Value.GetItemOrDefault(index) is { IsEmpty: false } name
             ? name.ToString()

@@ -99,11 +99,19 @@ public sealed class TrainingReport
     /// <summary>The non-zero weights, by falling standardized effect.</summary>
     public IReadOnlyList<Coefficient> Coefficients { get; internal init; } = [];
 
+    /// <summary>
+    /// The names of the groups that have a non-zero weight, by the falling length of their standardized weights. Groups come from
+    /// <c>FeatureRule.IsGroup</c> and <c>GroupCategories</c>.
+    /// </summary>
+    public IReadOnlyList<string> KeptGroups { get; internal init; } = [];
+
     /// <summary>The bias, or one for each class.</summary>
     public IReadOnlyList<double> Biases { get; internal init; } = [];
 
     /// <summary>The warnings that the fit logged.</summary>
     public IReadOnlyList<string> Warnings { get; internal init; } = [];
+
+    internal int GroupCount { get; init; }
 
     internal string? OffsetColumnName { get; init; }
 

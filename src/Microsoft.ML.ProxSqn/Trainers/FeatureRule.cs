@@ -1,7 +1,7 @@
 namespace Microsoft.ML.Trainers.ProxSqn;
 
 /// <summary>
-/// A penalty factor, bounds or an exclusion for some features, which are picked by <see cref="Name"/> or by <see cref="Index"/>.
+/// A penalty factor, bounds, a group or an exclusion for some features, which are picked by <see cref="Name"/> or by <see cref="Index"/>.
 /// Where rules overlap, a later one overrides what it sets. A rule that matches nothing is an error.
 /// </summary>
 public sealed class FeatureRule
@@ -30,6 +30,12 @@ public sealed class FeatureRule
 
     /// <summary>Whether these features' weights are held at 0.</summary>
     public bool Exclude { get; set; }
+
+    /// <summary>
+    /// Whether these features enter or leave the model together (the group lasso). Groups must not overlap. A group's members share
+    /// one <see cref="PenaltyFactor"/>, and their bounds can only be 0.
+    /// </summary>
+    public bool IsGroup { get; set; }
 
     internal double? GivenFactor { get; private set; }
 

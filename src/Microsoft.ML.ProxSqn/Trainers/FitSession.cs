@@ -3,6 +3,7 @@ using Microsoft.ML.Trainers.ProxSqn.Clusters;
 using Microsoft.ML.Trainers.ProxSqn.Interop;
 using Microsoft.ML.Trainers.ProxSqn.Kernels;
 using Microsoft.ML.Trainers.ProxSqn.Losses;
+using Microsoft.ML.Trainers.ProxSqn.Penalties;
 using Microsoft.ML.Trainers.ProxSqn.Problems;
 using Microsoft.ML.Trainers.ProxSqn.Reporting;
 using Microsoft.ML.Trainers.ProxSqn.Rows;
@@ -73,6 +74,7 @@ internal sealed class FitSession(IHostEnvironment environment, ProxSqnOptionsBas
             seed = RankAgreement.Check(_cluster, options, isPath, seed, input, start);
         var settings = OptionChecks.ToSettings(options, seed);
         var rules = input.Rules;
+        var groups = new ResolvedGroups(options, rules, input.Schema[options.FeatureColumnName], names, width);
         start?.CheckAgainst(options.FeatureColumnName, width, names.Classes);
 
         var foldReader =
@@ -102,7 +104,10 @@ internal sealed class FitSession(IHostEnvironment environment, ProxSqnOptionsBas
         var folds = foldReader?.Divide(source, options.NumberOfFolds, loss.Domain);
         var problem = new Problem(
             source.With(folds?.Training),
-            new ProblemKind(loss, options.FitBias, options.Standardize, rules.Usual, rules.ByColumn(source.Columns)),
+            new ProblemKind(loss, options.FitBias, options.Standardize, rules.Usual, rules.ByColumn(source.Columns))
+            {
+                Blocks = groups.ToPenalty(source.Columns, new CoordinateLayout(loss.Outputs, loss.Stride)),
+            },
             new WorkCounter()
         );
         if (folds?.Training is not null)
@@ -114,6 +119,7 @@ internal sealed class FitSession(IHostEnvironment environment, ProxSqnOptionsBas
             RowsSkipped = loader.RowsSkipped,
             Storage = loader.Storage,
             Folds = folds,
+            Groups = groups.All,
             OffsetColumn = options.OffsetColumnName,
             FoldColumn = options.TimeColumnName ?? options.SamplingKeyColumnName,
         };

@@ -45,6 +45,7 @@ internal static class OptionChecks
         ColumnName(nameof(options.SamplingKeyColumnName), options.SamplingKeyColumnName);
         ColumnName(nameof(options.TimeColumnName), options.TimeColumnName);
         CheckPenalty(options);
+        CheckGroups(options);
         CheckSearch(options);
         for (var i = 0; i < options.FeatureRules.Count; i++)
             CheckRule(options.FeatureRules[i], $"{nameof(options.FeatureRules)}[{i}]");
@@ -127,6 +128,18 @@ internal static class OptionChecks
             throw new ArgumentException(
                 "An L1Ratio of 0 is ridge regression with l2 chosen, but l1 is given. Leave l1 null; "
                     + "or, to give l2, leave L1Ratio null, set L1Regularization to 0 and set L2Regularization."
+            );
+        }
+    }
+
+    private static void CheckGroups(ProxSqnOptionsBase options)
+    {
+        Require(nameof(options.GroupRatio), options.GroupRatio, options.GroupRatio is >= 0 and <= 1, "from 0 (lasso) to 1 (group lasso)");
+        if (options is { GroupClasses: true } and not ProxSqnMaximumEntropyMulticlassTrainer.Options)
+        {
+            throw new ArgumentException(
+                "GroupClasses ties a feature's weights for all classes together, but this trainer has one weight a feature. "
+                    + "Leave it false, or use ProxSqnMaximumEntropy."
             );
         }
     }

@@ -61,6 +61,24 @@ public abstract class ProxSqnOptionsBase
     /// <summary>Penalty factors, bounds and exclusions for single features or groups of them.</summary>
     public IList<FeatureRule> FeatureRules { get; set; } = [];
 
+    /// <summary>
+    /// Whether every one-hot column is a group, whose levels enter or leave the model together. They are found by the feature column's
+    /// <c>CategoricalSlotRanges</c> annotation, which <c>OneHotEncoding</c> writes and <c>Concatenate</c> keeps.
+    /// </summary>
+    public bool GroupCategories { get; set; }
+
+    /// <summary>
+    /// For a multiclass model: whether a feature, or a group of them, is in or out for all classes together. Otherwise groups are
+    /// within each class.
+    /// </summary>
+    public bool GroupClasses { get; set; }
+
+    /// <summary>
+    /// τ, from 0 to 1, in a group's penalty l1·(τ·√size·‖u‖₂ + (1 − τ)·‖u‖₁), where uⱼ = sⱼwⱼ. The default is 1. Below 1, a group
+    /// that is in may still have zeros (the sparse group lasso).
+    /// </summary>
+    public double GroupRatio { get; set; } = 1;
+
     /// <summary>Whether all weights must be 0 or more. The bias stays free.</summary>
     public bool EnforceNonNegativity { get; set; }
 

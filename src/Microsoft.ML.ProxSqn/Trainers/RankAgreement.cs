@@ -46,6 +46,13 @@ internal static class RankAgreement
             ),
             new("the number of features", Text(width), Featurizer),
             new("the slot names", Summary(names.Named.Select(slot => $"{slot.Index}:{slot.Name}")), Featurizer),
+            new(
+                "the one-hot columns",
+                Summary(
+                    options.GroupCategories ? OneHotColumns.Ends(input.Schema[options.FeatureColumnName]).Select(end => Text(end)) : []
+                ),
+                $"Give every rank the same GroupCategories. {Featurizer}"
+            ),
             new("the classes", Summary(names.Classes ?? []), Featurizer),
             new(
                 "the starting model",

@@ -22,21 +22,25 @@ internal sealed class ResolvedRules
     /// <summary>The features that a rule excludes.</summary>
     public HashSet<int> Excluded { get; } = [];
 
+    /// <summary>The features that each rule matches, in rising order.</summary>
+    public List<int[]> Matches { get; } = [];
+
     /// <summary>The features whose bounds keep them away from zero.</summary>
     public IEnumerable<int> NeverZero => _limits?.Where(pair => pair.Value.Rest != 0).Select(pair => pair.Key) ?? [];
 
+    public FeatureLimits LimitsOf(int feature) => _limits?.GetValueOrDefault(feature, Usual) ?? Usual;
+
     /// <summary>Each column's limits, or null if there are no rules.</summary>
     public FeatureLimits[]? ByColumn(ColumnMap columns) =>
-        _limits is null
-            ? null
-            : [.. Enumerable.Range(0, columns.Count).Select(column => _limits.GetValueOrDefault(columns.FeatureOf(column), Usual))];
+        _limits is null ? null : [.. Enumerable.Range(0, columns.Count).Select(column => LimitsOf(columns.FeatureOf(column)))];
 
     private Dictionary<int, FeatureLimits> Resolve(ProxSqnOptionsBase options, SlotNames names, int width)
     {
         var limits = new Dictionary<int, FeatureLimits>();
         foreach (var rule in options.FeatureRules)
         {
-            foreach (var feature in Match(rule, options.FeatureColumnName, names, width))
+            Matches.Add([.. Match(rule, options.FeatureColumnName, names, width)]);
+            foreach (var feature in Matches[^1])
             {
                 var old = limits.GetValueOrDefault(feature, Usual);
                 limits[feature] = new FeatureLimits(
