@@ -26,6 +26,9 @@ internal abstract class Loss
     /// <summary>Whether the curvature drops to zero at some margin, so that rows enter and leave the Hessian abruptly.</summary>
     public virtual bool HasKink => false;
 
+    /// <summary>Whether it has a <see cref="FenchelGap"/>, without which there is no duality gap.</summary>
+    public virtual bool HasConjugate => true;
+
     /// <summary>The range of the share that <see cref="Majorize"/> is given, and so where it starts.</summary>
     public virtual (double First, double Most) Majorization => (0, 0);
 

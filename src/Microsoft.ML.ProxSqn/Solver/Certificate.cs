@@ -1,6 +1,7 @@
 using Microsoft.ML.Trainers.ProxSqn.Curvature;
 using Microsoft.ML.Trainers.ProxSqn.Hessians;
 using Microsoft.ML.Trainers.ProxSqn.Kernels;
+using Microsoft.ML.Trainers.ProxSqn.Losses;
 using Microsoft.ML.Trainers.ProxSqn.Objective;
 using Microsoft.ML.Trainers.ProxSqn.Penalties;
 using Microsoft.ML.Trainers.ProxSqn.Steps;
@@ -13,9 +14,10 @@ namespace Microsoft.ML.Trainers.ProxSqn.Solver;
 /// error; corrected by a Newton step (see <see cref="DualCorrection"/>), they give a small multiple of the error itself.
 /// </summary>
 /// <param name="penalty">The penalty.</param>
+/// <param name="loss">The loss.</param>
 /// <param name="schedule">Where the Hessian for that step comes from.</param>
 /// <param name="typicalSlope">The size of a row's slope under the null model.</param>
-internal sealed class Certificate(Penalty penalty, HessianSchedule schedule, double typicalSlope)
+internal sealed class Certificate(Penalty penalty, Loss loss, HessianSchedule schedule, double typicalSlope)
 {
     /// <summary>An unpenalized coordinate's equation counts as met within this share of the typical slope.</summary>
     private const double Rounding = 1e-11;
@@ -38,7 +40,7 @@ internal sealed class Certificate(Penalty penalty, HessianSchedule schedule, dou
         MostWeakening = 0.01;
 
     /// <summary>Whether there is a gap to report. If not, the solve stops on the Newton decrement.</summary>
-    public bool Exists { get; } = penalty.HasConjugate;
+    public bool Exists { get; } = penalty.HasConjugate && loss.HasConjugate;
 
     /// <summary>The best bound so far. θ = 0 is always feasible, and gives 0.</summary>
     public double LowerBound { get; private set; }

@@ -127,7 +127,7 @@ internal sealed class PathSolver : IDisposable
         var criterion = new ConvergenceCriterion(
             goal,
             nullObjective,
-            new Certificate(penalty, _schedule, _typicalSlope),
+            new Certificate(penalty, Problem.Loss, _schedule, _typicalSlope),
             _schedule,
             observe
         );
@@ -171,7 +171,7 @@ internal sealed class PathSolver : IDisposable
             _snapshot,
             newton,
             _samples,
-            new ConvergenceCriterion(goal, _snapshot.Loss, new Certificate(penalty, _schedule, 0), _schedule, null)
+            new ConvergenceCriterion(goal, _snapshot.Loss, new Certificate(penalty, Problem.Loss, _schedule, 0), _schedule, null)
         );
     }
 }
