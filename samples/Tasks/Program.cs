@@ -7,6 +7,8 @@ var samples = new Dictionary<string, Action<MLContext>>
     ["counts"] = Counts.Run,
     ["binary"] = Binary.Run,
     ["multiclass"] = Multiclass.Run,
+    ["negative-binomial"] = NegativeBinomial.Run,
+    ["slope"] = Slope.Run,
 };
 if (args.Except(samples.Keys).Any())
 {

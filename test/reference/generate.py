@@ -1,5 +1,7 @@
 #!/usr/bin/python3
-"""Writes answers.json: other tools' solutions on the sample data. Needs Debian's python3-sklearn and r-cran-glmnet."""
+"""Writes answers.json and negative-binomial.json: other tools' solutions on the sample data.
+
+Needs Debian's python3-sklearn, r-cran-glmnet and r-cran-mass."""
 import json
 import subprocess
 from pathlib import Path
@@ -31,12 +33,12 @@ def glmnet(name, data, loss, l1, l2=0, arguments="", block=1, **options):
 
     glmnet's penalty on a block of weights lacks the root of the block's size, so it is told an l1 that has it."""
     x, y = load(data)
-    family = dict(Squared="gaussian", Logistic="binomial", Poisson="poisson", Softmax="multinomial")[loss]
+    family = dict(Squared="'gaussian'", Logistic="'binomial'", Poisson="'poisson'", Softmax="'multinomial'", NegativeBinomial="MASS::negative.binomial(3)")[loss]
     lasso = l1 * block**0.5
     total = lasso + l2 * (y.std() if loss == "Squared" else 1)
     script = f"""suppressMessages(library(glmnet)); m <- as.matrix(read.table(file("stdin"))); i <- seq_len(nrow(m)) - 1
-        w <- 1 + i %% 3; o <- (i %% 5) / 10; glmnet.control(fdev = 0, devmax = 1, pmin = 1e-15)
-        b <- coef(glmnet(m[, -1], m[, 1], "{family}", lambda = {total} * 2^(8:0), alpha = {lasso / total}, thresh = 1e-18, maxit = 1e8 {arguments}))
+        w <- 1 + i %% 3; o <- (i %% 5) / 10; glmnet.control(fdev = 0, devmax = 1, pmin = 1e-15, epsnr = 1e-14, mxitnr = 1000)
+        b <- coef(glmnet(m[, -1], m[, 1], {family}, lambda = {total} * 2^(8:0), alpha = {lasso / total}, thresh = 1e-18, maxit = 1e8 {arguments}))
         b <- sapply(if (is.list(b)) b else list(b), function(one) one[, 9]); cat(sprintf("%.17g", c(b[1, ], b[-1, ])))"""
     table = "\n".join(" ".join(map(repr, row)) for row in np.c_[y, x].tolist()) + "\n"
     found = np.array(subprocess.run(["Rscript", "-e", script.replace("\n", ";")], input=table, capture_output=True, text=True, check=True).stdout.split(), float)
@@ -88,3 +90,7 @@ model = LogisticRegression(C=1 / (len(y) * 0.1), solver="newton-cholesky", tol=1
 add("scikit-learn ridge logistic", "breast-cancer", "Logistic", dict(L1Regularization=0, L2Regularization=0.1, Standardize=False), model.coef_, model.intercept_)
 
 (HERE / "answers.json").write_text("[\n" + ",\n".join("  " + json.dumps(answer) for answer in answers) + "\n]\n")
+
+# No option in JSON can name this loss, so its answer has a file of its own.
+glmnet("negative binomial", "diabetes", "NegativeBinomial", 0.02, arguments=", weights = w, offset = o")
+(HERE / "negative-binomial.json").write_text(json.dumps(answers[-1]) + "\n")

@@ -32,7 +32,8 @@ public sealed class TrainingReport
     public double NullObjective { get; internal init; }
 
     /// <summary>
-    /// A proved bound on the error. Null where none exists: without any penalty, or with over 1,000 unpenalized features.
+    /// A proved bound on the error. Null where none exists: without any penalty, with over 1,000 unpenalized features, or with a
+    /// custom loss or penalty that has no conjugate.
     /// </summary>
     public double? DualityGap { get; internal init; }
 

@@ -80,7 +80,9 @@ internal sealed class FitSession(IHostEnvironment environment, ProxSqnOptionsBas
         var foldReader =
             isPath || settings.ChoosesPenalty ? input.FoldReader(resources, loss.Domain, SplitMix.At(settings.Seed, -2)) : null;
         var reader = foldReader ?? input.Reader(resources, loss.Domain);
-        if (resources.Threads > 1)
+
+        // The user's code must not run where nobody would catch its exceptions, or after the fit is over.
+        if (resources.Threads > 1 && loss is not UserLoss)
             reader = new JitWarmUp(reader, loss, settings);
         using var member = RunningFits.InProcess.Join(resources.Arena);
         var budget = new MemoryBudget(options.MaximumMemoryInBytes ?? MemoryBudget.DefaultBytes(), Problem.BytesPerColumn(loss))
@@ -106,13 +108,23 @@ internal sealed class FitSession(IHostEnvironment environment, ProxSqnOptionsBas
             source.With(folds?.Training),
             new ProblemKind(loss, options.FitBias, options.Standardize, rules.Usual, rules.ByColumn(source.Columns))
             {
-                Blocks = groups.ToPenalty(source.Columns, new CoordinateLayout(loss.Outputs, loss.Stride)),
+                Blocks = Blocks(groups, source.Columns, loss, needsLargestL1: isPath || settings.L1 is null),
             },
             new WorkCounter()
         );
         if (folds?.Training is not null)
             CheckBothHaveRows(input, problem.Statistics, loader.RowsSkipped);
         ClassLabels.CheckNotIdentifiers(options.LabelColumnName, problem.Statistics);
+        if (loss is UserLoss own)
+            problem = new Problem(
+                problem.Source,
+                problem.Kind with
+                {
+                    Loss = own.For(problem.Statistics, options.FitBias),
+                },
+                problem.Work,
+                problem.Statistics
+            );
 
         var reporter = new Reporter(problem, settings, names, log, options.Progress)
         {
@@ -127,7 +139,19 @@ internal sealed class FitSession(IHostEnvironment environment, ProxSqnOptionsBas
 
         using var fitter = new Fitter(problem, folds, settings, reporter.OnStage, reporter.OnPathStep);
         var fits = isPath ? fitter.FitPath() : [fitter.Fit(start?.ToModel(source.Columns))];
+        (loss as UserLoss)?.CheckNullLoss(fits[0].Solution.NullLoss, problem.Rows);
         return new FitResult(input.Schema, names.Classes, reporter.Conclude(fits, isPath));
+    }
+
+    private IBlockPenalty? Blocks(ResolvedGroups groups, ColumnMap columns, Loss loss, bool needsLargestL1)
+    {
+        var layout = new CoordinateLayout(loss.Outputs, loss.Stride);
+        return options.CustomPenalty is { } custom
+            ? new UserPenalty(custom, [.. Enumerable.Range(0, columns.Count).Select(columns.FeatureOf)], columns.Features, layout)
+            {
+                NeedsLargestL1 = needsLargestL1,
+            }
+            : groups.ToPenalty(columns, layout);
     }
 
     private void WarnOfData(TrainingInput input, Problem problem, long skipped, DataWarnings warnings)

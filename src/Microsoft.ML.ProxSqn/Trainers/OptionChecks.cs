@@ -49,6 +49,8 @@ internal static class OptionChecks
         CheckSearch(options);
         for (var i = 0; i < options.FeatureRules.Count; i++)
             CheckRule(options.FeatureRules[i], $"{nameof(options.FeatureRules)}[{i}]");
+        if (options.CustomPenalty is not null)
+            CheckCustomPenalty(options);
 
         Positive(nameof(ProxSqnBinaryOptionsBase.PositiveInstanceWeight), options.PositiveWeight);
         Require(
@@ -142,6 +144,23 @@ internal static class OptionChecks
                     + "Leave it false, or use ProxSqnMaximumEntropy."
             );
         }
+    }
+
+    /// <summary>The prox of a sum is not known from its terms' proxes.</summary>
+    private static void CheckCustomPenalty(ProxSqnOptionsBase options)
+    {
+        var rule = options
+            .FeatureRules.ToList()
+            .FindIndex(own => own is not { IsGroup: false, PenaltyFactor: 1, LowerBound: null, UpperBound: null });
+        var other = options switch
+        {
+            { GroupCategories: true } => nameof(options.GroupCategories),
+            { GroupClasses: true } => nameof(options.GroupClasses),
+            { EnforceNonNegativity: true } => nameof(options.EnforceNonNegativity),
+            _ => rule < 0 ? null : $"the group, PenaltyFactor or bound of {nameof(options.FeatureRules)}[{rule}]",
+        };
+        if (other is not null)
+            throw new ArgumentException($"A CustomPenalty cannot be combined with {other}. Leave one of them out.");
     }
 
     private static void CheckSearch(ProxSqnOptionsBase options)

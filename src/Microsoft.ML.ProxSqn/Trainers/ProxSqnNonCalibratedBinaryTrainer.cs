@@ -1,3 +1,4 @@
+using System.Text.Json.Serialization;
 using Microsoft.ML.Data;
 using Microsoft.ML.Trainers.ProxSqn.Interop;
 using Microsoft.ML.Trainers.ProxSqn.Losses;
@@ -20,7 +21,7 @@ public sealed class ProxSqnNonCalibratedBinaryTrainer
     : ProxSqnTrainerBase<BinaryPredictionTransformer<LinearBinaryModelParameters>, LinearBinaryModelParameters>
 {
     internal ProxSqnNonCalibratedBinaryTrainer(BinaryClassificationCatalog.BinaryClassificationTrainers catalog, Options options)
-        : base(catalog, options, new SquaredHingeLoss()) { }
+        : base(catalog, options, UserLoss.Or(options.CustomLoss, new SquaredHingeLoss())) { }
 
     /// <summary>Trains a model, starting from an earlier one. The start changes how long that takes, not the answer.</summary>
     /// <param name="input">The training data.</param>
@@ -41,5 +42,12 @@ public sealed class ProxSqnNonCalibratedBinaryTrainer
     }
 
     /// <summary>The options of <see cref="ProxSqnNonCalibratedBinaryTrainer"/>.</summary>
-    public sealed class Options : ProxSqnBinaryOptionsBase;
+    public sealed class Options : ProxSqnBinaryOptionsBase
+    {
+        /// <summary>A loss of your own in place of the squared hinge. Its labels are 0 and 1, and the score is the margin.</summary>
+        [JsonIgnore]
+        public ICustomLoss? CustomLoss { get; set; }
+
+        internal override ICustomLoss? GivenLoss => CustomLoss;
+    }
 }

@@ -79,6 +79,13 @@ public abstract class ProxSqnOptionsBase
     /// </summary>
     public double GroupRatio { get; set; } = 1;
 
+    /// <summary>
+    /// A penalty of your own, which l1 multiplies in place of the lasso's. l2 still applies. It cannot be combined with groups,
+    /// penalty factors or bounds.
+    /// </summary>
+    [JsonIgnore]
+    public ICustomPenalty? CustomPenalty { get; set; }
+
     /// <summary>Whether all weights must be 0 or more. The bias stays free.</summary>
     public bool EnforceNonNegativity { get; set; }
 
@@ -190,6 +197,9 @@ public abstract class ProxSqnOptionsBase
 
     /// <summary>What multiplies the weight of positive rows.</summary>
     internal virtual double PositiveWeight => 1;
+
+    /// <summary>The user's own loss, for the trainers that take one.</summary>
+    internal virtual ICustomLoss? GivenLoss => null;
 
     internal ProxSqnOptionsBase Copy()
     {

@@ -1,3 +1,4 @@
+using System.Text.Json.Serialization;
 using Microsoft.ML.Data;
 using Microsoft.ML.Trainers.ProxSqn.Interop;
 using Microsoft.ML.Trainers.ProxSqn.Losses;
@@ -21,7 +22,7 @@ public sealed class ProxSqnPoissonRegressionTrainer
     private readonly RegressionCatalog.RegressionTrainers _catalog;
 
     internal ProxSqnPoissonRegressionTrainer(RegressionCatalog.RegressionTrainers catalog, Options options)
-        : base(catalog, options, new TweedieDevianceLoss(power: 1)) => _catalog = catalog;
+        : base(catalog, options, UserLoss.Or(options.CustomLoss, new TweedieDevianceLoss(power: 1))) => _catalog = catalog;
 
     /// <summary>Trains a model, starting from an earlier one. The start changes how long that takes, not the answer.</summary>
     /// <param name="input">The training data.</param>
@@ -57,5 +58,12 @@ public sealed class ProxSqnPoissonRegressionTrainer
     }
 
     /// <summary>The options of <see cref="ProxSqnPoissonRegressionTrainer"/>.</summary>
-    public sealed class Options : ProxSqnOptionsBase;
+    public sealed class Options : ProxSqnOptionsBase
+    {
+        /// <summary>A loss of your own in place of Poisson's, such as the negative binomial. The score is e to the margin.</summary>
+        [JsonIgnore]
+        public ICustomLoss? CustomLoss { get; set; }
+
+        internal override ICustomLoss? GivenLoss => CustomLoss;
+    }
 }

@@ -1,3 +1,4 @@
+using System.Text.Json.Serialization;
 using Microsoft.ML.Data;
 using Microsoft.ML.Trainers.ProxSqn.Interop;
 using Microsoft.ML.Trainers.ProxSqn.Losses;
@@ -43,10 +44,12 @@ public sealed class ProxSqnRegressionTrainer
         return NonPublic.RegressionTransformer(Environment, parameters, result.Schema, Settings.FeatureColumnName);
     }
 
-    private static SquaredErrorLoss LossOf(Options options)
+    private static Loss LossOf(Options options)
     {
         OptionChecks.Positive(nameof(options.HuberDelta), options.HuberDelta);
-        return options.HuberDelta is { } delta ? new HuberLoss(delta) : new SquaredErrorLoss();
+        if (options is { HuberDelta: not null, CustomLoss: not null })
+            throw new ArgumentException("HuberDelta and CustomLoss both set the loss. Leave one of them null.");
+        return options.HuberDelta is { } delta ? new HuberLoss(delta) : UserLoss.Or(options.CustomLoss, new SquaredErrorLoss());
     }
 
     /// <summary>The options of <see cref="ProxSqnRegressionTrainer"/>.</summary>
@@ -56,5 +59,11 @@ public sealed class ProxSqnRegressionTrainer
         /// If set, the loss is Huber's: squared for residuals up to this size, in the label's units, and linear beyond it.
         /// </summary>
         public double? HuberDelta { get; set; }
+
+        /// <summary>A loss of your own in place of the squared one. The score is the margin.</summary>
+        [JsonIgnore]
+        public ICustomLoss? CustomLoss { get; set; }
+
+        internal override ICustomLoss? GivenLoss => CustomLoss;
     }
 }

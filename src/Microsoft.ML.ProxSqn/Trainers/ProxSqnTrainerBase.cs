@@ -26,7 +26,7 @@ public abstract class ProxSqnTrainerBase<TTransformer, TModel> : ITrainerEstimat
     }
 
     /// <summary>Tells ML.NET that the trainer needs neither normalized nor cached data.</summary>
-    public TrainerInfo Info => NonPublic.TrainerInfo(needsCalibration: _loss is SquaredHingeLoss);
+    public TrainerInfo Info => NonPublic.TrainerInfo(needsCalibration: Settings is ProxSqnNonCalibratedBinaryTrainer.Options);
 
     private protected IHostEnvironment Environment { get; }
 

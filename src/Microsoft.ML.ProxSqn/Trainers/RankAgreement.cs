@@ -53,6 +53,8 @@ internal static class RankAgreement
                 ),
                 $"Give every rank the same GroupCategories. {Featurizer}"
             ),
+            new("the CustomLoss", TypeOf(options.GivenLoss), "Give every rank the same options."),
+            new("the CustomPenalty", TypeOf(options.CustomPenalty), "Give every rank the same options."),
             new("the classes", Summary(names.Classes ?? []), Featurizer),
             new(
                 "the starting model",
@@ -114,6 +116,8 @@ internal static class RankAgreement
     }
 
     private static string Text(object value) => Convert.ToString(value, CultureInfo.InvariantCulture)!;
+
+    private static string TypeOf(object? value) => value?.GetType().ToString() ?? "none";
 
     private static string Version(Assembly assembly) =>
         assembly.GetCustomAttribute<AssemblyInformationalVersionAttribute>()?.InformationalVersion ?? "";
