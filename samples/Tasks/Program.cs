@@ -4,6 +4,7 @@ using Microsoft.ML;
 var samples = new Dictionary<string, Action<MLContext>>
 {
     ["robust"] = Robust.Run,
+    ["interval"] = Interval.Run,
     ["counts"] = Counts.Run,
     ["binary"] = Binary.Run,
     ["multiclass"] = Multiclass.Run,

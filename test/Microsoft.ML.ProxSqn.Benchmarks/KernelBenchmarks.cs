@@ -89,7 +89,7 @@ public unsafe class KernelBenchmarks
     }
 
     [Benchmark]
-    public double ReadMemory() => Vectors.Sum(Data.AsSpan<double>(Values / 2));
+    public double ReadMemory() => Vectors.Sum(new ReadOnlySpan<double>(_dense.Values, Values / 2));
 
     [Benchmark]
     public void DenseMargins() =>
@@ -148,5 +148,5 @@ public unsafe class KernelBenchmarks
     public void DoubleRankUpdate() => RankUpdate.AddLower((double*)_dense.Values, Depth, Size + 8, Size, Matrix.Doubles, Size + 8);
 
     [Benchmark]
-    public void Exp() => Elementary.Exp(Data.AsSpan<double>(Short), Matrix.AsSpan<double>(Short));
+    public void Exp() => Elementary.Exp(new Span<double>(_dense.Values, Short), Matrix.AsSpan<double>(Short));
 }

@@ -7,7 +7,7 @@ import subprocess
 from pathlib import Path
 
 import numpy as np
-from scipy.optimize import minimize
+from scipy.optimize import linprog, minimize
 from scipy.special import huber
 from sklearn.linear_model import ElasticNet, LogisticRegression, TweedieRegressor
 from sklearn.svm import LinearSVC
@@ -81,6 +81,15 @@ def huber_lasso(v):
 v = minimize(huber_lasso, np.zeros(21), jac=True, bounds=[(0, None)] * 20 + [(None, None)], options=dict(ftol=0, gtol=1e-12)).x
 weights = (v[:10] - v[10:20]) / x.std(0)
 add("SciPy Huber", "diabetes", "Huber", dict(L1Regularization=0.5, HuberDelta=20), weights, v[20] - weights @ x.mean(0))
+
+# Quantile regression is a linear program in the weights' and residuals' positive and negative parts.
+for quantile, l1 in ((0.5, 0.01), (0.9, 0.004)):
+    n = len(y)
+    costs = np.r_[np.full(20, l1), np.full(n, quantile / n), np.full(n, (1 - quantile) / n), 0]
+    equations = np.c_[scaled, -scaled, np.eye(n), -np.eye(n), np.ones(n)]
+    v = linprog(costs, A_eq=equations, b_eq=y, bounds=[(0, None)] * (20 + 2 * n) + [(None, None)]).x
+    weights = (v[:10] - v[10:20]) / x.std(0)
+    add(f"HiGHS quantile {quantile}", "diabetes", "Quantile", dict(L1Regularization=l1, Quantile=quantile), weights, v[-1] - weights @ x.mean(0))
 
 x, y = load("breast-cancer")
 root = np.sqrt((x**2).mean(0))

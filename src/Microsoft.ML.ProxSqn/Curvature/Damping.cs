@@ -1,5 +1,6 @@
 using Microsoft.ML.Trainers.ProxSqn.Hessians;
 using Microsoft.ML.Trainers.ProxSqn.Losses;
+using Microsoft.ML.Trainers.ProxSqn.WorkingSets;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Curvature;
 
@@ -29,21 +30,28 @@ internal sealed class Damping(Loss loss)
 
     private double _damping = FirstDamping;
 
-    /// <summary>See <see cref="Loss.Majorize"/>.</summary>
-    public double Majorization { get; private set; } = loss.Majorization.First;
+    private double _majorization = loss.Majorization.First;
+
+    // The last step, from the first time on that one was misled.
+    private (WorkingSet Set, double[] Step)? _last;
+
+    /// <summary>How the next Hessian should heed rows where the loss is flat, or null if it need not.</summary>
+    public Safeguard? Safeguard => _majorization > 0 || _last is not null ? new(_majorization, _last?.Set, _last?.Step) : null;
 
     /// <summary>The share of its own diagonal to add. The exact Hessian of a smooth loss needs none.</summary>
     public double DampingFor(QuadraticModel model) => model.IsExact && !loss.HasKink ? 0 : _damping;
 
-    /// <param name="accepted">The share of the step that the pass accepted.</param>
-    /// <param name="searched">The length that the line search had chosen before that.</param>
-    public void Learn(double accepted, double searched)
+    /// <summary>Learns from a stage, and the step that its model proposed.</summary>
+    public void Learn(StageOutcome outcome, WorkingSet set, double[] step)
     {
-        var kept = accepted * searched;
+        if (loss.HasWalls && (outcome.WasMisled || _last is not null))
+            _last = (set, step);
+
+        var (accepted, kept) = (outcome.Accepted, outcome.Accepted * outcome.Searched);
         if (kept < Short)
-            Majorization = Math.Min(Math.Max(FirstMajorization, Factor * Majorization), loss.Majorization.Most);
+            _majorization = Math.Min(Math.Max(FirstMajorization, Factor * _majorization), loss.Majorization.Most);
         else if (kept >= Held)
-            Majorization = Majorization > LeastMajorization ? Majorization / Factor : 0;
+            _majorization = _majorization > LeastMajorization ? _majorization / Factor : 0;
 
         // A line search that stops at a wall finds no fault with the sample, but a pass that refuses the step does.
         if (accepted < Refused)

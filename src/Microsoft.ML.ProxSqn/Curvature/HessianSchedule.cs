@@ -12,7 +12,11 @@ namespace Microsoft.ML.Trainers.ProxSqn.Curvature;
 /// <param name="Searched">The length that the line search had chosen before that.</param>
 /// <param name="Decrease">By how much P fell.</param>
 /// <param name="Promised">By how much the model said that it would.</param>
-internal readonly record struct StageOutcome(double Accepted, double Searched, double Decrease, double Promised);
+internal readonly record struct StageOutcome(double Accepted, double Searched, double Decrease, double Promised)
+{
+    /// <summary>Whether the step had to be cut, or gave less than half of what it promised.</summary>
+    public bool WasMisled => Accepted < 1 || Searched < 1 || Decrease < Promised / 2;
+}
 
 /// <summary>
 /// The one owner of the decision to renew a Hessian or its sample. A Hessian is kept until the margins have moved, the working set
@@ -57,7 +61,7 @@ internal sealed class HessianSchedule(Problem problem, SampleStore samples, doub
         _failures;
 
     /// <summary>The rows of the data for each row of the sample.</summary>
-    public double Inflation => Math.Max(1, (double)problem.Rows / Math.Max(1, samples.HessianRows?.Totals.Rows ?? 0));
+    public double Inflation => Math.Max(1, (double)problem.Statistics.Rows / Math.Max(1, samples.HessianRows?.Totals.Rows ?? 0));
 
     /// <summary>After two failures a matrix is kept in doubles, with nothing left out.</summary>
     private bool IsPrecise => _failures >= 2;
@@ -71,12 +75,12 @@ internal sealed class HessianSchedule(Problem problem, SampleStore samples, doub
         );
 
     /// <summary>The model for a step from the snapshot. The snapshot may move to a new working set.</summary>
-    public QuadraticModel ForStep(Snapshot snapshot, double majorization) =>
-        At(snapshot, majorization, WorkingSetChoice.IsOutgrown(snapshot.Violations), isProof: false);
+    public QuadraticModel ForStep(Snapshot snapshot, Safeguard? safeguard) =>
+        At(snapshot, safeguard, WorkingSetChoice.IsOutgrown(snapshot.Violations), isProof: false);
 
     /// <summary>The model for a proof, which needs every violation inside the set and the loss's own curvature.</summary>
     public QuadraticModel ForProof(Snapshot snapshot) =>
-        At(snapshot, 0, snapshot.Violations.Outside > 0 || _model?.Majorization > 0, isProof: true);
+        At(snapshot, null, snapshot.Violations.Outside > 0 || _model?.IsSafeguarded == true, isProof: true);
 
     /// <summary>The root mean square of the margins' change along a step with this second derivative, as a share of the loss's reach.</summary>
     public double Distance(Snapshot from, double curvature) =>
@@ -89,13 +93,17 @@ internal sealed class HessianSchedule(Problem problem, SampleStore samples, doub
     /// <summary>Notes that the next stage is for another penalty, so that it is not compared with the last.</summary>
     public void NoteNewPenalty() => (_slowStages, _lastDecrease) = (0, double.PositiveInfinity);
 
+    /// <summary>Notes that the loss has changed, which leaves no use for the Hessian or its sample.</summary>
+    public void NoteNewLoss()
+    {
+        NoteNewPenalty();
+        Expire(withSample: true);
+    }
+
     /// <summary>Notes how a stage went. A Hessian that misled it is renewed, and one that has stopped paying is replaced by a better one.</summary>
     public void NoteStage(StageOutcome outcome)
     {
-        if (
-            (outcome.Accepted < 1 || outcome.Searched < 1 || outcome.Decrease < outcome.Promised / 2)
-            && !double.IsInfinity(problem.Loss.Reach)
-        )
+        if (outcome.WasMisled && !double.IsInfinity(problem.Loss.Reach))
             Expire(withSample: outcome.Accepted < 1);
 
         _slowStages = outcome.Decrease > Slow * _lastDecrease ? _slowStages + 1 : 0;
@@ -121,8 +129,11 @@ internal sealed class HessianSchedule(Problem problem, SampleStore samples, doub
     public void RequestSamples(WorkingSet set, double batchRows)
     {
         var rows = samples.IsExact ? 0 : RowsFor(set);
+
+        // A sample errs in the same directions at every stage, so where a pass costs far more than a Hessian each stage gets a fresh one.
         var isDue =
-            _sampleDrift > SampleDrift
+            (samples.Pool is not null && problem.Source.Dearness > 1)
+            || _sampleDrift > SampleDrift
             || samples.HessianRows is not { Totals.Rows: > 0 }
             || Math.Min(rows, samples.MostRows) > Outgrown * samples.HessianRowsRequested;
         if (isDue)
@@ -142,14 +153,16 @@ internal sealed class HessianSchedule(Problem problem, SampleStore samples, doub
 
     public void Dispose() => _model?.Dispose();
 
-    private double RowsFor(HessianCosts costs) => Math.Pow(Growth, Math.Min(_failures, 12)) * (fixedRows ?? costs.Rows);
+    private double RowsFor(HessianCosts costs) => Math.Min(Math.Pow(Growth, _failures) * (fixedRows ?? costs.Rows), long.MaxValue);
 
     private void Expire(bool withSample) =>
         (_modelDrift, _sampleDrift) = (double.PositiveInfinity, withSample ? double.PositiveInfinity : _sampleDrift);
 
-    private QuadraticModel At(Snapshot snapshot, double majorization, bool renew, bool isProof)
+    private QuadraticModel At(Snapshot snapshot, Safeguard? safeguard, bool renew, bool isProof)
     {
-        if (!renew && _model?.Set == snapshot.Set && _model.Sample.Rows == samples.HessianRows && _modelDrift <= ModelDrift)
+        // Once it is at all out of date, a Hessian is worth renewing if that costs less than the work that has been done with it.
+        var isCurrent = _modelDrift == 0 || (_modelDrift <= ModelDrift && (isProof || _model?.Cost > _model?.Products));
+        if (!renew && isCurrent && _model?.Set == snapshot.Set && _model.Sample.Rows == samples.HessianRows)
             return _model;
 
         if (_model is not null)
@@ -164,6 +177,6 @@ internal sealed class HessianSchedule(Problem problem, SampleStore samples, doub
             kind == CurvatureKind.HessianFree
                 ? snapshot.Set.Penalty.Movable == Movable.All
                 : kind == CurvatureKind.Auto && _failures == 0 && costs.SuitsProducts(snapshot, rows.Totals.Rows);
-        return _model = new QuadraticModel(snapshot, rows, majorization, costs, isForProducts);
+        return _model = new QuadraticModel(snapshot, rows, safeguard, costs, isForProducts);
     }
 }

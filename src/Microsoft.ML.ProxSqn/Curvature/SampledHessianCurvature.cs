@@ -42,6 +42,16 @@ internal sealed class SampledHessianCurvature(
     private const int Backtracks = 30,
         NoisyBacktracks = 2;
 
+    /// <summary>A Hessian that cost this many products is worth up to so many more than a loose solve needs.</summary>
+    private const int WorthSparing = 100,
+        SpareProducts = 25;
+
+    /// <summary>Steps have settled once they gain this share of the error that the pool leaves anyway.</summary>
+    private const double SettledShare = 0.1;
+
+    /// <summary>A pool that the user asked for has at least this many rows.</summary>
+    private const int LeastPool = 2000;
+
     /// <summary>A promised decrease below this share of P is lost in rounding.</summary>
     private const double Rounding = 1e-12;
 
@@ -72,9 +82,11 @@ internal sealed class SampledHessianCurvature(
         var model = RenewMetric(snapshot);
 
         // The exact Hessian of a quadratic on a complete set gives the answer in one step, and a close solve then gives the proof too.
+        // Beside a dear pass, any precision is cheap.
         var isQuadratic = double.IsInfinity(problem.Loss.Reach);
         var precision =
             aimsAtProof && isQuadratic && model.IsExact && (isComplete || snapshot.Set.IsEverything) ? model.Precision
+            : problem.Source.Blocks is null && aimsAtProof ? InnerPrecision * InnerPrecision
             : aimsAtProof && !(_stage?.Distance > 2 * LongStep) ? InnerPrecision
             : LoosePrecision;
 
@@ -90,7 +102,9 @@ internal sealed class SampledHessianCurvature(
             snapshot,
             precision,
             isNoisy,
-            Settles: pool is not null && !isNoisy && settings.StepsPerStage is null ? (double)snapshot.Set.Count / pool.Totals.Rows : 0
+            Settles: pool is not null && !isNoisy && settings.StepsPerStage is null
+                ? SettledShare * snapshot.Set.Count / pool.Totals.Rows
+                : 0
         );
         return new StagePlan(
             pool is null ? 1 : settings.StepsPerStage ?? (settles ? MostSettlingSteps : PoolSteps),
@@ -109,6 +123,10 @@ internal sealed class SampledHessianCurvature(
             MostDecrease = 2 * snapshot.Objective,
         };
         prox.Refine(prox.FirstResidual * stage.Precision);
+
+        // A closer solve gives a sparser point, and so a smaller next Hessian.
+        if (stage.Precision > InnerPrecision && _model!.Cost >= WorthSparing)
+            prox.Refine(prox.FirstResidual * InnerPrecision, SpareProducts);
         var (decrease, curvature) = prox.Assess();
         if (stage.Promised is { } first)
         {
@@ -117,7 +135,7 @@ internal sealed class SampledHessianCurvature(
                 return false;
             prox.Point.CopyTo(x, 0);
             stage.LastDecrease = decrease;
-            return decrease >= stage.Settles * first / 10;
+            return decrease >= stage.Settles * first;
         }
 
         var step = Vectors.Difference(prox.Point, x);
@@ -128,6 +146,7 @@ internal sealed class SampledHessianCurvature(
             stage.Searched = search.Length(mayLengthen: stage.Distance > LongStep);
         }
         schedule.NoteStep(stage.Searched * stage.Distance);
+        stage.Step = step;
 
         if (stage.Searched != 1)
             Vectors.AddScaled(stage.Searched, step, x);
@@ -153,7 +172,8 @@ internal sealed class SampledHessianCurvature(
             before.Objective - after.Objective,
             _stage.Promised > Rounding * after.Objective ? _stage.Promised.Value : double.NegativeInfinity
         );
-        _damping.Learn(outcome.Accepted, outcome.Searched);
+
+        _damping.Learn(outcome, _stage.Set, _stage.Step);
         schedule.NoteStage(outcome);
     }
 
@@ -162,14 +182,14 @@ internal sealed class SampledHessianCurvature(
     /// <summary>Takes the schedule's Hessian. If that is the last one still, the last stage corrects it.</summary>
     private QuadraticModel RenewMetric(Snapshot snapshot)
     {
-        var model = schedule.ForStep(snapshot, _damping.Majorization);
+        var model = schedule.ForStep(snapshot, _damping.Safeguard);
         if (model != _model || _metric!.Pairs == Metric.MostPairs)
         {
             _metric?.Dispose();
             _metric = model.ForSteps(_damping.DampingFor(model));
         }
 
-        var isExact = model.IsExact && double.IsInfinity(problem.Loss.Reach) && model.Rounding < 1e-9;
+        var isExact = model.IsExact && double.IsInfinity(problem.Loss.Reach) && model.Precision < Rounding;
         if (model == _model && _lastStage?.Set == snapshot.Set && !isExact)
             _metric!.Correct(_lastStage.Step, _lastStage.GradientChange);
         _lastStage = null;
@@ -188,20 +208,25 @@ internal sealed class SampledHessianCurvature(
 
         var affordable = Math.Min(rows / PoolRatio, samples.MostRows);
         var pays = !samples.IsExact && affordable >= PoolRatio * Math.Min(schedule.RowsFor(set), samples.MostRows);
-        return settings.StepsPerStage is not null || pays ? Math.Max(affordable, Math.Min(rows, 2000)) : 0;
+        return settings.StepsPerStage is not null || pays ? Math.Max(affordable, Math.Min(rows, LeastPool)) : 0;
     }
 
     /// <summary>The present stage.</summary>
     /// <param name="Start">Its snapshot.</param>
     /// <param name="Precision">How closely its steps are solved.</param>
     /// <param name="IsNoisy">Whether its batches are smaller than their pool.</param>
-    /// <param name="Settles">About the share of the error that its pool leaves, or 0 if it takes all of its steps.</param>
+    /// <param name="Settles">The share of the first step's gain at which its steps end, or 0 if it takes all of its steps.</param>
     private sealed record Stage(Snapshot Start, double Precision, bool IsNoisy, double Settles)
     {
         public Penalty Penalty { get; } = Start.Set.Penalty;
 
         /// <summary>The decrease that the model promised for the first step, once that is taken.</summary>
         public double? Promised { get; set; }
+
+        /// <summary>The first step, as the model proposed it.</summary>
+        public double[] Step { get; set; } = [];
+
+        public WorkingSet Set { get; } = Start.Set;
 
         public double LastDecrease { get; set; }
 

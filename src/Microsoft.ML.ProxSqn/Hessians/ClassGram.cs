@@ -19,7 +19,7 @@ internal unsafe class ClassGram<T> : GramLane<T>
 
     /// <param name="layout">The order of the coordinates.</param>
     /// <param name="projection">The slots.</param>
-    /// <param name="leastShare">A rare column's entries between classes are left out for a class with less probability.</param>
+    /// <param name="leastShare">A class with less probability in a row is not coupled to the others there, which keeps the sum definite.</param>
     /// <param name="arena">The memory.</param>
     public ClassGram(ClassLayout layout, Projection projection, double leastShare, Arena arena)
         : base(projection, new Gram<T>(layout.Places.Length, layout.CommonStarts[^1], arena), arena)
@@ -89,7 +89,7 @@ internal unsafe class ClassGram<T> : GramLane<T>
             }
             for (var k = 0; k < Blocks.Length; k++)
             {
-                Fill(k, root * p[k], Gram.Next + Layout.CommonStarts[k]);
+                Fill(k, p[k] >= _leastShare ? root * p[k] : 0, Gram.Next + Layout.CommonStarts[k]);
                 if (Math.Sqrt(weight * p[k] * (1 - p[k])) is > Gram<T>.LeastFactor and var factor)
                 {
                     Fill(k, factor, Blocks[k].Next);

@@ -13,10 +13,10 @@ namespace Microsoft.ML.Trainers.ProxSqn.Hessians;
 internal readonly struct HessianCosts
 {
     /// <summary>The pairs of classes that <see cref="PairGram{T}"/> takes of a row, on average.</summary>
-    public const double PairsPerRow = 2;
+    public const double PairsPerRow = 1.5;
 
     /// <summary>A class with less than this share of an even probability adds little to a row's coupling.</summary>
-    public const double LeastCoupledShare = 0.1;
+    public const double LeastCoupledShare = 0.01;
 
     /// <summary>Up to this size a matrix of doubles costs little more than one of floats, and up to half of it less than any other form.</summary>
     private const int LargestDoubleMatrix = 256;
@@ -63,22 +63,44 @@ internal readonly struct HessianCosts
     public HessianCosts(WorkingSet set, bool precise, double products)
     {
         double common = 0,
-            rare = 0;
+            rare = 0,
+            present = 0,
+            sparse = 0;
         foreach (var column in set.Columns)
         {
-            if (set.Problem.IsCommon(column))
-                common++;
+            if (set.Problem.IsMostlyPresent(column))
+                present++;
+            else if (set.Problem.IsCommon(column))
+                (common, sparse) = (common + 1, sparse + set.Problem.Statistics.NonZeros[column]);
             else
                 rare += set.Problem.Statistics.NonZeros[column];
         }
-        this = new HessianCosts(set.Problem, set.Count, common, rare / set.Problem.Statistics.Rows, precise, products);
+        var rows = set.Problem.Statistics.Rows;
+        this = new HessianCosts(
+            set.Problem,
+            set.Count,
+            present + common,
+            rare / rows,
+            present / 4 + (sparse + rare) / rows,
+            precise,
+            products
+        );
     }
 
     /// <summary>For a set of which only the size is known: it is taken to be as dense as the rows.</summary>
     public HessianCosts(Problem problem, int size, double products)
-        : this(problem, size, Math.Min(size, problem.Loss.Outputs * ValuesPerRow(problem)), 0, precise: false, products) { }
+        : this(
+            problem,
+            size,
+            Math.Min(size, problem.Loss.Outputs * ValuesPerRow(problem)),
+            0,
+            Math.Min(size, problem.Loss.Outputs * ValuesPerRow(problem)) / 4,
+            precise: false,
+            products
+        )
+    { }
 
-    private HessianCosts(Problem problem, int size, double common, double rare, bool precise, double products)
+    private HessianCosts(Problem problem, int size, double common, double rare, double entries, bool precise, double products)
     {
         (_problem, _size, _products, _doubles) = (problem, size, products, precise || size <= LargestDoubleMatrix);
         var (totals, classes) = (problem.Source.Totals, problem.Loss.Outputs);
@@ -102,8 +124,7 @@ internal readonly struct HessianCosts
             );
 
         // Sparse columns are shared by all stages. Sweeps run on one thread, so they count double beside the building.
-        var dense = totals.SparseValues > totals.DenseValues ? common : size;
-        _columnProductRow = 2 * (0.25 * dense + (dense == size ? 0 : (classes == 1 ? 1 : 2) * rare));
+        _columnProductRow = 2 * (classes == 1 ? 1 : 1.5) * (totals.SparseValues > totals.DenseValues ? entries : size / 4.0);
         _columnRow = margins + _columnProductRow / 4;
     }
 
@@ -124,6 +145,8 @@ internal readonly struct HessianCosts
         }
     }
 
+    private double MatrixProduct => (_doubles ? 0.06 : 0.04) * _size * _size;
+
     private bool FitsMatrix => 3.0 * _size * _size * (_doubles ? 8 : 4) <= Math.Min(_problem.Resources.WorkingMemory, LargestMatrixBytes);
 
     /// <summary>Whether a set is best solved by products with the whole Hessian alone: it is large, and a ridge conditions it.</summary>
@@ -139,6 +162,10 @@ internal readonly struct HessianCosts
             share += term.Curvature / (term.Curvature + curvature);
         return share >= LeastRidgeShare * _size || (snapshot.Set.Regularizer.Blocks.Length > 0 && PrefersRows(snapshot.Set.Problem.Source));
     }
+
+    /// <summary>How many products with the Hessian take as long as building it.</summary>
+    public double BuildInProducts(double rows) =>
+        PrefersMatrix(rows) ? rows * _matrixRow / (MatrixProduct * 2) : _columnRow / _columnProductRow;
 
     /// <summary>Builds the Hessian in whichever form costs less.</summary>
     public Hessian Build(HessianSample sample, bool isForProducts = false)
@@ -158,7 +185,7 @@ internal readonly struct HessianCosts
 
     private bool PrefersMatrix(double rows)
     {
-        var matrix = rows * _matrixRow + (double)_size * _size * (1.5 + 2 * _products * (_doubles ? 0.06 : 0.04));
+        var matrix = rows * _matrixRow + 1.5 * _size * _size + 2 * _products * MatrixProduct;
         return _size <= LargestDoubleMatrix / 2 || (FitsMatrix && matrix <= rows * (_columnRow + _products * _columnProductRow));
     }
 

@@ -1,5 +1,4 @@
 using Microsoft.ML.Trainers.ProxSqn.Kernels;
-using Microsoft.ML.Trainers.ProxSqn.Losses;
 using Microsoft.ML.Trainers.ProxSqn.Memory;
 using Microsoft.ML.Trainers.ProxSqn.Objective;
 using Microsoft.ML.Trainers.ProxSqn.Rows;
@@ -11,16 +10,16 @@ namespace Microsoft.ML.Trainers.ProxSqn.Hessians;
 internal sealed class HessianSample : IDisposable
 {
     private readonly double[] _point;
-    private readonly double _majorization;
+    private readonly Safeguard? _safeguard;
     private readonly Rented<double> _curvatures,
         _weights;
 
     /// <param name="snapshot">Where, and on which working set.</param>
     /// <param name="rows">The sample.</param>
-    /// <param name="majorization">See <see cref="Loss.Majorize"/>.</param>
-    public HessianSample(Snapshot snapshot, RowSource rows, double majorization)
+    /// <param name="safeguard">What raises the curvatures above the loss's own, if anything.</param>
+    public HessianSample(Snapshot snapshot, RowSource rows, Safeguard? safeguard = null)
     {
-        (Set, Rows, Height, _point, _majorization) = (snapshot.Set, rows, rows.ByColumn.Height, snapshot.Point, majorization);
+        (Set, Rows, Height, _point, _safeguard) = (snapshot.Set, rows, rows.ByColumn.Height, snapshot.Point, safeguard);
         var (arena, stride, count) = (rows.Resources.Arena, Set.Problem.Stride, (int)rows.Totals.Rows);
         (_curvatures, _weights) = (arena.Array<double>((long)Height * stride), arena.Array<double>(Height));
         Curvatures[(count * stride)..].Clear();
@@ -48,7 +47,8 @@ internal sealed class HessianSample : IDisposable
     public void Measure(int lanes, Action<RowChunks>? visit)
     {
         using var predictor = new Predictor(Set, _point);
-        Rows.Sweep(lanes, Set.Problem.Stride, chunks => MeasureLane(chunks, predictor, visit));
+        using var step = _safeguard?.Set is { } set ? new Predictor(set, _safeguard.Step) : null;
+        Rows.Sweep(lanes, Set.Problem.Stride, chunks => MeasureLane(chunks, predictor, step, visit));
     }
 
     public void Dispose()
@@ -58,15 +58,20 @@ internal sealed class HessianSample : IDisposable
     }
 
     [MethodImpl(Jit.Hot)]
-    private void MeasureLane(RowChunks chunks, Predictor predictor, Action<RowChunks>? visit)
+    private void MeasureLane(RowChunks chunks, Predictor predictor, Predictor? step, Action<RowChunks>? visit)
     {
         var problem = Set.Problem;
         using var evaluator = new RowEvaluator(problem);
         while (chunks.MoveNext())
         {
             var rows = evaluator.Evaluate(chunks, predictor);
-            if (_majorization > 0)
-                problem.Loss.Majorize(rows, _majorization);
+            if (_safeguard?.Majorization > 0)
+                problem.Loss.Majorize(rows, _safeguard.Majorization);
+            if (step is not null)
+            {
+                evaluator.Project(chunks.Rows, step);
+                problem.Loss.Smooth(rows, evaluator.PaddedChanges(rows));
+            }
             rows.Curvatures[..(rows.Count * problem.Stride)].CopyTo(Curvatures[((int)chunks.FirstRow * problem.Stride)..]);
             Vectors.Scale(1 / problem.Statistics.TotalWeight, chunks.Weights, Weights[(int)chunks.FirstRow..]);
             visit?.Invoke(chunks);

@@ -11,7 +11,7 @@ internal enum ClassCoupling
 {
     Exact,
 
-    /// <summary>Their rare columns are not coupled to other classes.</summary>
+    /// <summary>They are not coupled to other classes.</summary>
     Pruned,
 
     /// <summary>See <see cref="PairGram{T}"/>.</summary>

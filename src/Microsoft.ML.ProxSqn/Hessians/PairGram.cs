@@ -17,6 +17,9 @@ internal sealed unsafe class PairGram<T> : ClassGram<T>
 
     private readonly double[] _rates,
         _within;
+
+    // Each class's exact curvature in each slot.
+    private readonly double[] _diagonal;
     private readonly Slab _panels;
     private readonly int[] _filled;
     private readonly int _stride,
@@ -31,6 +34,7 @@ internal sealed unsafe class PairGram<T> : ClassGram<T>
     {
         (_rates, _within, _slots) = (rates, new double[rates.Length], projection.Count);
         (_stride, _filled) = (Gram<T>.StrideFor(layout.Sizes.Max()), new int[rates.Length * (rates.Length - 1) / 2]);
+        _diagonal = new double[rates.Length * Simd.RoundUp(_slots)];
         _panels = arena.RentZeroed(2L * _filled.Length * Depth * _stride * sizeof(T));
     }
 
@@ -57,6 +61,14 @@ internal sealed unsafe class PairGram<T> : ClassGram<T>
         }
         _panels.Dispose();
         base.Flush();
+
+        // A rare column may have lost the few pairs that give it any curvature, and would then take a wild step.
+        for (var place = 0; place < Gram.Size; place++)
+        {
+            var exact = Vectors.FromDouble<T>(_diagonal[Layout.Classes[place] * Simd.RoundUp(_slots) + Layout.Slots[place]]);
+            if (Layout.Slots[place] < _slots - 1)
+                Gram.Row(place)[place] = T.MaxMagnitude(Gram.Row(place)[place], exact);
+        }
     }
 
     [MethodImpl(Jit.Hot)]
@@ -64,6 +76,14 @@ internal sealed unsafe class PairGram<T> : ClassGram<T>
     {
         var size = Vectors.Dot(Row.Common, Row.Common, _slots) / _slots;
         var seed = SplitMix.At(0, number);
+        var values = new Span<double>(Row.Common, Simd.RoundUp(_slots)).AsVectors();
+        for (var k = 0; k < _rates.Length; k++)
+        {
+            var own = _diagonal.AsSpan().AsVectors().Slice(k * values.Length, values.Length);
+            var curvature = weight * curvatures[k] * (1 - curvatures[k]);
+            for (var at = 0; at < own.Length; at++)
+                own[at] = Simd.MultiplyAdd(values[at] * curvature, values[at], own[at]);
+        }
         for (int k = 0, pair = 0; k < _rates.Length; k++)
         {
             for (var l = 0; l < k; l++, pair++)

@@ -1,5 +1,4 @@
 using Microsoft.ML.Trainers.ProxSqn.Kernels;
-using Microsoft.ML.Trainers.ProxSqn.Losses;
 using Microsoft.ML.Trainers.ProxSqn.Objective;
 using Microsoft.ML.Trainers.ProxSqn.Rows;
 using Microsoft.ML.Trainers.ProxSqn.WorkingSets;
@@ -20,15 +19,15 @@ internal sealed class QuadraticModel : IDisposable
 
     /// <param name="snapshot">Where, and on which working set.</param>
     /// <param name="rows">The sample.</param>
-    /// <param name="majorization">See <see cref="Loss.Majorize"/>.</param>
+    /// <param name="safeguard">What raises the curvatures above the loss's own, if anything.</param>
     /// <param name="costs">Decides the Hessian's form.</param>
     /// <param name="isForProducts">See <see cref="Metric.IsForProducts"/>.</param>
-    public QuadraticModel(Snapshot snapshot, RowSource rows, double majorization, HessianCosts costs, bool isForProducts = false)
+    public QuadraticModel(Snapshot snapshot, RowSource rows, Safeguard? safeguard, HessianCosts costs, bool isForProducts = false)
     {
-        IsForProducts = isForProducts;
-        Sample = new HessianSample(snapshot, rows, majorization);
+        (IsForProducts, Cost) = (isForProducts, costs.BuildInProducts(rows.Totals.Rows));
+        Sample = new HessianSample(snapshot, rows, safeguard);
         _hessian = costs.Build(Sample, isForProducts);
-        Majorization = majorization;
+        IsSafeguarded = safeguard is not null;
 
         // The curvature that a coordinate would have if its rows were typical ones. Flat losses may have none at all.
         var mean = Math.Max(snapshot.MeanCurvature / Set.Problem.Loss.Outputs, Vectors.Sum(_hessian.Diagonal) / Set.Count);
@@ -39,13 +38,16 @@ internal sealed class QuadraticModel : IDisposable
 
     public WorkingSet Set => Sample.Set;
 
-    public double Majorization { get; }
+    public bool IsSafeguarded { get; }
 
     /// <inheritdoc cref="Hessian.Products"/>
     public int Products => _hessian.Products;
 
     /// <inheritdoc cref="Metric.IsForProducts"/>
     public bool IsForProducts { get; }
+
+    /// <summary>What building it cost, in products with it.</summary>
+    public double Cost { get; }
 
     public double Rounding => _hessian.Rounding;
 

@@ -23,7 +23,7 @@ internal sealed class SetColumns
         for (var i = 0; i < _set.Count; i++)
         {
             var column = _set.Columns[i];
-            _isDense[i] = !_cache.IsSparse || _set.Problem.IsCommon(column);
+            _isDense[i] = !_cache.IsSparse || _set.Problem.IsMostlyPresent(column);
             if (_isDense[i] && (dense.Count == 0 || dense[^1] != column))
                 dense.Add(column);
             Work += Cost(i);

@@ -18,6 +18,10 @@ internal unsafe struct RowMatrix
 
     public readonly bool IsDense => Starts == null;
 
+    /// <summary>A row's number of values.</summary>
+    [MethodImpl(Jit.Inline)]
+    public readonly int LengthOf(int row) => IsDense ? Width : new ReadOnlySpan<int>(Starts, Count + 1)[row + 1] - Starts[row];
+
     /// <summary>One row in either layout, and its number of values.</summary>
     [MethodImpl(Jit.Inline)]
     public readonly int Row(int row, out float* values, out int* indices)

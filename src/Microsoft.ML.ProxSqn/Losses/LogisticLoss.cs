@@ -9,9 +9,9 @@ internal sealed class LogisticLoss : Loss
 {
     public override LabelDomain Domain => LabelDomain.Share;
 
-    public override double? LargestCurvature => 0.25;
+    public override bool HasWalls => true;
 
-    public override (double First, double Most) Majorization => (0, 0.05);
+    public override double? LargestCurvature => 0.25;
 
     [MethodImpl(Jit.Hot)]
     public override void Evaluate(in LossChunk chunk)
@@ -50,12 +50,21 @@ internal sealed class LogisticLoss : Loss
         }
     }
 
-    /// <summary>The quadratic above the loss has a curvature of about 1/(2|z|), where the loss's own falls exponentially.</summary>
     [MethodImpl(Jit.Hot)]
-    public override void Majorize(in LossChunk chunk, double majorization)
+    public override void Smooth(in LossChunk chunk, Span<double> changes)
     {
-        for (var i = 0; i < chunk.Count; i++)
-            chunk.Curvatures[i] += majorization * (1 / (4 + 2 * Math.Abs(chunk.Margins[i])) - chunk.Curvatures[i]);
+        Span<Vector512<double>> margins = chunk.Margins.AsVectors(),
+            curvatures = chunk.Curvatures.AsVectors(),
+            coolness = changes.AsVectors(),
+            odds = chunk.Slopes.AsVectors();
+        for (var i = 0; i < margins.Length; i++)
+            odds[i] = -Vector512.Abs(margins[i]) * (coolness[i] = Coolness(coolness[i]));
+        Elementary.Exp(chunk.Slopes, chunk.Slopes);
+        for (var i = 0; i < margins.Length; i++)
+            curvatures[i] = Simd.Max(
+                coolness[i] * odds[i] / ((Vector512<double>.One + odds[i]) * (Vector512<double>.One + odds[i])),
+                curvatures[i]
+            );
     }
 
     /// <summary>The conjugate is the entropy of the two probabilities, of which the smaller is known best as h over the larger.</summary>

@@ -1,3 +1,4 @@
+using System.Runtime.Intrinsics;
 using Microsoft.ML.Trainers.ProxSqn.Kernels;
 using Microsoft.ML.Trainers.ProxSqn.Rows;
 
@@ -8,6 +9,9 @@ internal abstract class Loss
 {
     /// <summary>The share that stands in for a class, or a mean count, of zero, to keep the bias finite.</summary>
     protected const double Vanishing = 1e-13;
+
+    /// <summary>MacKay's π/8, for a next step that is about 0.6 of the last.</summary>
+    private const double SmoothingVariance = 0.15;
 
     public abstract LabelDomain Domain { get; }
 
@@ -30,6 +34,10 @@ internal abstract class Loss
     public virtual bool HasConjugate => true;
 
     /// <summary>The range of the share that <see cref="Majorize"/> is given, and so where it starts.</summary>
+    /// <summary>Whether its curvature dies away exponentially on both sides, so that it needs <see cref="Smooth"/>.</summary>
+    public virtual bool HasWalls => false;
+
+    /// <summary>The range of the share that <see cref="Majorize"/> is given, and so where it starts.</summary>
     public virtual (double First, double Most) Majorization => (0, 0);
 
     /// <summary>Fills in values, slopes and curvatures.</summary>
@@ -49,6 +57,12 @@ internal abstract class Loss
     public virtual void Majorize(in LossChunk chunk, double majorization) { }
 
     /// <summary>
+    /// Raises the curvatures of rows where the loss is flat to about their mean over a move as large as <paramref name="changes"/>. A long
+    /// row is otherwise a wall that a step does not see until it runs into it. The changes are lost.
+    /// </summary>
+    public virtual void Smooth(in LossChunk chunk, Span<double> changes) { }
+
+    /// <summary>
     /// The conjugate, as the certificate needs it: a bound, tight to second order, on loss(z) + loss*(θ + Δ) − (θ + Δ)·z for
     /// one row with slope θ and curvature h at z. It is infinite if θ + Δ is outside the conjugate's domain.
     /// </summary>
@@ -60,8 +74,19 @@ internal abstract class Loss
     /// <summary>The size of the label's variation, for a loss whose margins are in the label's units, and otherwise 1.</summary>
     public virtual double Spread(ColumnStatistics labels, bool hasBias) => 1;
 
+    /// <summary>About the size of a row's slope under the null model.</summary>
+    public virtual double TypicalSlope(double nullLoss, double meanCurvature) =>
+        HasKink ? Math.Min(Reach, Math.Sqrt(2 * nullLoss)) : Math.Sqrt(2 * nullLoss * meanCurvature);
+
     /// <summary>The mean loss below which nothing is left to explain but rounding.</summary>
     public virtual double Negligible(ColumnStatistics labels, bool hasBias) => 100 * Vanishing * Outputs;
+
+    /// <summary>
+    /// One over the temperature at which a sigmoid is about its own average over a normal change of margin, by MacKay's probit rule.
+    /// </summary>
+    [MethodImpl(Jit.Inline)]
+    protected static Vector512<double> Coolness(Vector512<double> change) =>
+        Vector512<double>.One / Vector512.Sqrt(Vector512<double>.One + change * change * SmoothingVariance);
 
     /// <summary>
     /// The Fenchel gap of eᶻ where it equals <paramref name="mass"/>: (m + Δ) log(1 + Δ/m) − Δ, bounded without a logarithm.

@@ -12,9 +12,9 @@ internal sealed class SoftmaxLoss(int classes) : Loss
 
     public override int Outputs => classes;
 
-    public override double? LargestCurvature => 0.5;
+    public override bool HasWalls => true;
 
-    public override (double First, double Most) Majorization => (0, 0.05);
+    public override double? LargestCurvature => 0.5;
 
     [MethodImpl(Jit.Hot)]
     public override void Evaluate(in LossChunk chunk)
@@ -56,19 +56,29 @@ internal sealed class SoftmaxLoss(int classes) : Loss
         Vectors.AddScaled(1, leads[..chunk.Count], chunk.Values);
     }
 
-    /// <summary>As for the logistic loss, each class gets some probability in inverse proportion to how far it is behind.</summary>
+    /// <summary>Each class is smoothed against the leading one, as if they were a logistic pair.</summary>
     [MethodImpl(Jit.Hot)]
-    public override void Majorize(in LossChunk chunk, double majorization)
+    public override void Smooth(in LossChunk chunk, Span<double> changes)
     {
+        var real = Simd.FirstElements(classes - (Stride - Simd.Width));
         for (int i = 0, stride = Stride; i < chunk.Count; i++)
         {
-            Span<double> z = chunk.Margins.Slice(i * stride, classes),
-                p = chunk.Curvatures.Slice(i * stride, classes);
-            var largest = z[0];
-            foreach (var margin in z)
-                largest = margin > largest ? margin : largest;
-            for (var k = 0; k < p.Length; k++)
-                p[k] += majorization / (4 + 2 * (largest - z[k]));
+            Span<double> z = chunk.Margins.Slice(i * stride, stride),
+                p = chunk.Curvatures.Slice(i * stride, stride),
+                change = changes.Slice(i * stride, stride),
+                odds = chunk.Slopes.Slice(i * stride, stride);
+            var top = 0;
+            for (var k = 1; k < classes; k++)
+                top = z[k] > z[top] ? k : top;
+            var (leadChange, leadShare) = (Vector512.Create(change[top]), p[top]);
+            Span<Vector512<double>> coolness = change.AsVectors(),
+                shares = p.AsVectors();
+            for (var k = 0; k < shares.Length; k++)
+                odds.AsVectors()[k] = (z.AsVectors()[k] - Vector512.Create(z[top])) * (coolness[k] = Coolness(coolness[k] - leadChange));
+            Elementary.Exp(odds, odds);
+            for (var k = 0; k < shares.Length; k++)
+                shares[k] = Simd.Max(odds.AsVectors()[k] * coolness[k] * leadShare, shares[k]);
+            shares[^1] &= real;
             Vectors.Scale(1 / Vectors.Sum(p), p, p);
         }
     }

@@ -49,6 +49,16 @@ internal sealed record HeldOutLoss(double[] Weights, double[] Losses)
         }
     }
 
+    /// <summary>From a pool's loss, that of all rows: its mean is corrected, and its spread shrinks as their number would have it.</summary>
+    public HeldOutLoss Extrapolated(double correction, double poolShare)
+    {
+        var (mean, shrink) = (Mean, Math.Sqrt(poolShare));
+        return this with
+        {
+            Losses = [.. Losses.Zip(Weights, (loss, weight) => weight * (mean + correction) + shrink * (loss - weight * mean))],
+        };
+    }
+
     /// <summary>By how much this loss exceeds another on the same rows. Its standard error is far below that of either.</summary>
     public HeldOutLoss ExcessOver(HeldOutLoss other) => this with { Losses = Vectors.Difference(Losses, other.Losses) };
 

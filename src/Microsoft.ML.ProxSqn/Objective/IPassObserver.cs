@@ -5,6 +5,9 @@ namespace Microsoft.ML.Trainers.ProxSqn.Objective;
 /// <summary>Sees the rows that a snapshot's pass goes over, so that drawing samples needs no pass of its own.</summary>
 internal interface IPassObserver : IDisposable
 {
+    /// <summary>Begins a pass with this many lanes.</summary>
+    void Begin(int lanes);
+
     /// <summary>Sees a chunk, with the trace of each row's Hessian in its margins. Lanes may call at once.</summary>
     void Observe(RowChunks chunk, ReadOnlySpan<double> traces);
 

@@ -67,6 +67,9 @@ internal sealed class RowEvaluator : IDisposable
         return Changes(rows.Count);
     }
 
+    /// <summary><see cref="Changes"/>, padded like a chunk's margins.</summary>
+    public Span<double> PaddedChanges(in LossChunk chunk) => PerOutput(3)[..chunk.Margins.Length];
+
     /// <summary>Σ weightᵢ·aᵢ·bᵢ for two arrays shaped like the margins.</summary>
     [MethodImpl(Jit.Hot)]
     public double WeightedDot(ReadOnlySpan<double> weights, ReadOnlySpan<double> a, ReadOnlySpan<double> b)

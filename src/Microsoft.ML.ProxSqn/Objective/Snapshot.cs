@@ -32,6 +32,15 @@ internal sealed class Snapshot(WorkingSet set, double[] point, Rented<double> su
     /// <summary>P(x̃)</summary>
     public double Objective => Loss + (_penalty ??= Set.Regularizer.Value(Point));
 
+    /// <summary>By how much the real loss exceeds <see cref="Loss"/>, if that is a smoothed one.</summary>
+    public required double Smoothing { get; init; }
+
+    /// <summary>The part of the duality gap that is due to smoothing.</summary>
+    public required double SmoothingGap { get; init; }
+
+    /// <summary>P(x̃) with the real loss.</summary>
+    public double RealObjective => Objective + Smoothing;
+
     /// <summary>The mean trace of the rows' Hessians in their margins.</summary>
     public required double MeanCurvature { get; init; }
 
@@ -50,7 +59,7 @@ internal sealed class Snapshot(WorkingSet set, double[] point, Rented<double> su
 
     /// <summary>Makes the pass.</summary>
     public static Snapshot Take(WorkingSet set, double[] point, IPassObserver? observer = null) =>
-        SnapshotPass.Run(new SnapshotPass(set, point, observer))[0];
+        new SnapshotPass(set, point, observer).Run();
 
     /// <summary>Expresses the snapshot on the working set that suits the stage that starts here.</summary>
     public void RenewSet() => MoveTo(WorkingSetChoice.After(Set, Point, Gradient, sums, Violations));

@@ -1,15 +1,19 @@
 using Microsoft.ML.Trainers.ProxSqn.Kernels;
+using Microsoft.ML.Trainers.ProxSqn.Losses;
+using Microsoft.ML.Trainers.ProxSqn.Problems;
 using Microsoft.ML.Trainers.ProxSqn.Rows;
 using Microsoft.ML.Trainers.ProxSqn.WorkingSets;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Objective;
 
-/// <summary>The sums that one pass takes for a snapshot. Several can share a read of the rows.</summary>
+/// <summary>The sums that one pass takes for a snapshot. </summary>
 internal sealed class SnapshotPass
 {
     private const int LossAt = 0,
         CurvatureAt = 1,
         SquaredSlopeAt = 2,
+        RealLossAt = 3,
+        SmoothingGapAt = 4,
         HeldOutAt = 8,
         Extras = HeldOutAt + HeldOutLoss.SumsLength;
 
@@ -28,27 +32,24 @@ internal sealed class SnapshotPass
             new ColumnSums(set.Problem, set.Problem.Source, Extras)
         );
 
-    /// <summary>Reads the rows once, for snapshots of one problem.</summary>
-    public static Snapshot[] Run(params SnapshotPass[] passes)
+    public Snapshot Run()
     {
-        var problem = passes[0]._set.Problem;
+        var problem = _set.Problem;
+        _observer?.Begin(_sums.Lanes);
         problem.Source.Sweep(
-            passes[0]._sums.Lanes,
+            _sums.Lanes,
             problem.Stride,
             chunks =>
             {
                 using var evaluator = new RowEvaluator(problem);
                 while (chunks.MoveNext())
-                {
-                    foreach (var pass in passes)
-                        pass.Add(chunks, evaluator);
-                }
-                foreach (var pass in problem.Source.IsSequential ? [] : passes)
-                    pass._observer?.Flush(chunks.Lane);
+                    Add(chunks, evaluator);
+                if (!problem.Source.IsSequential)
+                    _observer?.Flush(chunks.Lane);
             }
         );
-        problem.CountPass();
-        return Array.ConvertAll(passes, pass => pass.Finish());
+        problem.Work.AddPasses(1, problem.Source.Totals.Rows);
+        return Finish();
     }
 
     [MethodImpl(Jit.Hot)]
@@ -59,6 +60,12 @@ internal sealed class SnapshotPass
         var extras = _sums.Extras(chunks.Lane);
         extras[LossAt] += Vectors.Dot(chunks.Weights, rows.Values);
         extras[CurvatureAt] += Vectors.Dot(chunks.Weights, traces);
+        if (_set.Problem.Loss is ISmoothedLoss smoothed)
+        {
+            smoothed.Unsmooth(rows, evaluator.MoreScratch);
+            extras[RealLossAt] += Vectors.Dot(chunks.Weights, rows.Values);
+            extras[SmoothingGapAt] += Vectors.Dot(chunks.Weights, evaluator.MoreScratch);
+        }
         if (!chunks.HeldOutWeights.IsEmpty)
         {
             HeldOutLoss.Add(chunks.Buckets, chunks.HeldOutWeights, rows.Values, extras[HeldOutAt..]);
@@ -75,14 +82,30 @@ internal sealed class SnapshotPass
         _observer?.Finish();
 
         var extras = sums.Span[^Extras..];
-        var weight = _set.Problem.Statistics.TotalWeight;
+        var (problem, weight) = (_set.Problem, _set.Problem.Statistics.TotalWeight);
+        var heldOut = problem.Source.Split is null ? null : HeldOutLoss.FromSums(extras[HeldOutAt..]);
+        if (problem.Training is { } training)
+            Vectors.AddScaled(1, training.Slopes, sums.Span);
         return new Snapshot(_set, _point, sums)
         {
-            Loss = extras[LossAt] / weight,
+            Loss = extras[LossAt] / weight + ValueOf(problem.Training),
+            Smoothing = problem.Loss is ISmoothedLoss ? (extras[RealLossAt] - extras[LossAt]) / weight : 0,
+            SmoothingGap = extras[SmoothingGapAt] / weight,
             MeanCurvature = extras[CurvatureAt] / weight,
             Dispersion = extras[SquaredSlopeAt] / extras[CurvatureAt],
-            HeldOut = _set.Problem.Source.Split is null ? null : HeldOutLoss.FromSums(extras[HeldOutAt..]),
+            HeldOut = problem.HeldOut is { } variate ? heldOut!.Extrapolated(ValueOf(variate), variate.Share) : heldOut,
             Observer = _observer,
         };
+    }
+
+    private double ValueOf(ControlVariate? variate)
+    {
+        if (variate is null)
+            return 0;
+
+        double linear = 0;
+        for (var i = 0; i < _set.Count; i++)
+            linear += _point[i] * _set.Problem.Slope(variate.Slopes, _set.Columns[i], _set.Outputs[i]);
+        return variate.Constant + linear * _set.Problem.Statistics.TotalWeight / variate.Weight;
     }
 }

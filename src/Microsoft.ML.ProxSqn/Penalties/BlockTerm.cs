@@ -45,7 +45,7 @@ internal abstract class BlockTerm(Block block)
     /// <summary>Whether it is twice differentiable at x. If so, <see cref="AddSlopes"/> and <see cref="AddProduct"/> give how.</summary>
     public virtual bool IsSmoothAt(ReadOnlySpan<double> x) => false;
 
-    /// <summary>Adds its gradient at x, and about its Hessian's diagonal.</summary>
+    /// <summary>Adds its gradient at x, and the curvatures of a separable quadratic that lies above it.</summary>
     public virtual void AddSlopes(ReadOnlySpan<double> x, Span<double> slopes, Span<double> diagonal) { }
 
     /// <summary>Adds its Hessian at x times a direction.</summary>

@@ -24,8 +24,11 @@ internal sealed record ProblemKind(Loss Loss, bool FitBias, bool Standardize, Fe
 /// </summary>
 internal sealed class Problem
 {
-    /// <summary>A column that is not zero in one row out of this many is quicker to treat as dense.</summary>
-    private const double CommonOneIn = 8;
+    /// <summary>A column that is not zero in one row out of this many is quicker to treat as dense in a matrix.</summary>
+    private const double CommonOneIn = 12;
+
+    /// <summary>The same for products with the column, which are bound by the bytes that they read.</summary>
+    private const double MostlyPresentOneIn = 3;
 
     private readonly double _perWeight;
 
@@ -48,7 +51,7 @@ internal sealed class Problem
             (Scales[j], InverseScales[j]) = scale > 0 ? (scale, 1 / scale) : (1, 0);
 
             // Centering a rare column gains little, and with several classes it would tie each weight to every bias.
-            Centers[j] = kind.FitBias && (Stride == 1 || IsCommon(j)) ? mean : 0;
+            Centers[j] = kind.FitBias && (Stride == 1 || IsMostlyPresent(j)) ? mean : 0;
         }
         Scales[Width] = InverseScales[Width] = 1;
         Penalties = PenaltiesFor(kind.Standardize);
@@ -75,8 +78,14 @@ internal sealed class Problem
 
     public CoordinateLayout Layout { get; }
 
-    /// <summary>The number of rows that it is trained on.</summary>
-    public long Rows => Statistics.Rows;
+    /// <summary>If its rows are a pool, what lets its folds stand in for those of all rows.</summary>
+    public Anchor? Anchor { get; init; }
+
+    /// <summary>For such a fold, what its training loss lacks.</summary>
+    public ControlVariate? Training { get; private init; }
+
+    /// <summary>For such a fold, what its held-out loss lacks.</summary>
+    public ControlVariate? HeldOut { get; private init; }
 
     /// <summary>The number of weights and biases.</summary>
     public int Coordinates => (Width + 1) * Loss.Outputs;
@@ -94,7 +103,23 @@ internal sealed class Problem
     /// <summary>What the solver holds for each column: statistics, scales, and two gradients.</summary>
     public static long BytesPerColumn(Loss loss) => 128 + 16L * loss.Stride;
 
-    public void CountPass() => Work.AddPasses(1, Source.Totals.Rows);
+    /// <summary>The same problem, with a loss whose smoothing one solver may change.</summary>
+    public Problem ForOneSolver()
+    {
+        if (Loss is not ISmoothedLoss smoothed)
+            return this;
+        var own = (Problem)MemberwiseClone();
+        own.Kind = Kind with { Loss = smoothed.Copy() };
+        return own;
+    }
+
+    /// <summary>The problem on the training rows of a split.</summary>
+    public Problem On(Split split) =>
+        new(Source.With(split), Kind, Work)
+        {
+            Training = Anchor?.For(part => split.IsForward ? part < split.Part : part != split.Part, Width, Layout),
+            HeldOut = Anchor?.For(part => part == split.Part, Width, Layout),
+        };
 
     /// <summary>The same problem, with the penalty on standardized weights or on the features' own.</summary>
     public Problem With(bool standardize)
@@ -106,12 +131,13 @@ internal sealed class Problem
         return other;
     }
 
-    /// <summary>Whether a Hessian should treat the column as dense: it is quicker, or centering it implicitly would lose digits.</summary>
+    /// <summary>Whether a matrix should treat the column as dense.</summary>
     [MethodImpl(Jit.Inline)]
-    public bool IsCommon(int column) =>
-        column == Statistics.Means.Length
-        || CommonOneIn * Statistics.NonZeros[column] >= Statistics.Rows
-        || Statistics.Means[column] * Statistics.Means[column] > Statistics.Variances[column];
+    public bool IsCommon(int column) => IsDense(column, CommonOneIn);
+
+    /// <summary>Whether products should treat the column as dense. It is then common too.</summary>
+    [MethodImpl(Jit.Inline)]
+    public bool IsMostlyPresent(int column) => IsDense(column, MostlyPresentOneIn);
 
     /// <summary>One coordinate's slope, from weighted sums over the columns as they are stored.</summary>
     [MethodImpl(Jit.Inline)]
@@ -119,6 +145,13 @@ internal sealed class Problem
         (sums[Layout.Coordinate(column, output)] - Centers[column] * sums[Layout.Coordinate(Width, output)])
         * InverseScales[column]
         * _perWeight;
+
+    /// <summary>It is quicker, or centering it implicitly would lose digits.</summary>
+    [MethodImpl(Jit.Inline)]
+    private bool IsDense(int column, double oneIn) =>
+        column == Width
+        || oneIn * Statistics.NonZeros[column] >= Statistics.Rows
+        || Statistics.Means[column] * Statistics.Means[column] > Statistics.Variances[column];
 
     private PenaltyColumns PenaltiesFor(bool standardize) =>
         new(Scales, InverseScales, standardize, Kind.FitBias, Kind.UsualLimits, Kind.Limits) { Layout = Layout, Blocks = Kind.Blocks };

@@ -26,6 +26,14 @@ internal sealed class WorkCounter
         Interlocked.Add(ref _passRows, passes * rows);
     }
 
+    /// <summary>Adds the work that was done on a pool, each pass over which was one mini-batch.</summary>
+    public void AddPool(WorkCounter pool)
+    {
+        AddMiniBatch(pool._passRows + pool._miniBatchRows);
+        AddHessian(pool._hessianRows);
+        AddCheck(pool._checkedRows);
+    }
+
     public void AddMiniBatch(long rows) => Interlocked.Add(ref _miniBatchRows, rows);
 
     public void AddHessian(long rows) => Interlocked.Add(ref _hessianRows, rows);

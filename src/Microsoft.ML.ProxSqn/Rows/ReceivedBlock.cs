@@ -9,7 +9,8 @@ internal static unsafe class ReceivedBlock
 {
     private const int HeaderInts = 4;
     private const BlockParts Required = BlockParts.Weights | BlockParts.Inflation;
-    private const BlockParts Optional = BlockParts.Offsets | BlockParts.Sparse | BlockParts.ShortIndices | BlockParts.ByteValues;
+    private const BlockParts Optional =
+        BlockParts.Offsets | BlockParts.Folds | BlockParts.Sparse | BlockParts.ShortIndices | BlockParts.ByteValues;
 
     /// <param name="bytes">The block, and whatever follows it.</param>
     /// <param name="width">The number of columns.</param>

@@ -57,10 +57,10 @@ internal sealed unsafe class RowChunks : IDisposable
     /// <summary>One over each row's chance of being in this source.</summary>
     public ReadOnlySpan<double> Inflation => new(_inflation, Count);
 
-    /// <summary>Each row's bucket, if the rows have folds.</summary>
-    public ReadOnlySpan<ushort> Buckets => _block!.Buckets.Slice(_next - Count, Count);
+    /// <summary>Each row's bucket. Empty if the rows have no folds.</summary>
+    public ReadOnlySpan<ushort> Buckets => _block!.Buckets.IsEmpty ? [] : _block.Buckets.Slice(_next - Count, Count);
 
-    /// <summary>Each row's key, if the rows have folds.</summary>
+    /// <summary>Each row's key. The rows must have folds.</summary>
     public ReadOnlySpan<ulong> Keys => _block!.Keys.Slice(_next - Count, Count);
 
     private double* Ones => _rowSlab.Doubles;

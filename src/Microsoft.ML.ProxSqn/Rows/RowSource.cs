@@ -60,7 +60,8 @@ internal sealed unsafe class RowSource : IDisposable
     /// <summary>How many times as long as in memory a pass is taken to be. It is the same on every rank, whatever its store.</summary>
     public double Dearness =>
         Blocks is not null ? 1
-        : IsSequential && Cluster is null ? 6
+        : Cluster is not null ? 2.0 / Cluster.Size
+        : IsSequential ? 10
         : 2;
 
     /// <summary>The numbers 0 to <see cref="Width"/> − 1, which are the indices of a dense row.</summary>

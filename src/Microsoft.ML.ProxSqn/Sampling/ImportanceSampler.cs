@@ -23,8 +23,8 @@ internal sealed record SamplePlan(double HessianRows, double BatchRows, ulong Se
     public double MeanCurvature { get; init; }
 }
 
-/// <summary>What a snapshot pass drew. Either part is null if it was not asked for or outgrew its memory.</summary>
-internal sealed record DrawnSamples(RowSource? Hessian, RowSource? Batches, bool Overflowed) : IDisposable
+/// <summary>What a snapshot pass drew. Either part is null if it was not asked for .</summary>
+internal sealed record DrawnSamples(RowSource? Hessian, RowSource? Batches) : IDisposable
 {
     public void Dispose()
     {
@@ -50,13 +50,17 @@ internal sealed class ImportanceSampler : IPassObserver
     private readonly PoissonSampler? _hessian,
         _batches;
     private readonly double _totalWeight,
-        _leastCurvature;
+        _leastCurvature,
+        _usualLength;
     private DrawnSamples? _drawn;
 
     [MethodImpl(Jit.Hot)]
     public ImportanceSampler(Problem problem, SamplePlan plan)
     {
         (_plan, _norms, _totalWeight) = (plan, new RowNorms(problem), problem.Statistics.TotalWeight);
+        var totals = problem.Source.Totals;
+        _usualLength =
+            totals.SparseValues > 0 && problem.Source.Blocks is null ? (double)(totals.SparseValues + totals.DenseValues) / totals.Rows : 0;
         _leastCurvature = LeastCurvature * plan.MeanCurvature;
         if (plan.HessianRows > 0)
             _hessian = new PoissonSampler(problem.Source, problem.Statistics.ClassShares.Length, SplitMix.At(plan.Seed, 0), plan.MostBytes);
@@ -67,6 +71,12 @@ internal sealed class ImportanceSampler : IPassObserver
         var count = plan.Set?.Count ?? problem.Width + 1;
         for (var i = 0; i < count; i++)
             _norms.Include(plan.Set?.Columns[i] ?? i, 1 / (count * (plan.Diagonal?[i] ?? 1)));
+    }
+
+    public void Begin(int lanes)
+    {
+        _hessian?.Begin(lanes);
+        _batches?.Begin(lanes);
     }
 
     [MethodImpl(Jit.Hot)]
@@ -80,6 +90,11 @@ internal sealed class ImportanceSampler : IPassObserver
         var perWeight = 1 / _totalWeight;
         for (var i = 0; i < chunk.Count; i++)
             shares[i] = weights[i] * perWeight * (UniformShare + (1 - UniformShare) * shares[i]);
+
+        // Where memory limits the sample, the best chances are in proportion to a row's worth over the root of its own cost.
+        for (var i = 0; i < chunk.Count && _usualLength > 0; i++)
+            shares[i] /= Math.Sqrt(Math.Max(1, chunk.Rows.LengthOf(i) / _usualLength));
+
         _hessian?.Offer(chunk, shares, _plan.HessianRows);
         _batches?.Offer(chunk, shares, _plan.BatchRows);
     }
@@ -90,12 +105,7 @@ internal sealed class ImportanceSampler : IPassObserver
         _batches?.Flush(lane);
     }
 
-    public void Finish()
-    {
-        RowSource? hessian = _hessian?.Finish(),
-            batches = _batches?.Finish();
-        _drawn = new DrawnSamples(hessian, batches, (_hessian is not null && hessian is null) || (_batches is not null && batches is null));
-    }
+    public void Finish() => _drawn = new DrawnSamples(_hessian?.Finish(), _batches?.Finish());
 
     /// <summary>Hands the samples over, once.</summary>
     public DrawnSamples? Take() => Interlocked.Exchange(ref _drawn, null);

@@ -3,109 +3,155 @@ using Microsoft.ML.Trainers.ProxSqn.Clusters;
 using Microsoft.ML.Trainers.ProxSqn.Kernels;
 using Microsoft.ML.Trainers.ProxSqn.Memory;
 using Microsoft.ML.Trainers.ProxSqn.Rows;
-using Microsoft.ML.Trainers.ProxSqn.Threading;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Sampling;
 
 /// <summary>
 /// A sample that is drawn while a pass goes by. Each row is taken or left on its own, by a chance of its own, so the order of
-/// the rows does not matter and no process needs to know the others' rows. Taken rows are copied.
+/// the rows does not matter and no process needs to know the others' rows. Taken rows are copied, and thinned if they outgrow their
+/// memory.
 /// </summary>
+/// <param name="source">The rows.</param>
+/// <param name="classes">The number of classes, or 0, which other ranks' labels are held to.</param>
+/// <param name="seed">Decides which rows.</param>
+/// <param name="mostBytes">The memory for the whole sample.</param>
 internal sealed class PoissonSampler(RowSource source, int classes, ulong seed, long mostBytes)
 {
-    private readonly ulong _seed = SplitMix.At(seed, source.Cluster?.Rank ?? 0);
-    private readonly List<RowBlock>?[] _lanes = new List<RowBlock>?[Resources.MostLanes];
-    private readonly RowBuffer?[] _buffers = new RowBuffer?[Resources.MostLanes];
-    private long _bytes;
+    /// <summary>The share of its rows that a lane keeps when it is full.</summary>
+    private const double Thinning = 0.8;
 
-    /// <summary>
-    /// Takes each row of the chunk with the chance <paramref name="rows"/>·share, and weights it by one over that chance.
-    /// </summary>
-    [MethodImpl(Jit.Hot)]
-    public void Offer(RowChunks chunk, ReadOnlySpan<double> shares, double rows)
+    private readonly ulong _seed = SplitMix.At(seed, source.Cluster?.Rank ?? 0);
+    private Lane[] _lanes = [];
+
+    public void Begin(int lanes)
     {
-        var buffer = _buffers[chunk.Lane] ??= new RowBuffer(
-            source.Resources.Arena,
-            source.Width,
-            BlockParts.Weights | BlockParts.Inflation | (chunk.Offsets.IsEmpty ? 0 : BlockParts.Offsets)
-        );
-        Span<int> taken = stackalloc int[RowChunks.MostRows];
-        var count = 0;
-        for (var i = 0; i < chunk.Count; i++)
-        {
-            taken[count] = i;
-            count += SplitMix.UniformAt(_seed, chunk.FirstRow + i) < rows * shares[i] ? 1 : 0;
-        }
-        for (var next = 0; next < count; next++)
-        {
-            chunk.CopyRow(taken[next], Math.Max(1, 1 / (rows * shares[taken[next]])), buffer);
-            if (buffer.IsFull)
-                Keep(chunk.Lane, buffer.Pack());
-        }
+        _lanes = new Lane[lanes];
+        for (var lane = 0; lane < lanes; lane++)
+            _lanes[lane] = new Lane(source, SplitMix.At(_seed, -2 - lane), mostBytes / lanes / (source.Cluster?.Size ?? 1));
     }
+
+    /// <summary>Takes each row of the chunk with the chance <paramref name="rows"/>·share, and weights it by one over that chance.</summary>
+    public void Offer(RowChunks chunk, ReadOnlySpan<double> shares, double rows) => _lanes[chunk.Lane].Offer(chunk, shares, rows, _seed);
 
     /// <summary>Ends a lane's run of chunks.</summary>
-    public void Flush(int lane)
-    {
-        using var buffer = _buffers[lane];
-        _buffers[lane] = null;
-        Keep(lane, buffer?.Pack());
-    }
+    public void Flush(int lane) => _lanes[lane].Flush();
 
-    /// <summary>The rows that all processes took, the same on each of them. Null if they came to more than the memory allowed.</summary>
-    public RowSource? Finish()
+    /// <summary>The rows that all processes took, the same on each of them.</summary>
+    public RowSource Finish()
     {
-        for (var lane = 0; lane < _buffers.Length; lane++)
-            Flush(lane);
-
         var blocks = new MemoryBlocks(source.Resources);
         foreach (var lane in _lanes)
         {
-            foreach (var block in lane ?? [])
+            lane.Flush();
+            foreach (var block in lane.Blocks.Blocks)
                 blocks.Add(block);
         }
-
-        var fits = _bytes <= mostBytes;
-        if (source.Cluster is { } cluster)
-            fits = Gather(cluster, ref blocks, fits);
-        if (fits)
-            return new RowSource(source.Resources, blocks, blocks.Totals, new ColumnMap(source.Width));
-        blocks.Dispose();
-        return null;
+        return AsSource(source, source.Cluster is { } cluster ? Gather(cluster, blocks) : blocks);
     }
 
-    /// <summary>Replaces this rank's blocks with those of all ranks, unless they are incomplete somewhere or too large together.</summary>
-    private bool Gather(Cluster cluster, ref MemoryBlocks blocks, bool isComplete)
-    {
-        var lengths = cluster.ShareLengths(isComplete ? blocks.Blocks.Sum(block => (long)block.Size) : mostBytes + 1);
-        var total = lengths.Sum();
-        if (total > mostBytes)
-            return false;
+    private static RowSource AsSource(RowSource source, MemoryBlocks blocks) =>
+        new(source.Resources, blocks, blocks.Totals, new ColumnMap(source.Width));
 
-        using var bytes = source.Resources.Arena.Zeros<byte>(total);
-        var all = bytes.Span;
-        var rest = all[(int)lengths.Take(cluster.Rank).Sum()..];
-        foreach (var block in blocks.Blocks)
+    /// <summary>Trades this rank's blocks for those of all ranks.</summary>
+    private MemoryBlocks Gather(Cluster cluster, MemoryBlocks own)
+    {
+        var lengths = cluster.ShareLengths(own.Blocks.Sum(block => (long)block.Size));
+        using var bytes = source.Resources.Arena.Zeros<byte>(lengths.Sum());
+        var rest = bytes.Span[(int)lengths.Take(cluster.Rank).Sum()..];
+        foreach (var block in own.Blocks)
         {
             block.Bytes.CopyTo(rest);
             rest = rest[block.Size..];
         }
-        blocks.Dispose();
-        cluster.Sum(MemoryMarshal.Cast<byte, long>(all));
+        own.Dispose();
+        cluster.Sum(MemoryMarshal.Cast<byte, long>(bytes.Span));
 
-        blocks = new MemoryBlocks(source.Resources);
-        for (rest = all; !rest.IsEmpty; rest = rest[blocks.Blocks[^1].Size..])
-            blocks.Add(ReceivedBlock.Read(rest, source.Width, classes, source.Resources.Arena));
-        return true;
+        var all = new MemoryBlocks(source.Resources);
+        for (rest = bytes.Span; !rest.IsEmpty; rest = rest[all.Blocks[^1].Size..])
+            all.Add(ReceivedBlock.Read(rest, source.Width, classes, source.Resources.Arena));
+        return all;
     }
 
-    private void Keep(int lane, RowBlock? block)
+    private sealed class Lane(RowSource source, ulong seed, long mostBytes)
     {
-        if (block is null)
-            return;
-        if (Interlocked.Add(ref _bytes, block.Footprint) <= mostBytes)
-            (_lanes[lane] ??= []).Add(block);
-        else
-            block.Dispose();
+        private RowBuffer? _buffer;
+        private double _rate = 1;
+        private int _thinnings;
+
+        public MemoryBlocks Blocks { get; private set; } = new(source.Resources);
+
+        public void Offer(RowChunks chunk, ReadOnlySpan<double> shares, double rows, ulong rowSeed)
+        {
+            Take(chunk, shares, rows, _rate, rowSeed);
+            while (Blocks.Totals.Bytes > mostBytes)
+                Thin();
+        }
+
+        public void Flush()
+        {
+            for (Pack(); Blocks.Totals.Bytes > mostBytes;)
+                Thin();
+            _buffer?.Dispose();
+            _buffer = null;
+        }
+
+        [MethodImpl(Jit.Hot)]
+        private void Take(RowChunks chunk, ReadOnlySpan<double> shares, double rows, double rate, ulong rowSeed)
+        {
+            var keepsFolds = source.Split is null && !chunk.Buckets.IsEmpty;
+            _buffer ??= new RowBuffer(
+                source.Resources.Arena,
+                source.Width,
+                BlockParts.Weights
+                    | BlockParts.Inflation
+                    | (chunk.Offsets.IsEmpty ? 0 : BlockParts.Offsets)
+                    | (keepsFolds ? BlockParts.Folds : 0)
+            );
+
+            Span<int> taken = stackalloc int[RowChunks.MostRows];
+            var count = 0;
+            for (var i = 0; i < chunk.Count; i++)
+            {
+                taken[count] = i;
+                count += SplitMix.UniformAt(rowSeed, chunk.FirstRow + i) < rows * rate * shares[i] ? 1 : 0;
+            }
+            foreach (var i in taken[..count])
+            {
+                chunk.CopyRow(i, Math.Max(1, 1 / (rows * rate * shares[i])), _buffer);
+                if (keepsFolds)
+                    _buffer.SetKey(chunk.Buckets[i]);
+                if (_buffer.IsFull)
+                    Pack();
+            }
+        }
+
+        private void Pack()
+        {
+            if (_buffer?.Pack() is not { } block)
+                return;
+
+            // A row's bucket came along as its key.
+            for (var row = 0; row < block.Keys.Length; row++)
+                block.Buckets[row] = (ushort)block.Keys[row];
+            Blocks.Add(block);
+        }
+
+        private void Thin()
+        {
+            Pack();
+            using var full = AsSource(source, Blocks);
+            (Blocks, _rate) = (new MemoryBlocks(source.Resources), _rate * Thinning);
+            var (even, rowSeed) = (Enumerable.Repeat(1.0, RowChunks.MostRows).ToArray(), SplitMix.At(seed, _thinnings++));
+            full.Sweep(
+                1,
+                1,
+                chunks =>
+                {
+                    while (chunks.MoveNext())
+                        Take(chunks, even, 1, Thinning, rowSeed);
+                }
+            );
+            Pack();
+        }
     }
 }

@@ -12,9 +12,19 @@ namespace Microsoft.ML.Trainers.ProxSqn.Sampling;
 /// </summary>
 internal sealed class SampleStore(Problem problem, ulong seed) : IDisposable
 {
+    /// <summary>A sample travels between ranks in one message.</summary>
+    private const long LargestSample = 1 << 30;
+
+    /// <summary>A pool is of use if there are this many rows for each of its own.</summary>
+    private const int PoolRatio = 4;
+
+    /// <summary>A sample and its successor exist together, so this is the share of memory for one: alone, or beside another kind and the rows.</summary>
+    private const double AloneShare = 0.45,
+        PairShare = 1.0 / 6;
+
     private RowSource? _hessian,
         _batches;
-    private double _memoryShare = 1;
+
     private int _draws;
 
     /// <summary>What the next snapshot pass should draw.</summary>
@@ -22,6 +32,13 @@ internal sealed class SampleStore(Problem problem, ulong seed) : IDisposable
 
     /// <summary>The paper's T. Null until one is drawn.</summary>
     public RowSource? HessianRows => _hessian;
+
+    /// <summary>The largest drawn sample, if it is much quicker to pass over than the rows.</summary>
+    public RowSource? Pool =>
+        (_batches ?? (problem.Source.Blocks is null ? _hessian : null)) is { Totals.Rows: > 0 and var rows } pool
+        && PoolRatio * rows <= problem.Source.Totals.Rows
+            ? pool
+            : null;
 
     /// <summary>The size that was asked for when the Hessian sample was drawn.</summary>
     public double HessianRowsRequested { get; private set; }
@@ -34,13 +51,21 @@ internal sealed class SampleStore(Problem problem, ulong seed) : IDisposable
     {
         get
         {
-            // Rows that are likely to be drawn tend to be the long ones, and each costs the Hessian some state of its own.
+            // Each row costs the Hessian some state of its own. The sampler itself holds the rows to their bytes.
             var totals = problem.Source.Totals;
-            return _memoryShare * MostBytes / ((1.5 * totals.Bytes + 3.0 * totals.SparseValues) / totals.Rows + 32 + 16 * problem.Stride);
+            return MostBytes / ((double)totals.Bytes / totals.Rows + StateBytes);
         }
     }
 
-    private long MostBytes => Math.Min(problem.Resources.WorkingMemory / 6, 1 << 30);
+    private long MostBytes =>
+        (long)
+            Math.Min(
+                problem.Resources.WorkingMemory * (_batches is null && problem.Source.Blocks is null ? AloneShare : PairShare),
+                LargestSample
+            );
+
+    /// <summary>What a Hessian and a line search keep for each sampled row.</summary>
+    private int StateBytes => 32 + 16 * problem.Stride;
 
     /// <summary>Whether a sample of this many rows would be the rows themselves. The Hessian's state for all of them must fit.</summary>
     private bool WouldBeExact(double rows)
@@ -101,8 +126,7 @@ internal sealed class SampleStore(Problem problem, ulong seed) : IDisposable
         }
         if (drawn.Batches is not null)
             Replace(ref _batches, drawn.Batches);
-        if (drawn.Overflowed)
-            _memoryShare /= 2;
+
         Plan = null;
     }
 

@@ -81,8 +81,16 @@ internal sealed class Fitter(
             isL1Given ? 1 : problem.Loss.Spread(problem.Statistics, problem.Kind.FitBias)
         );
 
-    private ValidatedPath Choose(bool goesOn) =>
-        new PenaltyChoice(problem, folds!, settings, Largest, onPoint).Run(Given(isL1Given: false), goesOn);
+    private ValidatedPath Choose(bool goesOn)
+    {
+        var given = Given(isL1Given: false);
+        Largest(given);
+        return (SolverFor(given).Pool is { } pool ? new PoolSearch(problem, pool, settings).Choose(folds!, On) : null)
+            ?? On(problem, counts: true);
+
+        ValidatedPath On(Problem rows, bool counts) =>
+            new PenaltyChoice(rows, folds!, settings, Largest, counts ? onPoint : null).Run(given, goesOn && counts);
+    }
 
     private PathSolver SolverFor(PenaltyFamily family) =>
         _solvers[family.Standardize ? 1 : 0] ??= new PathSolver(problem.With(family.Standardize), settings.Steps, settings.Seed);
@@ -98,6 +106,8 @@ internal sealed class Fitter(
     {
         var solver = SolverFor(family);
         var penalty = family.At(solver.Problem, strength);
+        if (start is null && !solver.IsTrivial && solver.Pool is { } pool)
+            start = new PoolSearch(problem, pool, settings).Optimum(family, strength);
         if (start is not null)
             solver.StartFrom(start, penalty);
         return solver.Solve(penalty, settings.Goal, onStage);

@@ -57,15 +57,11 @@ internal sealed class FoldChoice(Problem whole, FoldPlan plan, FitSettings setti
         if (plan.Training is not null)
             return [whole];
 
-        PathCosts.ForEachFold(
-            whole,
-            folds,
-            fold => _problems[fold] ??= new Problem(whole.Source.With(plan.Splits[fold]), whole.Kind, whole.Work)
-        );
+        PathCosts.ForEachFold(whole, folds, fold => _problems[fold] ??= whole.On(plan.Splits[fold]));
         return [.. _problems.Take(folds).OfType<Problem>().Where(fold => fold.Statistics is { Rows: > 0, HeldOutWeight: > 0 })];
     }
 
-    private bool IsPlentiful()
+    public bool IsPlentiful()
     {
         var (rows, positives) = (whole.Statistics.Rows, whole.Statistics.PositiveRows);
         var rare = whole.Loss.Domain switch

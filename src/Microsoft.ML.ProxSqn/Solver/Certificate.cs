@@ -27,6 +27,9 @@ internal sealed class Certificate(Penalty penalty, Loss loss, HessianSchedule sc
 
     private const int MostRounds = 10;
 
+    /// <summary>A later round moves no weight by this many times the largest step so far.</summary>
+    private const double RoomForSteps = 1e3;
+
     /// <summary>The share of the budget that the Newton decrement must fall to, where it stands in for a gap.</summary>
     private const double DecrementShare = 0.01;
 
@@ -60,7 +63,7 @@ internal sealed class Certificate(Penalty penalty, Loss loss, HessianSchedule sc
             )
         )
             Raise(DualBound.At(snapshot, snapshot.Sums, snapshot.Violations.Candidates, 0, Rounding * typicalSlope));
-        return snapshot.Objective - LowerBound <= budget * (Exists ? 1 : DecrementShare);
+        return snapshot.RealObjective - LowerBound <= budget * (Exists ? 1 : DecrementShare);
     }
 
     /// <summary>
@@ -83,18 +86,21 @@ internal sealed class Certificate(Penalty penalty, Loss loss, HessianSchedule sc
         try
         {
             prox.Refine(prox.FirstResidual * (Exists ? Glance : ForDecrement));
-            var reachable = prox.Assess().Decrease * Looseness;
+            // A decrement on the working set says nothing of what is outside it.
+            var outside = Exists ? 0 : snapshot.Violations.Outside / (2 * snapshot.MeanCurvature);
+            var reachable = (prox.Assess().Decrease + outside) * Looseness + snapshot.SmoothingGap;
             if (!Exists || (reachable > budget && !insist))
                 return (!Exists && reachable <= budget, reachable);
 
             using var correction = new DualCorrection(snapshot, model.Sample);
+            var step = new double[set.Count];
             for (var round = 0; round < MostRounds; round++)
             {
                 // The next round mends what the matrix's rounding leaves, so there is no use in solving more closely than that.
                 var residual = prox.FirstResidual;
                 prox.Refine(Math.Max(round == 0 ? Math.Min(target, FirstRound * residual) : target, model.Precision * residual));
                 prox.PolishUnpenalized();
-                var step = Vectors.Difference(prox.Point, origin);
+                Vectors.AddScaled(1, Vectors.Difference(prox.Point, origin), step);
                 correction.MoveTo(step);
                 Raise(
                     DualBound.At(
@@ -105,17 +111,24 @@ internal sealed class Certificate(Penalty penalty, Loss loss, HessianSchedule sc
                         Rounding * typicalSlope
                     )
                 );
-                if (snapshot.Objective - LowerBound <= budget)
+                if (snapshot.RealObjective - LowerBound <= budget)
                     return (true, 0);
 
                 // What it costs that some weights should be elsewhere: the penalty's own Fenchel gap, for the slopes that the step expects.
-                reachable = correction.FenchelGap - aim.Change(origin, prox.Point) - prox.SlopeAlong(step) + AimingShare * budget;
+                var point = (double[])snapshot.Point.Clone();
+                Vectors.AddScaled(1, step, point);
+                reachable =
+                    snapshot.SmoothingGap
+                    + correction.FenchelGap
+                    - aim.Change(snapshot.Point, point)
+                    - prox.SlopeAlong(step)
+                    + AimingShare * budget;
                 if (reachable > budget && !(insist && round < 2))
                     break;
 
                 prox.Dispose();
-                prox = NewProx(prox.Point, set.Slopes(correction.Sums));
-                if (prox.FirstResidual > Math.Max(target, Contraction * residual) && !insist)
+                prox = NewProx(origin = NearZero(aim, prox.Point, step), set.Slopes(correction.Sums));
+                if (round > 0 && prox.FirstResidual > Math.Max(target, Contraction * residual) && !insist)
                     break;
             }
             return (false, reachable);
@@ -144,6 +157,26 @@ internal sealed class Certificate(Penalty penalty, Loss loss, HessianSchedule sc
                 target = Math.Min(target, penalty.Slack(set.Columns[i], share, allowance) / (metric.Diagonal[i] + term.Curvature));
         }
         return (set.Restrict(penalty.Weakened(share)), target);
+    }
+
+    /// <summary>
+    /// A point with the same slopes of the penalty, but nearer zero wherever that is linear. The next round's steps are far smaller than
+    /// the last, and might otherwise lie below a weight's last bit.
+    /// </summary>
+    [MethodImpl(Jit.Hot)]
+    private static double[] NearZero(SetPenalty aim, double[] point, double[] step)
+    {
+        double largest = 0;
+        foreach (var change in step)
+            largest = Math.Max(largest, Math.Abs(change));
+
+        double[] origin = [.. point];
+        for (var i = 0; i < origin.Length; i++)
+        {
+            if (!aim.IsInBlock(i) && aim.Terms[i].IsLinearTowards(1, out _) && aim.Terms[i].IsOpenTowards(-1))
+                origin[i] = Math.CopySign(Math.Min(Math.Abs(point[i]), RoomForSteps * largest + Rounding * Math.Abs(point[i])), point[i]);
+        }
+        return origin;
     }
 
     private void Raise(double bound)

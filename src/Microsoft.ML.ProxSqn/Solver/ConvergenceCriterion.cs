@@ -14,25 +14,39 @@ internal sealed class ConvergenceCriterion(
     Action<StageRecord>? observe
 )
 {
-    /// <summary>Stages in a row without any gain after which a solve has stalled.</summary>
-    private const int MostIdleStages = 12;
+    /// <summary>A solve has stalled after so many stages in a row without a gain, or so many that were accepted and changed nothing.</summary>
+    private const int MostIdleStages = 12,
+        MostFlatStages = 3;
+
+    /// <summary>A stage is taken to cut the error by at least this share, and one that leaves more of the violations has not moved.</summary>
+    private const double LeastProgress = 0.1;
+
+    /// <summary>What a failed proof taught fades by this factor with each stage, and counts for no more than this.</summary>
+    private const double Fading = 0.8,
+        MostGapPerEstimate = 1e3;
+
+    /// <summary>The share of a proof's budget that smoothing may take.</summary>
+    private const double SmoothingShare = 0.5;
+
+    /// <summary>A smoothed loss is narrowed once its own error is down to this share of the gap that it leaves.</summary>
+    private const double CloseEnough = 0.3;
 
     private int _stage = -1;
-    private double _lastObjective;
-    private double _lastViolation;
-    private double _estimate;
+    private bool _isAtStart = true;
+    private double _lastObjective,
+        _lastViolation,
+        _estimate;
 
     // By how much the last failed proof's gap exceeded what the estimate led one to expect.
     private double _gapPerEstimate = 1;
     private int _failedProofs;
-
-    // Stages in a row that did not lower P, and those of them that were accepted and still left the violations as they were.
-    private int _idle;
-    private int _flat;
+    private int _idle,
+        _flat;
 
     public Termination Termination { get; private set; }
 
-    public bool AimsAtProof => goal.IsProved;
+    /// <summary>Whether the present stages lead to a proof, rather than to a narrower loss or an estimate.</summary>
+    public bool AimsAtProof { get; private set; }
 
     public List<StageRecord> History { get; } = [];
 
@@ -41,23 +55,43 @@ internal sealed class ConvergenceCriterion(
 
     /// <summary>The proved bound on the snapshot's error, or null if there is none.</summary>
     public double? Gap(Snapshot snapshot) =>
-        goal.IsProved && certificate.Exists ? Math.Max(0, snapshot.Objective - certificate.LowerBound) / nullObjective : null;
+        goal.IsProved && certificate.Exists ? Math.Max(0, snapshot.RealObjective - certificate.LowerBound) / nullObjective : null;
+
+    /// <summary>Has the next snapshot judged as a start, as the loss has changed.</summary>
+    public void Restart() => (_isAtStart, _idle, _flat, _stage) = (true, 0, 0, _stage - 1);
 
     public bool IsDone(Snapshot snapshot)
     {
+        var wasAtStart = _isAtStart;
         Estimate(snapshot);
-        var hasStalled = _flat >= 3 || _idle >= MostIdleStages;
-        var isLast = hasStalled || _stage >= goal.MostStages;
-        var isMet = goal.IsProved
-            ? IsProved(snapshot, isLast)
-            : _estimate <= goal.Tolerance * snapshot.Objective || IsNearlyStationary(snapshot);
+        var hasStalled = _flat >= MostFlatStages || _idle >= MostIdleStages;
+        var isOutOfStages = _stage >= goal.MostStages;
+        var isTooSmooth =
+            snapshot.SmoothingGap
+            > Math.Max(
+                goal.IsProved ? SmoothingShare * goal.Tolerance * nullObjective : goal.Smoothing * (snapshot.Loss + snapshot.Smoothing),
+                Noise
+            );
+        AimsAtProof = goal.IsProved && !isTooSmooth;
+
+        // There is no use in solving a smoothed loss much more closely than it matches the real one.
+        var narrows = isTooSmooth && !isOutOfStages && (hasStalled || (!wasAtStart && _estimate <= CloseEnough * snapshot.SmoothingGap));
+        var isLast = !narrows && (hasStalled || isOutOfStages);
+        var isMet =
+            (!isTooSmooth || isLast)
+            && (
+                goal.IsProved
+                    ? IsProved(snapshot, isLast)
+                    : _estimate <= goal.Tolerance * snapshot.Objective || IsNearlyStationary(snapshot)
+            );
         Termination =
             isMet ? Termination.Converged
+            : narrows ? Termination.TooSmooth
             : hasStalled ? Termination.Stalled
             : Termination.OutOfStages;
-        if (_stage > 0 && goal.IsProved)
+        if (!wasAtStart && goal.IsProved)
             Record(snapshot);
-        return isMet || isLast;
+        return isMet || isLast || narrows;
     }
 
     /// <summary>
@@ -68,20 +102,20 @@ internal sealed class ConvergenceCriterion(
     {
         var (objective, violation) = (snapshot.Objective, snapshot.Violations.Total);
         var gain = _lastObjective - objective;
-        if (++_stage > 0)
+        if (!_isAtStart)
         {
             var wasRefused = gain == 0 && violation == _lastViolation && _estimate > Noise;
             (_idle, _flat) =
                 gain > Noise ? (0, 0)
                 : wasRefused ? (_idle + 1, _flat)
-                : (_idle + 1, _flat + (violation > 0.1 * _lastViolation || violation == 0 ? 1 : 0));
+                : (_idle + 1, _flat + (violation > LeastProgress * _lastViolation || violation == 0 ? 1 : 0));
         }
-        if (_stage == 0 || violation == 0)
+        if (_isAtStart || violation == 0)
             _estimate = violation == 0 ? 0 : violation * snapshot.Set.Problem.Loss.Outputs / (2 * snapshot.MeanCurvature);
         else if (violation != _lastViolation)
-            _estimate = Math.Max(gain, 0) * violation / Math.Max(_lastViolation - violation, 0.1 * _lastViolation);
+            _estimate = Math.Max(gain, 0) * violation / Math.Max(_lastViolation - violation, LeastProgress * _lastViolation);
         _estimate = Math.Min(_estimate, objective);
-        (_lastObjective, _lastViolation) = (objective, violation);
+        (_lastObjective, _lastViolation, _isAtStart, _stage) = (objective, violation, false, _stage + 1);
     }
 
     private bool IsNearlyStationary(Snapshot snapshot)
@@ -100,10 +134,11 @@ internal sealed class ConvergenceCriterion(
         var budget = goal.Tolerance * nullObjective;
         if (certificate.HoldsAsItIs(snapshot, budget, insist: isLast))
             return true;
+
         var expected = _estimate * certificate.Looseness;
         if (!isLast && expected * _gapPerEstimate > budget)
         {
-            _gapPerEstimate = Math.Max(1, 0.8 * _gapPerEstimate);
+            _gapPerEstimate = Math.Max(1, Fading * _gapPerEstimate);
             return false;
         }
 
@@ -113,7 +148,7 @@ internal sealed class ConvergenceCriterion(
 
         // A proof that should have held may only need one more stage. If it fails again, the Hessian is to blame.
         if (attempt.ReachableGap > budget)
-            _gapPerEstimate = Math.Clamp(attempt.ReachableGap / (expected + Noise), 1, 1e3);
+            _gapPerEstimate = Math.Clamp(attempt.ReachableGap / (expected + Noise), 1, MostGapPerEstimate);
         else if (++_failedProofs > 1)
             schedule.NoteFailure();
         return false;
@@ -121,19 +156,10 @@ internal sealed class ConvergenceCriterion(
 
     private void Record(Snapshot snapshot)
     {
-        var set = snapshot.Set;
-
-        var gap = Gap(snapshot);
+        var (set, gap) = (snapshot.Set, Gap(snapshot));
+        var error = Math.Min((_estimate + snapshot.SmoothingGap) / nullObjective, gap ?? 1);
         History.Add(
-            new StageRecord(
-                _stage,
-                set.Penalty,
-                snapshot.Objective,
-                gap,
-                Math.Min(_estimate / nullObjective, gap ?? 1),
-                set.Problem.Work.AllRows,
-                set.NonZeros(snapshot.Point)
-            )
+            new StageRecord(_stage, set.Penalty, snapshot.RealObjective, gap, error, set.Problem.Work.AllRows, set.NonZeros(snapshot.Point))
         );
         observe?.Invoke(History[^1]);
     }

@@ -27,7 +27,7 @@ internal static class DualBound
     {
         var set = snapshot.Set;
         var slopes = set.Slopes(sums);
-        var lossPart = snapshot.Loss - Vectors.Dot(snapshot.Point, slopes) - fenchelGap;
+        var lossPart = snapshot.Loss + snapshot.Smoothing - snapshot.SmoothingGap - Vectors.Dot(snapshot.Point, slopes) - fenchelGap;
         var scale = ScaleOn(set, slopes, rounding);
         if (scale == 0)
             return 0;

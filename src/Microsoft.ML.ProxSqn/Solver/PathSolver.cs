@@ -1,8 +1,10 @@
 using Microsoft.ML.Trainers.ProxSqn.Curvature;
 using Microsoft.ML.Trainers.ProxSqn.Kernels;
+using Microsoft.ML.Trainers.ProxSqn.Losses;
 using Microsoft.ML.Trainers.ProxSqn.Objective;
 using Microsoft.ML.Trainers.ProxSqn.Penalties;
 using Microsoft.ML.Trainers.ProxSqn.Problems;
+using Microsoft.ML.Trainers.ProxSqn.Rows;
 using Microsoft.ML.Trainers.ProxSqn.Sampling;
 using Microsoft.ML.Trainers.ProxSqn.WorkingSets;
 
@@ -14,7 +16,7 @@ namespace Microsoft.ML.Trainers.ProxSqn.Solver;
 /// </summary>
 internal sealed class PathSolver : IDisposable
 {
-    private static readonly Goal Preliminary = new(1e-14, 200, IsProved: false);
+    private static readonly Goal Preliminary = new(1e-14, 200, IsProved: false) { Smoothing = 1e-7 };
 
     private readonly SampleStore _samples;
     private readonly HessianSchedule _schedule;
@@ -25,10 +27,12 @@ internal sealed class PathSolver : IDisposable
     private readonly double[] _nullPoint;
     private readonly ulong _seed;
     private readonly bool _isFirstOrder;
+    private readonly Continuation? _continuation;
     private Snapshot _snapshot;
 
     public PathSolver(Problem problem, StepSettings settings, ulong seed)
     {
+        problem = problem.ForOneSolver();
         (Problem, _seed, _samples) = (problem, seed, new SampleStore(problem, SplitMix.At(seed, 0)));
 
         // A first-order method uses the Hessian only for its rare proofs, and its slow last digits call for the tightest of those.
@@ -36,10 +40,18 @@ internal sealed class PathSolver : IDisposable
         _schedule = new HessianSchedule(
             problem,
             _samples,
-            _isFirstOrder ? problem.Source.Totals.Rows : settings.HessianBatchSize,
+            _isFirstOrder || (problem.Loss is ISmoothedLoss && settings.HessianBatchSize is null)
+                ? problem.Source.Totals.Rows
+                : settings.HessianBatchSize,
             _isFirstOrder ? CurvatureKind.Auto : settings.Kind
         );
         _curvature = CurvatureChoice.Create(problem, settings, _samples, _schedule, SplitMix.At(seed, 1));
+
+        if (problem.Loss is ISmoothedLoss smoothed)
+            (smoothed.Width, _continuation) = (
+                problem.Loss.Spread(problem.Statistics, problem.Kind.FitBias),
+                new Continuation(smoothed, _samples, _schedule)
+            );
 
         var atRest = Penalty.Holding(problem.Penalties, Movable.None);
         _nullSet = WorkingSetChoice.For(problem, atRest, []);
@@ -54,12 +66,10 @@ internal sealed class PathSolver : IDisposable
         _samples.Adopt(_snapshot = Snapshot.Take(_nullSet, _nullPoint, _samples.NewSampler()));
 
         var negligible = problem.Loss.Negligible(problem.Statistics, problem.Kind.FitBias);
-        if (_snapshot.Loss > negligible)
+        if (RealLoss > negligible)
             SolveByNewton(atRest, Preliminary);
-        (_nullLoss, NullHeldOut, IsTrivial) = (_snapshot.Loss, _snapshot.HeldOut, _snapshot.Loss <= negligible);
-        _typicalSlope = problem.Loss.HasKink
-            ? Math.Min(problem.Loss.Reach, Math.Sqrt(2 * _nullLoss))
-            : Math.Sqrt(2 * _nullLoss * _snapshot.MeanCurvature);
+        (_nullLoss, NullHeldOut, IsTrivial) = (RealLoss, _snapshot.HeldOut, RealLoss <= negligible);
+        _typicalSlope = problem.Loss.TypicalSlope(_nullLoss, _snapshot.MeanCurvature);
     }
 
     public Problem Problem { get; }
@@ -69,6 +79,9 @@ internal sealed class PathSolver : IDisposable
     /// </summary>
     public bool IsTrivial { get; }
 
+    /// <inheritdoc cref="SampleStore.Pool"/>
+    public RowSource? Pool => _isFirstOrder || _continuation is not null ? null : _samples.Pool;
+
     /// <summary>The loss on the held-out rows at the last solution.</summary>
     public HeldOutLoss? HeldOut => _snapshot.HeldOut;
 
@@ -77,6 +90,8 @@ internal sealed class PathSolver : IDisposable
 
     /// <inheritdoc cref="Snapshot.Dispersion"/>
     public double Dispersion => _snapshot.Dispersion;
+
+    private double RealLoss => _snapshot.Loss + _snapshot.Smoothing;
 
     /// <summary>λmax. Unpenalized features are fitted first. It must be asked for before any solve.</summary>
     public double LargestL1(double l2)
@@ -114,7 +129,7 @@ internal sealed class PathSolver : IDisposable
         // The start may well be the answer, and a larger sample makes the first proof tighter than the one that ended its own fit.
         _curvature.RequestFirstSamples(set, 3);
         var start = Snapshot.Take(set, set.FromModel(model), _samples.NewSampler());
-        if (penalty.Support is not null || start.Objective < _snapshot.Objective)
+        if (penalty.Support is not null || start.RealObjective < _snapshot.RealObjective)
             (_snapshot, start) = (start, _snapshot);
         start.Dispose();
         _samples.Adopt(_snapshot);
@@ -132,22 +147,30 @@ internal sealed class PathSolver : IDisposable
             observe
         );
         _snapshot.Apply(penalty);
-        var start = (_snapshot.Objective, Problem.Work.AllRows);
+        var start = (_snapshot.RealObjective, Problem.Work.AllRows);
         if (!IsTrivial)
-            _snapshot = StageLoop.Run(_snapshot, _curvature, _samples, criterion);
+            Run(_curvature, criterion);
+
+        if (_continuation is not null && goal.IsProved && criterion.Termination == Termination.Converged)
+            _snapshot = _continuation.RoundToZero(_snapshot, trial => criterion.Gap(trial) <= goal.Tolerance);
 
         // An average of noisy steps has no exact zeros. One Newton step puts them in, and can only lower P, so the proof stands.
-        if (_isFirstOrder && goal.IsProved && criterion is { Termination: Termination.Converged, History.Count: > 0 })
+        if (
+            _isFirstOrder
+            && _continuation is null
+            && goal.IsProved
+            && criterion is { Termination: Termination.Converged, History.Count: > 0 }
+        )
             SolveByNewton(penalty, new Goal(0, 1, IsProved: false));
         return new Solution(_snapshot.Set.ToModel(_snapshot.Point), penalty, criterion.Termination, criterion.History)
         {
-            Objective = _snapshot.Objective,
-            Loss = _snapshot.Loss,
+            Objective = _snapshot.RealObjective,
+            Loss = RealLoss,
             NullObjective = nullObjective,
             NullLoss = _nullLoss,
             Start = start,
             Gap = IsTrivial ? 0 : criterion.Gap(_snapshot),
-            MeanCurvature = _snapshot.MeanCurvature,
+            MeanCurvature = _continuation is null ? _snapshot.MeanCurvature : 1 / _nullLoss,
             Curvature = _curvature.Kind,
         };
     }
@@ -165,13 +188,29 @@ internal sealed class PathSolver : IDisposable
     /// </summary>
     private void SolveByNewton(Penalty penalty, Goal goal)
     {
-        using var newton = new SampledHessianCurvature(Problem, new StepSettings(StepsPerStage: 1), _samples, _schedule, _seed);
+        using var newton = NewNewton();
         _snapshot.Apply(penalty);
-        _snapshot = StageLoop.Run(
-            _snapshot,
-            newton,
-            _samples,
-            new ConvergenceCriterion(goal, _snapshot.Loss, new Certificate(penalty, Problem.Loss, _schedule, 0), _schedule, null)
-        );
+        Run(newton, new ConvergenceCriterion(goal, _snapshot.Loss, new Certificate(penalty, Problem.Loss, _schedule, 0), _schedule, null));
+    }
+
+    /// <summary>Whether nothing but the biases is in the model, and nothing wants to enter.</summary>
+    private bool IsEmptyOptimum() =>
+        _snapshot.Set.Count == _nullSet.Count && _snapshot.Set.NonZeros(_snapshot.Point) == 0 && _snapshot.Violations.Outside == 0;
+
+    private SampledHessianCurvature NewNewton() => new(Problem, new StepSettings(StepsPerStage: 1), _samples, _schedule, _seed);
+
+    /// <summary>Runs the stage loop, for a smoothed loss once for each width. Only the first is smooth enough for first-order steps.</summary>
+    private void Run(ICurvature curvature, ConvergenceCriterion criterion)
+    {
+        if (_continuation is not null && !IsEmptyOptimum())
+            _snapshot = _continuation.Widen(_snapshot);
+        _snapshot = StageLoop.Run(_snapshot, curvature, _samples, criterion);
+
+        using var newton = _isFirstOrder ? NewNewton() : null;
+        while (criterion.Termination == Termination.TooSmooth)
+        {
+            criterion.Restart();
+            _snapshot = StageLoop.Run(_continuation!.Narrow(_snapshot), newton ?? curvature, _samples, criterion);
+        }
     }
 }

@@ -16,6 +16,9 @@ internal sealed record Goal(double Tolerance, int MostStages, bool IsProved)
     /// then exact for a penalty that is off by as much, however ill-conditioned the problem is.
     /// </summary>
     public double? RelativeResidual { get; init; }
+
+    /// <summary>The share of the loss that smoothing may leave as a gap in a solve without a proof. By default it is far below a held-out loss's noise.</summary>
+    public double Smoothing { get; init; } = 1e-3;
 }
 
 /// <summary>Why a solve ended.</summary>
@@ -26,6 +29,9 @@ internal enum Termination
 
     /// <summary>Rounding left no way to get further.</summary>
     Stalled,
+
+    /// <summary>The smoothed loss is solved well enough, and the solve must go on with a narrower one.</summary>
+    TooSmooth,
 }
 
 /// <summary>The state after one stage. Gaps and errors are shares of the null objective.</summary>

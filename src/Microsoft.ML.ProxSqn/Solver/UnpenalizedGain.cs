@@ -37,7 +37,7 @@ internal readonly record struct UnpenalizedGain(double Gain, bool IsJoint)
         using var model = new QuadraticModel(
             everywhere,
             samples.HessianRowsAt(snapshot, schedule.RowsFor(set)),
-            0,
+            null,
             new HessianCosts(set, precise: true, set.Count)
         );
         using var metric = model.ForSteps(damping: 0);

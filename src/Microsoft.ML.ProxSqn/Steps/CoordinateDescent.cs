@@ -64,8 +64,31 @@ internal sealed class CoordinateDescent
         }
         for (var b = 0; b < _factors.Length; b++)
         {
-            if (all || _problem.Penalty.Blocks[b].IsSmoothAt(y))
-                residual += Step(_problem.Penalty.Blocks[b], ref _factors[b]);
+            var block = _problem.Penalty.Blocks[b];
+            if (all)
+                residual += Step(block, ref _factors[b]);
+            if (!all && block.IsSmoothAt(y))
+                residual += SweepWithin(block);
+        }
+        return residual;
+    }
+
+    /// <summary>Minimizes along a block's free coordinates, with the quadratic that lies above its term in place of that.</summary>
+    [MethodImpl(Jit.Hot)]
+    private double SweepWithin(BlockTerm block)
+    {
+        var (y, terms, residual) = (_problem.Point, _problem.Penalty.Terms, 0.0);
+        foreach (var i in block.Places)
+            _slopes[i] = _curvatures[i] = 0;
+        block.AddSlopes(y, _slopes, _curvatures);
+        foreach (var i in block.Places)
+        {
+            if (!terms[i].IsSmoothAt(y[i]))
+                continue;
+            var curvature = _curvatures[i] + _problem.Curvatures[i];
+            var moved = terms[i].Minimize(curvature * y[i] - _slopes[i] - _problem.Slope(i), curvature);
+            residual += curvature * (moved - y[i]) * (moved - y[i]);
+            _problem.MoveTo(i, moved);
         }
         return residual;
     }

@@ -86,20 +86,20 @@ internal sealed class ScaledProx : IDisposable
     }
 
     /// <summary>Improves y until it meets a residual of at most <paramref name="target"/>, or of rounding alone.</summary>
-    public void Refine(double target)
+    public void Refine(double target, int mostProducts = MostProducts)
     {
         target = Math.Max(target, _rounding + SolveRounding * FirstResidual);
         var products = 0;
         if (_problem.Metric.IsForProducts || !Array.TrueForAll(_problem.Penalty.Blocks, block => block.HasHessian))
         {
-            while (_residual > target && products < MostProducts && (products < Patient || Assess().Decrease <= MostDecrease))
+            while (_residual > target && products < mostProducts && (products < Patient || Assess().Decrease <= MostDecrease))
             {
                 (_residual, var taken) = (_gradientSteps ??= new AcceleratedGradient(_problem)).Run(target, Patient);
                 products += taken;
             }
         }
 
-        while (_gradientSteps is null && _residual > target && products++ < MostProducts && (_residual = Sweep(all: true)) > target)
+        while (_gradientSteps is null && _residual > target && products++ < mostProducts && (_residual = Sweep(all: true)) > target)
         {
             double last = _residual,
                 now;

@@ -15,13 +15,24 @@ internal sealed class RowLoader(Resources resources, IBlockReader reader, Memory
     /// <summary>Below this much memory for all columns, looking for unused ones costs more than it saves.</summary>
     private const long WorthCompacting = 16 << 20;
 
+    /// <summary>This many blocks show roughly where each column lies.</summary>
+    private const int FirstBlocks = 64;
+
     private readonly RowTotals _totals = new();
     private readonly List<uint> _checksums = [];
     private MemoryBlocks? _memory = new(resources);
     private SpilledBlocks? _spilled;
     private UsedFeatures? _used;
+    private StreamStatistics? _statistics;
+    private bool _isAlone;
 
     public long RowsSkipped { get; private set; }
+
+    /// <summary>If set, the statistics of streamed rows with this many classes, or 0, are taken as they are read.</summary>
+    public int? StatisticsClasses { get; init; }
+
+    /// <summary>Those statistics, if they could be had.</summary>
+    public ColumnStatistics? Statistics { get; private set; }
 
     /// <summary>Why the temporary file was given up, if it was.</summary>
     public string? SpillFailure { get; private set; }
@@ -41,7 +52,10 @@ internal sealed class RowLoader(Resources resources, IBlockReader reader, Memory
         else
             budget.AfterFeatures(reader.Width, reader.Width);
         resources.Arena.Limit = budget.Bytes;
+        _isAlone = cluster is null;
         RowsSkipped = reader.Read(Add) - _totals.Rows;
+        using (_statistics)
+            Statistics = _statistics?.Finish();
 
         var store = _memory ?? _spilled ?? (IBlockStore)new RereadBlocks(reader, _totals.Rows, _checksums);
         var totals = cluster is null ? _totals : Combine(cluster);
@@ -74,6 +88,8 @@ internal sealed class RowLoader(Resources resources, IBlockReader reader, Memory
             return;
         var held = _memory.Blocks;
         _memory = null;
+        if (_isAlone && _used is null && StatisticsClasses is { } classes)
+            _statistics = new StreamStatistics(resources, reader.Width, classes, held.Take(FirstBlocks));
         if (spillFolder is not null)
             OnDisk(() => _spilled = new SpilledBlocks(resources, spillFolder));
         foreach (var earlier in held)
@@ -85,6 +101,7 @@ internal sealed class RowLoader(Resources resources, IBlockReader reader, Memory
         using (block)
         {
             _checksums.Add(block.Checksum(0));
+            _statistics?.Add(block);
             if (_spilled is not null)
                 OnDisk(() => _spilled.Add(block));
         }

@@ -19,7 +19,7 @@ internal static class Ranges
         if (parts == 1)
             work(0, 0, count);
         else
-            resources.For(parts, part => work(part, (int)((long)count * part / parts), (int)((long)count * (part + 1) / parts)));
+            InParts(resources, count, parts, work);
     }
 
     /// <summary>The same with the parts' ends given, for items of unequal cost.</summary>
@@ -40,4 +40,8 @@ internal static class Ranges
         ends[^1] = count;
         return ends;
     }
+
+    /// <summary>Apart, so that a loop of one part allocates no closure.</summary>
+    private static void InParts(Resources resources, int count, int parts, RangeWork work) =>
+        resources.For(parts, part => work(part, (int)((long)count * part / parts), (int)((long)count * (part + 1) / parts)));
 }

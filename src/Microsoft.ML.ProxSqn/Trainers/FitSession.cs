@@ -1,5 +1,6 @@
 using Microsoft.ML.Runtime;
 using Microsoft.ML.Trainers.ProxSqn.Clusters;
+using Microsoft.ML.Trainers.ProxSqn.Folds;
 using Microsoft.ML.Trainers.ProxSqn.Interop;
 using Microsoft.ML.Trainers.ProxSqn.Kernels;
 using Microsoft.ML.Trainers.ProxSqn.Losses;
@@ -96,7 +97,10 @@ internal sealed class FitSession(IHostEnvironment environment, ProxSqnOptionsBas
             reader,
             budget,
             options.SpillToDisk ? options.SpillFolder ?? NonPublic.TemporaryFolderOf(environment) : null
-        );
+        )
+        {
+            StatisticsClasses = foldReader is not null && input.Basis == FoldBasis.ValidationData ? null : names.Classes?.Length ?? 0,
+        };
         var source = loader.Load(_cluster, rules.NeverZero);
         if (loader.SpillFailure is { } failure)
             log.Warn(failure);
@@ -110,7 +114,8 @@ internal sealed class FitSession(IHostEnvironment environment, ProxSqnOptionsBas
             {
                 Blocks = Blocks(groups, source.Columns, loss, needsLargestL1: isPath || settings.L1 is null),
             },
-            new WorkCounter()
+            new WorkCounter(),
+            loader.Statistics
         );
         if (folds?.Training is not null)
             CheckBothHaveRows(input, problem.Statistics, loader.RowsSkipped);
@@ -139,7 +144,7 @@ internal sealed class FitSession(IHostEnvironment environment, ProxSqnOptionsBas
 
         using var fitter = new Fitter(problem, folds, settings, reporter.OnStage, reporter.OnPathStep);
         var fits = isPath ? fitter.FitPath() : [fitter.Fit(start?.ToModel(source.Columns))];
-        (loss as UserLoss)?.CheckNullLoss(fits[0].Solution.NullLoss, problem.Rows);
+        (loss as UserLoss)?.CheckNullLoss(fits[0].Solution.NullLoss, problem.Statistics.Rows);
         return new FitResult(input.Schema, names.Classes, reporter.Conclude(fits, isPath));
     }
 

@@ -76,9 +76,9 @@ internal sealed class JitWarmUp(IBlockReader reader, Loss loss, FitSettings sett
             );
             fitter.Fit(null);
         }
-        catch (Exception error) when (error is OperationCanceledException or OutOfMemoryException)
+        catch (Exception)
         {
-            // The real fit has begun or needs the memory, and compiles the rest itself.
+            // Mostly the real fit has begun. An exception on a pool thread would end the process, and the real fit meets any true fault itself.
         }
     }
 }

@@ -104,6 +104,37 @@ public static class ProxSqnCatalog
         ProxSqnTweedieRegressionTrainer.Options options
     ) => new(catalog, options ?? throw new ArgumentNullException(nameof(options)));
 
+    /// <summary>Lasso and elastic-net quantile regression: the median, or the ends of a prediction interval.</summary>
+    /// <inheritdoc cref="ProxSqn(RegressionCatalog.RegressionTrainers, string, string, string, double?, double, int?)" path="/param"/>
+    public static ProxSqnQuantileRegressionTrainer ProxSqnQuantileRegression(
+        this RegressionCatalog.RegressionTrainers catalog,
+        string labelColumnName = "Label",
+        string featureColumnName = "Features",
+        string? exampleWeightColumnName = null,
+        double? l1Regularization = null,
+        double l2Regularization = 0,
+        int? maximumNumberOfIterations = null
+    ) =>
+        new(
+            catalog,
+            Options<ProxSqnQuantileRegressionTrainer.Options>(
+                labelColumnName,
+                featureColumnName,
+                exampleWeightColumnName,
+                l1Regularization,
+                l2Regularization,
+                maximumNumberOfIterations
+            )
+        );
+
+    /// <summary>Lasso and elastic-net quantile regression: the median, or the ends of a prediction interval.</summary>
+    /// <param name="catalog">The catalog of trainers.</param>
+    /// <param name="options">The options, which are copied.</param>
+    public static ProxSqnQuantileRegressionTrainer ProxSqnQuantileRegression(
+        this RegressionCatalog.RegressionTrainers catalog,
+        ProxSqnQuantileRegressionTrainer.Options options
+    ) => new(catalog, options ?? throw new ArgumentNullException(nameof(options)));
+
     /// <summary>Lasso and elastic-net logistic regression.</summary>
     /// <inheritdoc cref="ProxSqn(RegressionCatalog.RegressionTrainers, string, string, string, double?, double, int?)" path="/param"/>
     public static ProxSqnLogisticRegressionBinaryTrainer ProxSqnLogisticRegression(

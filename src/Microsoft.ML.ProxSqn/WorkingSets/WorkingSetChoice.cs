@@ -21,11 +21,17 @@ internal static class WorkingSetChoice
 
     private const int FullGrowth = 4;
 
+    /// <summary>Otherwise a set takes in this share of the support at least.</summary>
+    private const double LeastGrowth = 0.25;
+
+    /// <summary>A stage leaves about this share of the violations inside its set, so as much outside would hold the next one back.</summary>
+    private const double Outgrown = 0.02;
+
     /// <summary>Roughly what the solver's vectors take for each coordinate of a set.</summary>
     private const int BytesPerCoordinate = 256;
 
     /// <summary>Whether the coordinates outside the set hold back progress enough to pay for a new set.</summary>
-    public static bool IsOutgrown(Violations violations) => violations.Outside > 0.02 * violations.Inside;
+    public static bool IsOutgrown(Violations violations) => violations.Outside > Outgrown * violations.Inside;
 
     /// <summary>About the size of the first set, before any gradient is known.</summary>
     public static int FirstSize(Problem problem) => TakesAll(problem, support: 0) ? problem.Coordinates : Room(problem, support: 0);
@@ -66,6 +72,12 @@ internal static class WorkingSetChoice
     {
         var (problem, penalty, regularizer) = (old.Problem, old.Penalty, old.Regularizer);
         var support = old.NonZeros(point);
+        foreach (var block in regularizer.Blocks)
+        {
+            // A block that is in takes up all of its room.
+            if (block.Places.Count(i => point[i] == 0) is var idle && idle < block.Places.Length)
+                support += idle;
+        }
         if (penalty is { Movable: Movable.All, Support: null } && TakesAll(problem, support))
             return old.IsEverything && violations.Outside == 0 ? old : All(old, slopes, sums);
 
@@ -76,12 +88,12 @@ internal static class WorkingSetChoice
                 continue;
             if (point[i] != 0)
                 chosen.Add(old.Coordinates[i]);
-            else if (!regularizer.IsInBlock(i) && regularizer.Terms[i].Pressure(slopes[i]) is >= Stay and var pressure)
+            else if (!regularizer.IsInBlock(i) && regularizer.Terms[i].Pressure(slopes[i]) is var pressure && pressure >= Stay)
                 zeros.Add(new Candidate(old.Coordinates[i], 1, pressure, 0));
         }
         foreach (var block in regularizer.Blocks)
         {
-            if (Array.TrueForAll(block.Places, i => point[i] == 0) && block.Pressure(slopes) is >= Stay and var pressure)
+            if (Array.TrueForAll(block.Places, i => point[i] == 0) && block.Pressure(slopes) is var pressure && pressure >= Stay)
                 zeros.Add(new Candidate(block.Block.Lead, block.Places.Length, pressure, 0));
         }
         foreach (var candidate in violations.Candidates)
@@ -91,12 +103,7 @@ internal static class WorkingSetChoice
         }
 
         var size =
-            chosen.Count
-            + AddMostEager(
-                zeros,
-                penalty.Selects ? Room(problem, support * (support >= Full * old.Count ? FullGrowth : 1)) : int.MaxValue,
-                chosen
-            );
+            chosen.Count + AddMostEager(zeros, penalty.Selects ? Room(problem, Growth(old, support, violations)) : int.MaxValue, chosen);
         if (size > problem.Resources.WorkingMemory / BytesPerCoordinate)
             throw TooLarge(size);
         return new WorkingSet(problem, chosen, penalty);
@@ -116,6 +123,16 @@ internal static class WorkingSetChoice
         for (var i = 0; i < order.Length && taken < room; taken += zeros[order[i++]].Size)
             chosen.Add(zeros[order[i]].Coordinate);
         return taken;
+    }
+
+    /// <summary>
+    /// The zeros that the next set should take in. A matrix costs the square of its size, so there are few while most of what is left to
+    /// do lies inside the set.
+    /// </summary>
+    private static int Growth(WorkingSet old, int support, Violations violations)
+    {
+        var outside = violations.Outside / (violations.Total + double.Epsilon);
+        return (int)(support * (outside > 0.5 && support >= Full * old.Count ? FullGrowth : Math.Max(LeastGrowth, outside)));
     }
 
     private static InsufficientMemoryException TooLarge(long count) =>

@@ -26,7 +26,7 @@ public class HessianTests
         double[] point = rig.RandomPoint(random, 0.2),
             direction = rig.RandomPoint(random, 1);
         Snapshot At(double t) => Snapshot.Take(rig.Set, [.. point.Zip(direction, (x, change) => x + t * change)]);
-        using var sample = new HessianSample(At(0), rig.Problem.Source, majorization: 0);
+        using var sample = new HessianSample(At(0), rig.Problem.Source);
         using Hessian hessian = form switch
         {
             "doubles" => new MatrixHessian<double>(sample, 1e7),
@@ -65,7 +65,7 @@ public class HessianTests
         var random = new Random(2);
         using var rig = new Rig(Table.Random(LossKind.Softmax, 1, 20_000, 45, density: 0.08) with { IsSparse = true });
         using var snapshot = Snapshot.Take(rig.Set, rig.RandomPoint(random, 0.5));
-        using var sample = new HessianSample(snapshot, rig.Problem.Source, majorization: 0);
+        using var sample = new HessianSample(snapshot, rig.Problem.Source);
         using MatrixHessian<float> exact = new(sample, 1e7),
             quick = new(sample, 1e7, samplesPairs ? ClassCoupling.SampledPairs : ClassCoupling.Pruned);
         double[] direction = rig.RandomPoint(random, 1),
@@ -88,7 +88,7 @@ public class HessianTests
             new double[rig.Set.Count],
             new ImportanceSampler(rig.Problem, new SamplePlan(4000, 0, 3, 1 << 24))
         );
-        using var sample = new HessianSample(snapshot, ((ImportanceSampler)snapshot.Observer).Take().Hessian, majorization: 0);
+        using var sample = new HessianSample(snapshot, ((ImportanceSampler)snapshot.Observer).Take().Hessian);
         using var hessian = new MatrixHessian<double>(sample, 0);
         Assert.InRange(sample.Rows.Totals.Rows, 3000, 4400);
         Expect.Close(hessian.Diagonal.Select(_ => 1.0), hessian.Diagonal, 0.1);
@@ -103,7 +103,7 @@ public class HessianTests
             row[1] = row[0];
         using var rig = new Rig(table, l1: 0.01);
         using var start = Snapshot.Take(rig.Set, new double[rig.Set.Count]);
-        using var model = new QuadraticModel(start, rig.Problem.Source, 0, new HessianCosts(rig.Set, precise: true, 20));
+        using var model = new QuadraticModel(start, rig.Problem.Source, null, new HessianCosts(rig.Set, precise: true, 20));
         using var metric = model.ForProof();
         using var prox = new ScaledProx(metric, rig.Set.Regularizer, start.Point, start.Gradient, 1, rig.Set);
         prox.Refine(1e-22);

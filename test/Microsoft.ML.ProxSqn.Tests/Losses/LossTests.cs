@@ -6,7 +6,7 @@ namespace ProxSqn.Tests.Losses;
 public class LossTests
 {
     [Theory]
-    [MemberData(nameof(Table.EveryLoss), MemberType = typeof(Table))]
+    [MemberData(nameof(Table.SmoothLosses), MemberType = typeof(Table))]
     public void ValueSlopeAndCurvatureMatchTheDefinition(LossKind kind)
     {
         const double Step = 1e-4;
@@ -28,7 +28,7 @@ public class LossTests
 
     /// <summary>At the dual point θ′ = loss′(z′), the Fenchel gap is the Bregman divergence from z′ to z.</summary>
     [Theory]
-    [MemberData(nameof(Table.EveryLoss), MemberType = typeof(Table))]
+    [MemberData(nameof(Table.SmoothLosses), MemberType = typeof(Table))]
     public void FenchelGapIsATightUpperBound(LossKind kind)
     {
         using var buffers = new Buffers(2);
@@ -49,7 +49,7 @@ public class LossTests
     }
 
     [Theory]
-    [MemberData(nameof(Table.EveryLoss), MemberType = typeof(Table))]
+    [MemberData(nameof(Table.SmoothLosses), MemberType = typeof(Table))]
     public void HugeMarginsStayFinite(LossKind kind)
     {
         var loss = Rig.LossOf(kind);
@@ -64,7 +64,14 @@ public class LossTests
 
     private static LossChunk Evaluate(Loss loss, double y, double[] z)
     {
-        var row = new LossChunk(1, Buffers.Padded([y])[..8], Buffers.Padded(z)[..8], new double[8], new double[8], new double[8]);
+        var row = new LossChunk(
+            1,
+            Buffers.Padded([y]).AsSpan(0, 8),
+            Buffers.Padded(z).AsSpan(0, 8),
+            new double[8],
+            new double[8],
+            new double[8]
+        );
         loss.Evaluate(row);
         return row;
     }

@@ -2,7 +2,7 @@ using System.Text.Json;
 
 namespace ProxSqn.Tests.Project;
 
-/// <summary>Models that the first release saved, which every later one must score the same. They are never written again.</summary>
+/// <summary>Models that releases saved, which every later one must score the same. They are never written again.</summary>
 public class SavedModelTests
 {
     private static readonly string Folder = Path.Combine(Outside.Root, "test", "models");
@@ -11,6 +11,7 @@ public class SavedModelTests
     [InlineData("ProxSqn", LossKind.Squared)]
     [InlineData("ProxSqnPoissonRegression", LossKind.Poisson)]
     [InlineData("ProxSqnTweedieRegression", LossKind.Tweedie)]
+    [InlineData("ProxSqnQuantileRegression", LossKind.Quantile)]
     [InlineData("ProxSqnLogisticRegression", LossKind.Logistic)]
     [InlineData("ProxSqnNonCalibrated", LossKind.Hinge)]
     [InlineData("ProxSqnMaximumEntropy", LossKind.Softmax)]

@@ -37,7 +37,7 @@ public class SelectionTests
         var alone = table.Solve(options =>
             (options.L1Regularization, options.L2Regularization) = (point.L1Regularization, point.L2Regularization)
         );
-        var spread = loss is LossKind.Squared or LossKind.Huber
+        var spread = loss is LossKind.Squared or LossKind.Huber or LossKind.Quantile
             ? Math.Sqrt(table.Y.Average(y => y * y) - Math.Pow(table.Y.Average(), 2))
             : 1;
         Expect.Close(point.L1Regularization / (4 * spread), point.L2Regularization, 1e-9, unit: 0);

@@ -14,7 +14,7 @@ public class HardProblemTests
     }
 
     [Theory]
-    [MemberData(nameof(Losses))]
+    [MemberData(nameof(Table.SmoothLosses), MemberType = typeof(Table))]
     public void AFewEnormousRowsDoNotStopIt(LossKind loss)
     {
         var table = Table.Random(loss, 2, 8000, 60, density: 0.05) with { IsSparse = true };

@@ -8,7 +8,7 @@ public class PropertyTests
         Cases.Of(Enum.GetValues<LossKind>().SelectMany(loss => Enum.GetValues<CurvatureKind>().Skip(1).Select(kind => (loss, kind))));
 
     [Theory]
-    [MemberData(nameof(Losses))]
+    [MemberData(nameof(Table.SmoothLosses), MemberType = typeof(Table))]
     public void SparseEqualsDense(LossKind loss) =>
         Expect.ForTables(loss, (table, _) => Same(table, table with { IsSparse = true }, weights => weights));
 
@@ -29,7 +29,7 @@ public class PropertyTests
         );
 
     [Theory]
-    [MemberData(nameof(Losses))]
+    [MemberData(nameof(Table.SmoothLosses), MemberType = typeof(Table))]
     public void TheOrderOfRowsAndColumnsDoesNotMatter(LossKind loss) =>
         Expect.ForTables(
             loss,

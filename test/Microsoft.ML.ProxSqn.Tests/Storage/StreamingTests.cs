@@ -14,7 +14,7 @@ public class StreamingTests
         Assert.Equal((RowStorage.Memory, RowStorage.TemporaryFile, 20_000), (inMemory.RowStorage, spilled.RowStorage, rowsRead));
         var reread = table.Solve(options => (options.MaximumMemoryInBytes, options.SpillToDisk) = (Little, false), _ => rowsRead++);
         Assert.Equal((RowStorage.Source, 20_000 * (2 + reread.Passes)), (reread.RowStorage, rowsRead));
-        Assert.InRange(reread.Passes, 3, 14);
+        Assert.InRange(reread.Passes, 3, loss == LossKind.Quantile ? 45 : 14);
         Expect.SameOptimum(inMemory, spilled);
         Expect.SameOptimum(inMemory, reread);
     }

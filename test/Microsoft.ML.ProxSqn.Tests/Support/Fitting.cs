@@ -11,6 +11,7 @@ internal static class Fitting
         {
             LossKind.Squared => new ProxSqnRegressionTrainer.Options(),
             LossKind.Huber => new ProxSqnRegressionTrainer.Options { HuberDelta = Naive.HuberDelta },
+            LossKind.Quantile => new ProxSqnQuantileRegressionTrainer.Options { Quantile = Naive.Quantile },
             LossKind.Poisson => new ProxSqnPoissonRegressionTrainer.Options(),
             LossKind.Tweedie => new ProxSqnTweedieRegressionTrainer.Options(),
             LossKind.Gamma => new ProxSqnTweedieRegressionTrainer.Options { Power = 2 },
@@ -26,6 +27,7 @@ internal static class Fitting
         options switch
         {
             ProxSqnRegressionTrainer.Options own => context.Regression.Trainers.ProxSqn(own),
+            ProxSqnQuantileRegressionTrainer.Options own => context.Regression.Trainers.ProxSqnQuantileRegression(own),
             ProxSqnPoissonRegressionTrainer.Options own => context.Regression.Trainers.ProxSqnPoissonRegression(own),
             ProxSqnTweedieRegressionTrainer.Options own => context.Regression.Trainers.ProxSqnTweedieRegression(own),
             ProxSqnLogisticRegressionBinaryTrainer.Options own => context.BinaryClassification.Trainers.ProxSqnLogisticRegression(own),
@@ -48,6 +50,10 @@ internal static class Fitting
                 set?.Invoke(options);
                 if (options.L1Regularization is null)
                     options.RelativeL1Regularization ??= 0.05;
+
+                // A corner that is rounded off any more finely is lost in the margins' own rounding.
+                if (table.Loss == LossKind.Quantile)
+                    options.Tolerance = Math.Max(options.Tolerance, 1e-8);
             },
             onRow
         );

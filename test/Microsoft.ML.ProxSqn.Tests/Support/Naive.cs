@@ -5,7 +5,8 @@ namespace ProxSqn.Tests;
 /// <summary>The objective straight from its definition, with none of the library's code.</summary>
 internal static class Naive
 {
-    public const double HuberDelta = 1.5;
+    public const double HuberDelta = 1.5,
+        Quantile = 0.7;
 
     public static double Loss(LossKind loss, double y, params double[] z) =>
         loss switch
@@ -14,6 +15,7 @@ internal static class Naive
             LossKind.Huber => Math.Abs(z[0] - y) <= HuberDelta
                 ? (z[0] - y) * (z[0] - y) / 2
                 : HuberDelta * (Math.Abs(z[0] - y) - HuberDelta / 2),
+            LossKind.Quantile => Math.Max(Quantile * (y - z[0]), (Quantile - 1) * (y - z[0])),
             LossKind.Poisson => Math.Exp(z[0]) - y * z[0] - y + (y > 0 ? y * Math.Log(y) : 0),
             LossKind.Tweedie => 2 * Math.Exp(z[0] / 2) + (y > 0 ? 2 * y * Math.Exp(-z[0] / 2) : 0) - 4 * Math.Sqrt(y),
             LossKind.Gamma => z[0] - Math.Log(y) + y * Math.Exp(-z[0]) - 1,

@@ -53,6 +53,7 @@ internal sealed class Rig : IDisposable
         {
             LossKind.Squared => new SquaredErrorLoss(),
             LossKind.Huber => new HuberLoss(Naive.HuberDelta),
+            LossKind.Quantile => new QuantileLoss(Naive.Quantile),
             LossKind.Poisson => new TweedieDevianceLoss(1),
             LossKind.Tweedie => new TweedieDevianceLoss(1.5),
             LossKind.Gamma => new TweedieDevianceLoss(2),

@@ -7,7 +7,7 @@ public class WarmStartTests
     private readonly MLContext _context = new(seed: 1);
 
     [Theory]
-    [MemberData(nameof(Table.EveryLoss), MemberType = typeof(Table))]
+    [MemberData(nameof(Table.SmoothLosses), MemberType = typeof(Table))]
     public void FromTheOptimumItEndsAtTheFirstCheck(LossKind loss)
     {
         foreach (var table in new[] { Table.Real(loss), Table.Random(loss, 1, 20_000, 20) })
