@@ -84,7 +84,7 @@ internal sealed class HessianSchedule(Problem problem, SampleStore samples, doub
 
     /// <summary>The root mean square of the margins' change along a step with this second derivative, as a share of the loss's reach.</summary>
     public double Distance(Snapshot from, double curvature) =>
-        double.IsInfinity(problem.Loss.Reach) || !(curvature > 0) ? 0 : Math.Sqrt(curvature / from.MeanCurvature) / problem.Loss.Reach;
+        problem.Loss.IsQuadratic || !(curvature > 0) ? 0 : Math.Sqrt(curvature / from.MeanCurvature) / problem.Loss.Reach;
 
     /// <summary>Notes a step of this <see cref="Distance"/>. Rows cross a kink however short it is.</summary>
     public void NoteStep(double distance) =>
@@ -103,7 +103,7 @@ internal sealed class HessianSchedule(Problem problem, SampleStore samples, doub
     /// <summary>Notes how a stage went. A Hessian that misled it is renewed, and one that has stopped paying is replaced by a better one.</summary>
     public void NoteStage(StageOutcome outcome)
     {
-        if (outcome.WasMisled && !double.IsInfinity(problem.Loss.Reach))
+        if (outcome.WasMisled && !problem.Loss.IsQuadratic)
             Expire(withSample: outcome.Accepted < 1);
 
         _slowStages = outcome.Decrease > Slow * _lastDecrease ? _slowStages + 1 : 0;
@@ -128,20 +128,17 @@ internal sealed class HessianSchedule(Problem problem, SampleStore samples, doub
     /// <summary>Has the next pass draw a Hessian sample if the present one will not do, and a pool of batches of this size.</summary>
     public void RequestSamples(WorkingSet set, double batchRows)
     {
-        var rows = samples.IsExact ? 0 : RowsFor(set);
+        var rows = RowsFor(set);
 
         // A sample errs in the same directions at every stage, so where a pass costs far more than a Hessian each stage gets a fresh one.
         var isDue =
             (samples.Pool is not null && problem.Source.Dearness > 1)
             || _sampleDrift > SampleDrift
             || samples.HessianRows is not { Totals.Rows: > 0 }
-            || Math.Min(rows, samples.MostRows) > Outgrown * samples.HessianRowsRequested;
+            || (!samples.IsExact && Math.Min(rows, samples.MostRows) > Outgrown * samples.HessianRowsRequested);
         if (isDue)
             _sampleDrift = 0;
-        var wanted =
-            !isDue ? 0
-            : samples.IsExact ? RowsFor(set)
-            : rows;
+        var wanted = isDue ? rows : 0;
         samples.Request(
             wanted,
             batchRows,

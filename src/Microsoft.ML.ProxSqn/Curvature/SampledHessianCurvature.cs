@@ -83,7 +83,7 @@ internal sealed class SampledHessianCurvature(
 
         // The exact Hessian of a quadratic on a complete set gives the answer in one step, and a close solve then gives the proof too.
         // Beside a dear pass, any precision is cheap.
-        var isQuadratic = double.IsInfinity(problem.Loss.Reach);
+        var isQuadratic = problem.Loss.IsQuadratic;
         var precision =
             aimsAtProof && isQuadratic && model.IsExact && (isComplete || snapshot.Set.IsEverything) ? model.Precision
             : problem.Source.Blocks is null && aimsAtProof ? InnerPrecision * InnerPrecision
@@ -189,7 +189,7 @@ internal sealed class SampledHessianCurvature(
             _metric = model.ForSteps(_damping.DampingFor(model));
         }
 
-        var isExact = model.IsExact && double.IsInfinity(problem.Loss.Reach) && model.Precision < Rounding;
+        var isExact = model.IsExact && problem.Loss.IsQuadratic && model.Precision < Rounding;
         if (model == _model && _lastStage?.Set == snapshot.Set && !isExact)
             _metric!.Correct(_lastStage.Step, _lastStage.GradientChange);
         _lastStage = null;

@@ -136,7 +136,7 @@ internal readonly struct HessianCosts
             var source = _problem.Source;
             var pass = source.Totals.PassCost(_problem.Stride) * source.Dearness;
             var perRow = Math.Min(FitsMatrix ? _matrixRow : double.PositiveInfinity, _columnRow + _products * _columnProductRow);
-            if (double.IsInfinity(_problem.Loss.Reach) && perRow * source.Totals.Rows <= ExactPasses * pass)
+            if (_problem.Loss.IsQuadratic && perRow * source.Totals.Rows <= ExactPasses * pass)
                 return source.Totals.Rows;
 
             // A proof is as loose as there are rows for each sampled one, so where it costs passes the sample has no upper limit.

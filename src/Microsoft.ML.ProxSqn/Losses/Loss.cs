@@ -24,6 +24,8 @@ internal abstract class Loss
     /// <summary>How far a margin can move before the curvature is another. Infinite for a quadratic.</summary>
     public virtual double Reach => 1;
 
+    public bool IsQuadratic => double.IsInfinity(Reach);
+
     /// <summary>A bound on the curvature, or null if there is none.</summary>
     public abstract double? LargestCurvature { get; }
 
@@ -33,7 +35,6 @@ internal abstract class Loss
     /// <summary>Whether it has a <see cref="FenchelGap"/>, without which there is no duality gap.</summary>
     public virtual bool HasConjugate => true;
 
-    /// <summary>The range of the share that <see cref="Majorize"/> is given, and so where it starts.</summary>
     /// <summary>Whether its curvature dies away exponentially on both sides, so that it needs <see cref="Smooth"/>.</summary>
     public virtual bool HasWalls => false;
 

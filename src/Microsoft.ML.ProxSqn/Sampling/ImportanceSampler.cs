@@ -23,7 +23,7 @@ internal sealed record SamplePlan(double HessianRows, double BatchRows, ulong Se
     public double MeanCurvature { get; init; }
 }
 
-/// <summary>What a snapshot pass drew. Either part is null if it was not asked for .</summary>
+/// <summary>What a snapshot pass drew. Either part is null if it was not asked for.</summary>
 internal sealed record DrawnSamples(RowSource? Hessian, RowSource? Batches) : IDisposable
 {
     public void Dispose()

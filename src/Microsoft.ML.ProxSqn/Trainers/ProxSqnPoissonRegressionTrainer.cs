@@ -47,15 +47,7 @@ public sealed class ProxSqnPoissonRegressionTrainer
     private protected override RegressionPredictionTransformer<PoissonRegressionModelParameters> CreateTransformer(
         FitResult result,
         StoredModel model
-    )
-    {
-        var parameters = NonPublic.RegressionModel<PoissonRegressionModelParameters>(
-            Environment,
-            ModelWeights.ToBuffer(model, 0),
-            model.Biases[0]
-        );
-        return NonPublic.RegressionTransformer(Environment, parameters, result.Schema, Settings.FeatureColumnName);
-    }
+    ) => RegressionTransformer<PoissonRegressionModelParameters>(result, model);
 
     /// <summary>The options of <see cref="ProxSqnPoissonRegressionTrainer"/>.</summary>
     public sealed class Options : ProxSqnOptionsBase

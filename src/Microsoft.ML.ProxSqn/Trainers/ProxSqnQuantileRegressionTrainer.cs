@@ -33,15 +33,7 @@ public sealed class ProxSqnQuantileRegressionTrainer
     private protected override RegressionPredictionTransformer<LinearRegressionModelParameters> CreateTransformer(
         FitResult result,
         StoredModel model
-    )
-    {
-        var parameters = NonPublic.RegressionModel<LinearRegressionModelParameters>(
-            Environment,
-            ModelWeights.ToBuffer(model, 0),
-            model.Biases[0]
-        );
-        return NonPublic.RegressionTransformer(Environment, parameters, result.Schema, Settings.FeatureColumnName);
-    }
+    ) => RegressionTransformer<LinearRegressionModelParameters>(result, model);
 
     private static QuantileLoss LossOf(Options options)
     {

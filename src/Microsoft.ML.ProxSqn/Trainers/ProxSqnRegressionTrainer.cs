@@ -34,15 +34,7 @@ public sealed class ProxSqnRegressionTrainer
     private protected override RegressionPredictionTransformer<LinearRegressionModelParameters> CreateTransformer(
         FitResult result,
         StoredModel model
-    )
-    {
-        var parameters = NonPublic.RegressionModel<LinearRegressionModelParameters>(
-            Environment,
-            ModelWeights.ToBuffer(model, 0),
-            model.Biases[0]
-        );
-        return NonPublic.RegressionTransformer(Environment, parameters, result.Schema, Settings.FeatureColumnName);
-    }
+    ) => RegressionTransformer<LinearRegressionModelParameters>(result, model);
 
     private static Loss LossOf(Options options)
     {

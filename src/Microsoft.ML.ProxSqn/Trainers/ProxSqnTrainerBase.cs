@@ -106,6 +106,13 @@ public abstract class ProxSqnTrainerBase<TTransformer, TModel> : ITrainerEstimat
 
     private protected abstract TTransformer CreateTransformer(FitResult result, StoredModel model);
 
+    private protected RegressionPredictionTransformer<TParameters> RegressionTransformer<TParameters>(FitResult result, StoredModel model)
+        where TParameters : RegressionModelParameters
+    {
+        var parameters = NonPublic.RegressionModel<TParameters>(Environment, ModelWeights.ToBuffer(model, 0), model.Biases[0]);
+        return NonPublic.RegressionTransformer(Environment, parameters, result.Schema, Settings.FeatureColumnName);
+    }
+
     private TTransformer Finish(FitResult result, StoredModel model, TrainingReport report)
     {
         var transformer = CreateTransformer(result, model);

@@ -47,15 +47,7 @@ public sealed class ProxSqnTweedieRegressionTrainer
     private protected override RegressionPredictionTransformer<PoissonRegressionModelParameters> CreateTransformer(
         FitResult result,
         StoredModel model
-    )
-    {
-        var parameters = NonPublic.RegressionModel<PoissonRegressionModelParameters>(
-            Environment,
-            ModelWeights.ToBuffer(model, 0),
-            model.Biases[0]
-        );
-        return NonPublic.RegressionTransformer(Environment, parameters, result.Schema, Settings.FeatureColumnName);
-    }
+    ) => RegressionTransformer<PoissonRegressionModelParameters>(result, model);
 
     private static TweedieDevianceLoss LossOf(Options options)
     {

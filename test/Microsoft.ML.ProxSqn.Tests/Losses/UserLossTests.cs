@@ -40,10 +40,7 @@ public class UserLossTests
                     var report = table.Fit(options =>
                         (Set(options, loss).L1Regularization, options.MaximumNumberOfIterations) = (optimum.L1Regularization, stages)
                     );
-                    Assert.True(
-                        report.DualityGap >= (report.Objective - optimum.Objective) / optimum.NullObjective - 1e-12,
-                        report.ToString()
-                    );
+                    Expect.GapBoundsError(optimum, report);
                 }
             }
         );

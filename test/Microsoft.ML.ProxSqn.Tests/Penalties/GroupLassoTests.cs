@@ -96,10 +96,7 @@ public class GroupLassoTests
                             tolerance
                         );
                     });
-                    Assert.True(
-                        report.DualityGap >= (report.Objective - optimum.Objective) / optimum.NullObjective - 1e-12,
-                        report.ToString()
-                    );
+                    Expect.GapBoundsError(optimum, report);
                     Assert.Equal(report.DualityGap <= tolerance, report.Converged);
                 }
             }

@@ -59,10 +59,7 @@ public class UserPenaltyTests
                             stages
                         )
                     );
-                    Assert.True(
-                        report.DualityGap >= (report.Objective - optimum.Objective) / optimum.NullObjective - 1e-12,
-                        report.ToString()
-                    );
+                    Expect.GapBoundsError(optimum, report);
                 }
             }
         );

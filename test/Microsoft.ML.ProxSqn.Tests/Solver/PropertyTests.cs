@@ -105,10 +105,7 @@ public class PropertyTests
                         );
                         (options.MaximumNumberOfIterations, options.Tolerance, options.HessianBatchSize) = (stages, tolerance, hessianRows);
                     });
-                    Assert.True(
-                        report.DualityGap >= (report.Objective - optimum.Objective) / optimum.NullObjective - 1e-12,
-                        report.ToString()
-                    );
+                    Expect.GapBoundsError(optimum, report);
                     Assert.Equal(report.DualityGap <= tolerance, report.Converged);
                 }
             }

@@ -25,6 +25,10 @@ internal static class Expect
     public static void SameOptimum(TrainingReport expected, TrainingReport actual, double tolerance = 1e-6) =>
         Close(expected.Objective, actual.Objective, tolerance, expected.NullObjective);
 
+    /// <summary>A fit's duality gap is no less than its real error.</summary>
+    public static void GapBoundsError(TrainingReport optimum, TrainingReport report) =>
+        Assert.True(report.DualityGap >= (report.Objective - optimum.Objective) / optimum.NullObjective - 1e-12, report.ToString());
+
     public static void Error<TException>(Action action, params string[] phrases)
         where TException : Exception
     {
