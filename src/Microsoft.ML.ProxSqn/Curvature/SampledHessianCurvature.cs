@@ -118,7 +118,7 @@ internal sealed class SampledHessianCurvature(
     public bool Step(double[] x, double[] v)
     {
         var (stage, snapshot) = (_stage!, _stage!.Start);
-        using var prox = new ScaledProx(_metric!, snapshot.Set.Regularizer, x, v, StepSize, snapshot.Set)
+        using var prox = new ScaledProx(_metric!, TrustRegion.ForStep(snapshot.Set, x), x, v, StepSize, snapshot.Set)
         {
             MostDecrease = 2 * snapshot.Objective,
         };

@@ -8,6 +8,9 @@ internal abstract class Hessian : IDisposable
     /// <summary>About how wrong rounding can make its eigenvalues, relative to its diagonal.</summary>
     public abstract double Rounding { get; }
 
+    /// <summary>The share of a residual below which a solve would only chase its errors, with a digit to spare.</summary>
+    public virtual double Precision => 100 * Rounding * Rounding;
+
     /// <summary>What reading one of its columns costs, as a share of a product.</summary>
     public virtual double ColumnCost => 0.3;
 

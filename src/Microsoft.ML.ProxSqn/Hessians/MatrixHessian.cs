@@ -22,6 +22,10 @@ internal enum ClassCoupling
 internal sealed unsafe class MatrixHessian<T> : Hessian
     where T : unmanaged, INumberBase<T>
 {
+    /// <summary>A matrix that leaves some coupling out errs by about a hundredth.</summary>
+    private const double PartlyCoupledPrecision = 1e-4;
+
+    private readonly ClassCoupling _coupling;
     private readonly Gram<T> _gram;
     private readonly Resources _resources;
     private readonly int[] _places,
@@ -72,7 +76,7 @@ internal sealed unsafe class MatrixHessian<T> : Hessian
             _resources.For(lanes.Length, lane => lanes[lane].Flush());
         }
 
-        (_gram, _hits) = (lanes[0].Gram, lanes[0].Hits);
+        (_gram, _hits, _coupling) = (lanes[0].Gram, lanes[0].Hits, coupling);
         Merge(lanes);
         Diagonal = Array.ConvertAll(_places, place => Math.Max(0, Simd.LoadDouble(_gram.Row(place) + place)));
     }
@@ -80,6 +84,8 @@ internal sealed unsafe class MatrixHessian<T> : Hessian
     public override double[] Diagonal { get; }
 
     public override double Rounding => typeof(T) == typeof(float) ? 1e-5 : 1e-12;
+
+    public override double Precision => _coupling == ClassCoupling.Exact ? base.Precision : PartlyCoupledPrecision;
 
     public override double ColumnCost => 0;
 

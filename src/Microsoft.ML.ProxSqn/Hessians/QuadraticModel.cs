@@ -51,8 +51,8 @@ internal sealed class QuadraticModel : IDisposable
 
     public double Rounding => _hessian.Rounding;
 
-    /// <summary>The share of a residual below which a solve would only chase the Hessian's rounding, with a digit to spare.</summary>
-    public double Precision => 100 * Rounding * Rounding;
+    /// <inheritdoc cref="Hessian.Precision"/>
+    public double Precision => _hessian.Precision;
 
     public bool IsExact => Sample.Rows == Set.Problem.Source;
 

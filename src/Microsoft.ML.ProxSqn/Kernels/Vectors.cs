@@ -64,6 +64,14 @@ internal static unsafe class Vectors
             AddScaled(scale, from, to, source.Length);
     }
 
+    /// <summary>a + b, in a new array.</summary>
+    public static double[] Sum(double[] a, double[] b)
+    {
+        double[] sum = [.. a];
+        AddScaled(1, b, sum);
+        return sum;
+    }
+
     /// <summary>a − b, in a new array.</summary>
     public static double[] Difference(double[] a, double[] b)
     {

@@ -63,6 +63,9 @@ internal abstract class Loss
     /// </summary>
     public virtual void Smooth(in LossChunk chunk, Span<double> changes) { }
 
+    /// <summary>Cuts back the shifts of a row's slopes that would leave the conjugate's domain, if it can do so and leave the others be.</summary>
+    public virtual void Confine(in LossChunk chunk, int row, Span<double> shifts) { }
+
     /// <summary>
     /// The conjugate, as the certificate needs it: a bound, tight to second order, on loss(z) + loss*(θ + Δ) − (θ + Δ)·z for
     /// one row with slope θ and curvature h at z. It is infinite if θ + Δ is outside the conjugate's domain.

@@ -8,6 +8,8 @@ namespace Microsoft.ML.Trainers.ProxSqn.Losses;
 /// <summary>log Σₖ exp(zₖ) − z_y</summary>
 internal sealed class SoftmaxLoss(int classes) : Loss
 {
+    private const double MostLost = 0.9;
+
     public override LabelDomain Domain => LabelDomain.Classes;
 
     public override int Outputs => classes;
@@ -110,6 +112,21 @@ internal sealed class SoftmaxLoss(int classes) : Loss
             scratch[i] = Simd.Sum(sums);
         }
         return scratch[..chunk.Count];
+    }
+
+    /// <summary>No class loses more than most of its probability. What it keeps is taken from all classes, by their shares.</summary>
+    [MethodImpl(Jit.Hot)]
+    public override void Confine(in LossChunk chunk, int row, Span<double> shifts)
+    {
+        var shares = chunk.Curvatures.Slice(row * shifts.Length, classes);
+        double kept = 0;
+        for (var k = 0; k < shares.Length; k++)
+        {
+            if (-MostLost * shares[k] is var least && shifts[k] < least)
+                (kept, shifts[k]) = (kept + least - shifts[k], least);
+        }
+        if (kept > 0)
+            Vectors.AddScaled(-kept, shares, shifts);
     }
 
     /// <summary>The conjugate is the entropy of p + Δ. The shifts must add up to 0, as any product with the row's Hessian does.</summary>

@@ -52,16 +52,6 @@ internal sealed record Penalty(PenaltyColumns Columns, double L1, double L2)
     /// <summary>The same penalty with its kinks weaker by a share.</summary>
     public Penalty Weakened(double share) => this with { L1 = L1 * (1 - share) };
 
-    /// <summary>
-    /// The squared error in a column's slope that costs a dual point no more than <paramref name="allowance"/>, if the slope was
-    /// aimed at the penalty <see cref="Weakened"/> by <paramref name="share"/>.
-    /// </summary>
-    public double Slack(int column, double share, double allowance)
-    {
-        var threshold = Columns.Thresholds[column];
-        return Math.Pow(share * L1 * threshold, 2) + L2 * threshold * Columns.Units[column] * allowance;
-    }
-
     /// <summary>The first coordinate of a weight's block, or −1 if it stands alone.</summary>
     [MethodImpl(Jit.Inline)]
     public int LeadOf(int column, int output) => Selects ? Columns.LeadOf(column, output) : -1;

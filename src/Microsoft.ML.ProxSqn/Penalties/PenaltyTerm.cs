@@ -25,6 +25,10 @@ internal readonly struct PenaltyTerm(double l1, double l2, double lower, double 
         : x > upper ? upper
         : x;
 
+    /// <summary>The same term, kept between two more bounds.</summary>
+    [MethodImpl(Jit.Inline)]
+    public PenaltyTerm Within(double least, double most) => new(l1, l2, Math.Max(lower, least), Math.Min(upper, most));
+
     /// <summary>g(x), for x within the bounds.</summary>
     [MethodImpl(Jit.Inline)]
     public double Value(double x) => l1 * Math.Abs(x) + 0.5 * l2 * x * x;

@@ -1,10 +1,8 @@
 using Microsoft.ML.Trainers.ProxSqn.Curvature;
 using Microsoft.ML.Trainers.ProxSqn.Hessians;
-using Microsoft.ML.Trainers.ProxSqn.Kernels;
 using Microsoft.ML.Trainers.ProxSqn.Losses;
 using Microsoft.ML.Trainers.ProxSqn.Objective;
 using Microsoft.ML.Trainers.ProxSqn.Penalties;
-using Microsoft.ML.Trainers.ProxSqn.Steps;
 using Microsoft.ML.Trainers.ProxSqn.WorkingSets;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Solver;
@@ -23,19 +21,15 @@ internal sealed class Certificate(Penalty penalty, Loss loss, HessianSchedule sc
     private const double Rounding = 1e-11;
 
     /// <summary>Each round mends what the matrix's errors left, for as long as it cuts the residual to this share.</summary>
-    private const double Contraction = 0.1;
+    private const double Contraction = 0.3;
 
     private const int MostRounds = 10;
-
-    /// <summary>A later round moves no weight by this many times the largest step so far.</summary>
-    private const double RoomForSteps = 1e3;
 
     /// <summary>The share of the budget that the Newton decrement must fall to, where it stands in for a gap.</summary>
     private const double DecrementShare = 0.01;
 
-    /// <summary>The shares of its residual that a solve leaves: to see whether a proof is in reach, for one, and for the decrement.</summary>
+    /// <summary>The shares of its residual that a solve leaves: to see whether a proof is in reach, and for the decrement.</summary>
     private const double Glance = 1e-2,
-        FirstRound = 1e-4,
         ForDecrement = 1e-10;
 
     /// <summary>The share of the budget that is spent on aiming inside the feasible set, and the most that the penalty is weakened by.</summary>
@@ -74,109 +68,51 @@ internal sealed class Certificate(Penalty penalty, Loss loss, HessianSchedule sc
     {
         var model = schedule.ForProof(snapshot);
         using var metric = model.ForProof();
-        var set = snapshot.Set;
-        var (aim, target) = Exists ? AimInside(snapshot, metric, budget) : (set.Regularizer, 0);
+        var price = Exists ? AimingShare * budget : 0;
+        using var step = new DualStep(
+            snapshot,
+            metric,
+            Math.Min(price / snapshot.Set.Regularizer.Value(snapshot.Point), MostWeakening / schedule.Inflation),
+            price
+        );
 
-        // A free coordinate's step may be below its value's last bit, as when the label is far from zero, so it starts from 0.
-        var origin = new double[set.Count];
-        for (var i = 0; i < origin.Length; i++)
-            origin[i] = aim.Terms[i].IsFree && !aim.IsInBlock(i) ? 0 : snapshot.Point[i];
-
-        var prox = NewProx(origin, snapshot.Gradient);
-        try
-        {
-            prox.Refine(prox.FirstResidual * (Exists ? Glance : ForDecrement));
-            // A decrement on the working set says nothing of what is outside it.
-            var outside = Exists ? 0 : snapshot.Violations.Outside / (2 * snapshot.MeanCurvature);
-            var reachable = (prox.Assess().Decrease + outside) * Looseness + snapshot.SmoothingGap;
-            if (!Exists || (reachable > budget && !insist))
-                return (!Exists && reachable <= budget, reachable);
-
-            using var correction = new DualCorrection(snapshot, model.Sample);
-            var step = new double[set.Count];
-            for (var round = 0; round < MostRounds; round++)
-            {
-                // The next round mends what the matrix's rounding leaves, so there is no use in solving more closely than that.
-                var residual = prox.FirstResidual;
-                prox.Refine(Math.Max(round == 0 ? Math.Min(target, FirstRound * residual) : target, model.Precision * residual));
-                prox.PolishUnpenalized();
-                Vectors.AddScaled(1, Vectors.Difference(prox.Point, origin), step);
-                correction.MoveTo(step);
-                Raise(
-                    DualBound.At(
-                        snapshot,
-                        correction.Sums,
-                        Screening.Outside(set, penalty, correction.Sums, least: 1),
-                        correction.FenchelGap,
-                        Rounding * typicalSlope
-                    )
-                );
-                if (snapshot.RealObjective - LowerBound <= budget)
-                    return (true, 0);
-
-                // What it costs that some weights should be elsewhere: the penalty's own Fenchel gap, for the slopes that the step expects.
-                var point = (double[])snapshot.Point.Clone();
-                Vectors.AddScaled(1, step, point);
-                reachable =
-                    snapshot.SmoothingGap
-                    + correction.FenchelGap
-                    - aim.Change(snapshot.Point, point)
-                    - prox.SlopeAlong(step)
-                    + AimingShare * budget;
-                if (reachable > budget && !(insist && round < 2))
-                    break;
-
-                prox.Dispose();
-                prox = NewProx(origin = NearZero(aim, prox.Point, step), set.Slopes(correction.Sums));
-                if (round > 0 && prox.FirstResidual > Math.Max(target, Contraction * residual) && !insist)
-                    break;
-            }
-            return (false, reachable);
-        }
-        finally
-        {
-            prox.Dispose();
-        }
-
-        ScaledProx NewProx(double[] from, double[] slopes) => new(metric, aim, from, slopes, 1, set) { MostDecrease = snapshot.Objective };
+        // A decrement on the working set says nothing of what is outside it.
+        var beyond = Exists ? 0 : snapshot.Violations.Outside / (2 * snapshot.MeanCurvature);
+        var reachable = (step.Decrement(Exists ? Glance : ForDecrement) + beyond) * Looseness + snapshot.SmoothingGap;
+        return !Exists ? (reachable <= budget, reachable)
+            : reachable > budget && !insist ? (false, reachable)
+            : Correct(snapshot, model, step, budget, insist);
     }
 
-    /// <summary>
-    /// The penalty a little weaker, at the price of a part of the budget. A step that is optimal for it need not be exact to leave
-    /// θ feasible. Also the residual that the step must reach for that.
-    /// </summary>
-    [MethodImpl(Jit.Hot)]
-    private (SetPenalty Aim, double Target) AimInside(Snapshot snapshot, Metric metric, double budget)
+    /// <summary>Each round moves the dual point by the step, and leaves the next what the matrix's errors kept it from doing.</summary>
+    private (bool Holds, double ReachableGap) Correct(Snapshot snapshot, QuadraticModel model, DualStep step, double budget, bool insist)
     {
-        var (set, allowance) = (snapshot.Set, AimingShare * budget);
-        var share = Math.Min(allowance / set.Regularizer.Value(snapshot.Point), MostWeakening / schedule.Inflation);
-        var target = double.PositiveInfinity;
-        for (var i = 0; i < set.Count; i++)
+        using var correction = new DualCorrection(snapshot, model.Sample);
+        var (reachable, isBalancing) = (0.0, false);
+        for (var round = 0; round < MostRounds; round++)
         {
-            if (set.Regularizer.Terms[i] is { IsFixed: false } term && !set.Regularizer.IsUnpenalized(i))
-                target = Math.Min(target, penalty.Slack(set.Columns[i], share, allowance) / (metric.Diagonal[i] + term.Curvature));
-        }
-        return (set.Restrict(penalty.Weakened(share)), target);
-    }
+            var residual = step.Residual;
+            if (!isBalancing)
+                step.Solve(model.Precision);
+            step.PolishUnpenalized();
+            correction.MoveTo(step.Total);
+            var outside = Screening.Outside(snapshot.Set, correction.Sums, least: 1);
+            Raise(DualBound.At(snapshot, correction.Sums, outside, correction.FenchelGap, Rounding * typicalSlope));
+            if (snapshot.RealObjective - LowerBound <= budget)
+                return (true, 0);
 
-    /// <summary>
-    /// A point with the same slopes of the penalty, but nearer zero wherever that is linear. The next round's steps are far smaller than
-    /// the last, and might otherwise lie below a weight's last bit.
-    /// </summary>
-    [MethodImpl(Jit.Hot)]
-    private static double[] NearZero(SetPenalty aim, double[] point, double[] step)
-    {
-        double largest = 0;
-        foreach (var change in step)
-            largest = Math.Max(largest, Math.Abs(change));
-
-        double[] origin = [.. point];
-        for (var i = 0; i < origin.Length; i++)
-        {
-            if (!aim.IsInBlock(i) && aim.Terms[i].IsLinearTowards(1, out _) && aim.Terms[i].IsOpenTowards(-1))
-                origin[i] = Math.CopySign(Math.Min(Math.Abs(point[i]), RoomForSteps * largest + Rounding * Math.Abs(point[i])), point[i]);
+            // If only the unpenalized coordinates' equations are left to meet, the others are best left where they are.
+            isBalancing =
+                snapshot.RealObjective - DualBound.At(snapshot, correction.Sums, outside, correction.FenchelGap, double.PositiveInfinity)
+                <= budget;
+            reachable = snapshot.SmoothingGap + correction.FenchelGap + step.ExpectedGap();
+            if (!isBalancing && reachable > budget && !(insist && round < 2))
+                break;
+            step.Restart(snapshot.Set.Slopes(correction.Sums));
+            if (!isBalancing && round > 0 && !(step.Residual < Contraction * residual) && !insist)
+                break;
         }
-        return origin;
+        return (false, reachable);
     }
 
     private void Raise(double bound)

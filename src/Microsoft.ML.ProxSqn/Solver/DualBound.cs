@@ -1,6 +1,7 @@
 using Microsoft.ML.Trainers.ProxSqn.Kernels;
 using Microsoft.ML.Trainers.ProxSqn.Memory;
 using Microsoft.ML.Trainers.ProxSqn.Objective;
+using Microsoft.ML.Trainers.ProxSqn.Penalties;
 using Microsoft.ML.Trainers.ProxSqn.WorkingSets;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Solver;
@@ -43,6 +44,20 @@ internal static class DualBound
         return scale > 0 ? Math.Max(Bound(1), Bound(Inside * scale)) : 0;
 
         double Bound(double s) => s * lossPart - set.Regularizer.Conjugate(slopes, s) - (rest?.Regularizer.Conjugate(restSlopes, s) ?? 0);
+    }
+
+    /// <summary>
+    /// The penalty's part in the gap between a point of the set and a dual point with these slopes, if that met the unpenalized
+    /// coordinates' equations.
+    /// </summary>
+    public static double PenaltyGap(Snapshot snapshot, SetPenalty penalty, double[] point, ReadOnlySpan<double> given)
+    {
+        var slopes = given.ToArray();
+        var scale = ScaleOn(snapshot.Set, slopes, double.PositiveInfinity);
+        var along = Vectors.Dot(point, slopes);
+        return penalty.Value(point) + Math.Min(Gap(1), Gap(Inside * scale));
+
+        double Gap(double s) => s * along + penalty.Conjugate(slopes, s) + (1 - s) * snapshot.Loss;
     }
 
     /// <summary>Clears the slopes that are rounding, and gives the share of them that is feasible.</summary>

@@ -83,6 +83,7 @@ internal sealed class DualCorrection(Snapshot snapshot, HessianSample sample) : 
                 {
                     foreach (ref var shift in shifts)
                         shift = factor == 0 ? 0 : factor * shift;
+                    loss.Confine(rows, i, shifts);
                     if ((gaps[i] = loss.FenchelGap(rows, i, shifts)) < double.PositiveInfinity || factor == 0)
                         break;
                 }

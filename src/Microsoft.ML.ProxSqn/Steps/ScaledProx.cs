@@ -33,6 +33,7 @@ internal sealed class ScaledProx : IDisposable
         _gradient;
     private readonly double _rounding;
     private CoordinateDescent? _sweeps;
+    private CollinearPairs? _pairs;
     private FaceSolver? _face;
     private AcceleratedGradient? _gradientSteps;
     private double _residual;
@@ -52,6 +53,9 @@ internal sealed class ScaledProx : IDisposable
 
     /// <summary>y</summary>
     public double[] Point => _problem.Point;
+
+    /// <summary>The model's slopes at y.</summary>
+    public ReadOnlySpan<double> Slopes => _problem.TakeSlopes();
 
     /// <summary>
     /// No loss is negative, so a model that promises far more than the whole objective is wrong, and not worth solving further.
@@ -75,20 +79,10 @@ internal sealed class ScaledProx : IDisposable
         return (-linear - curvature / 2, curvature / _problem.Stiffness);
     }
 
-    /// <summary>The model's slope at y along a direction.</summary>
-    [MethodImpl(Jit.Hot)]
-    public double SlopeAlong(double[] direction)
+    /// <summary>Improves y until it meets a residual of at most <paramref name="wanted"/>, or of rounding alone. Tells whether it met the target.</summary>
+    public bool Refine(double wanted, int mostProducts = MostProducts)
     {
-        double slope = 0;
-        for (var i = 0; i < direction.Length; i++)
-            slope += direction[i] == 0 ? 0 : direction[i] * _problem.Slope(i);
-        return slope;
-    }
-
-    /// <summary>Improves y until it meets a residual of at most <paramref name="target"/>, or of rounding alone.</summary>
-    public void Refine(double target, int mostProducts = MostProducts)
-    {
-        target = Math.Max(target, _rounding + SolveRounding * FirstResidual);
+        var target = Math.Max(wanted, _rounding + SolveRounding * FirstResidual);
         var products = 0;
         if (_problem.Metric.IsForProducts || !Array.TrueForAll(_problem.Penalty.Blocks, block => block.HasHessian))
         {
@@ -101,6 +95,8 @@ internal sealed class ScaledProx : IDisposable
 
         while (_gradientSteps is null && _residual > target && products++ < mostProducts && (_residual = Sweep(all: true)) > target)
         {
+            if (products > Patient)
+                (_pairs ??= new CollinearPairs(_problem)).Sweep();
             double last = _residual,
                 now;
             for (products++; (now = Sweep(all: false)) > target && now < SweepsPay * last; products++)
@@ -111,6 +107,7 @@ internal sealed class ScaledProx : IDisposable
                 break;
         }
         _problem.Metric.CountProducts(products);
+        return _residual <= wanted;
     }
 
     /// <summary>Solves for the unpenalized coordinates to rounding, with the others held.</summary>

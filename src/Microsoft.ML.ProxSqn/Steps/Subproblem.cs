@@ -40,7 +40,8 @@ internal sealed class Subproblem : IDisposable
     [MethodImpl(Jit.Inline)]
     public double Slope(int i) => _product is null ? _slopes[i] : _slopes[i] + Stiffness * _product.Slope(i);
 
-    /// <summary>All slopes, for a solver that moves <see cref="Point"/> as a whole and keeps them up itself.</summary>
+    /// <summary>All slopes. A solver that moves <see cref="Point"/> as a whole must keep them up itself.</summary>
+    [MethodImpl(Jit.Hot)]
     public double[] TakeSlopes()
     {
         for (var i = 0; _product is not null && i < _slopes.Length; i++)

@@ -10,14 +10,14 @@ namespace Microsoft.ML.Trainers.ProxSqn.WorkingSets;
 internal static class Screening
 {
     /// <summary>The coordinates and blocks outside a set whose pressure is at least <paramref name="least"/>, in rising order.</summary>
-    public static List<Candidate> Outside(WorkingSet set, Penalty penalty, Rented<double> sums, double least)
+    public static List<Candidate> Outside(WorkingSet set, Rented<double> sums, double least)
     {
         var problem = set.Problem;
         var parts = new List<Candidate>[Ranges.Parts(2.0 * problem.GradientLength)];
         problem.Resources.ForRanges(
             problem.Width,
             parts.Length,
-            (part, first, end) => parts[part] = Scan(set, penalty, sums.Span, least, first, end)
+            (part, first, end) => parts[part] = Scan(set, sums.Span, least, first, end)
         );
         var all = parts[0];
         all.EnsureCapacity(parts.Sum(part => part.Count));
@@ -25,7 +25,7 @@ internal static class Screening
             all.AddRange(parts[part]);
 
         // A block that spans two parts is found in both.
-        return penalty.Columns.Blocks is null ? all : [.. all.DistinctBy(candidate => candidate.Coordinate)];
+        return set.Penalty.Columns.Blocks is null ? all : [.. all.DistinctBy(candidate => candidate.Coordinate)];
     }
 
     /// <summary>The factor by which a penalty must be multiplied to hold every penalized weight at rest against this gradient.</summary>
@@ -72,9 +72,9 @@ internal static class Screening
     }
 
     [MethodImpl(Jit.Hot)]
-    private static List<Candidate> Scan(WorkingSet set, Penalty penalty, ReadOnlySpan<double> sums, double least, int first, int end)
+    private static List<Candidate> Scan(WorkingSet set, ReadOnlySpan<double> sums, double least, int first, int end)
     {
-        var (problem, found) = (set.Problem, new List<Candidate>());
+        var (problem, penalty, found) = (set.Problem, set.Penalty, new List<Candidate>());
         var (layout, centers, inverseScales) = (problem.Layout, problem.Centers, problem.InverseScales);
         var biasSums = sums.Slice(layout.Coordinate(problem.Width, 0), layout.Outputs);
         var inside = set.Coordinates;

@@ -33,7 +33,7 @@ internal sealed class Violations
     public Violations(WorkingSet set, double[] point, double[] slopes, Rented<double> sums)
     {
         Inside = set.Regularizer.Residual(point, slopes);
-        Candidates = set.Penalty.Movable == Movable.None ? [] : Screening.Outside(set, set.Penalty, sums, Near);
+        Candidates = set.Penalty.Movable == Movable.None ? [] : Screening.Outside(set, sums, Near);
 
         DuplicateColumns? duplicates = null;
         foreach (ref var candidate in CollectionsMarshal.AsSpan(Candidates))

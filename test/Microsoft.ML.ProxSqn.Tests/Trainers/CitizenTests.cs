@@ -190,6 +190,7 @@ public class CitizenTests
     [InlineData(LossKind.Logistic)]
     [InlineData(LossKind.Hinge)]
     [InlineData(LossKind.Softmax)]
+    [InlineData(LossKind.Quantile)]
     public void EveryCornerOfTheSearchSpaceFits(LossKind loss)
     {
         dynamic space = Activator.CreateInstance(typeof(AttributeSpace<>).MakeGenericType(Fitting.Options(loss).GetType()));
