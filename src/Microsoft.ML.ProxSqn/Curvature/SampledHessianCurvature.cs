@@ -122,6 +122,8 @@ internal sealed class SampledHessianCurvature(
         {
             MostDecrease = 2 * snapshot.Objective,
         };
+        if (stage.Promised is null && _model!.TriedStep is var (from, to) && from == snapshot)
+            prox.StartAt(to);
         prox.Refine(prox.FirstResidual * stage.Precision);
 
         // A closer solve gives a sparser point, and so a smaller next Hessian.

@@ -27,7 +27,7 @@ internal sealed class ClassColumnHessian : Hessian
         (_sample, _columns, _resources, _height) = (sample, new SetColumns(sample), sample.Rows.Resources, sample.Height);
         _byClass = ByClass(set);
         _shares = _resources.Arena.Array<double>((long)_byClass.Length * _height);
-        Diagonal = new double[set.Count];
+        (Diagonal, WithBias) = (new double[set.Count], new double[set.Count]);
         ForClasses(
             [MethodImpl(Jit.Hot)]
         (k) =>
@@ -43,15 +43,20 @@ internal sealed class ClassColumnHessian : Hessian
                     curvatures[row] = weights[row] * p * (1 - p);
                 }
                 foreach (var i in _byClass[k])
-                    Diagonal[i] =
-                        ColumnProducts.Moments(_columns[i], _columns.Center(i), curvatures).Second
-                        * _columns.InverseScale(i)
-                        * _columns.InverseScale(i);
+                {
+                    var (first, second) = ColumnProducts.Moments(_columns[i], _columns.Center(i), curvatures);
+                    (WithBias[i], Diagonal[i]) = (
+                        first * _columns.InverseScale(i),
+                        second * _columns.InverseScale(i) * _columns.InverseScale(i)
+                    );
+                }
             }
         );
     }
 
     public override double[] Diagonal { get; }
+
+    public override double[] WithBias { get; }
 
     public override double Rounding => 1e-10;
 

@@ -44,10 +44,12 @@ internal sealed class ClassRowHessian : Hessian
             }
         );
         using var total = totals.Total(null);
-        SumColumns(total.Span.ToArray(), Diagonal = new double[set.Count], squared: true);
+        SumColumns(total.Span.ToArray(), WithBias = new double[set.Count], Diagonal = new double[set.Count]);
     }
 
     public override double[] Diagonal { get; }
+
+    public override double[] WithBias { get; }
 
     public override double Rounding => 1e-10;
 
@@ -74,7 +76,7 @@ internal sealed class ClassRowHessian : Hessian
             }
         );
         using var total = totals.Total(null);
-        SumColumns(total.Span.ToArray(), product, squared: false);
+        SumColumns(total.Span.ToArray(), product, null);
     }
 
     /// <summary>Single coordinates are moved on the columns, which a proof needs for its biases.</summary>
@@ -105,34 +107,37 @@ internal sealed class ClassRowHessian : Hessian
         }
     }
 
-    /// <summary>Each coordinate's centered and scaled column, or its square, times its class's entries.</summary>
-    private void SumColumns(double[] totals, double[] result, bool squared)
+    /// <summary>Each coordinate's centered and scaled column times its class's entries, and the same for its square if that is asked for.</summary>
+    private void SumColumns(double[] totals, double[] result, double[]? ofSquares)
     {
         var (set, stride) = (_sample.Set, _problem.Stride);
-        totals.AsSpan(0, _problem.Loss.Outputs).CopyTo(result.AsSpan(set.Count - _problem.Loss.Outputs));
+        var ofBiases = totals.AsSpan(0, _problem.Loss.Outputs);
+        ofBiases.CopyTo(result.AsSpan(^ofBiases.Length));
+        if (ofSquares is not null)
+            ofBiases.CopyTo(ofSquares.AsSpan(^ofBiases.Length));
         _problem.Resources.ForRanges(
             _ends,
             [MethodImpl(Jit.Hot)]
         (_, first, end) =>
             {
                 Span<double> sums = new double[stride],
-                    squares = squared ? new double[stride] : default,
+                    squares = new double[stride],
                     byRow = _byRow.Span;
                 for (var i = first; i < end;)
                 {
                     var column = set.Columns[i];
                     double center = _problem.Centers[column],
                         inverseScale = _problem.InverseScales[column];
-                    if (!squared || center != 0)
-                        ClassProducts.SumColumn(_cache.Sparse(column), byRow, stride, sums);
-                    if (squared)
+                    ClassProducts.SumColumn(_cache.Sparse(column), byRow, stride, sums);
+                    if (ofSquares is not null)
                         ClassProducts.SumColumn(_cache.Sparse(column), byRow, stride, squares, squared: true);
                     for (; set.Columns[i] == column; i++)
                     {
                         var k = set.Outputs[i];
-                        result[i] = squared
-                            ? Math.Max(0, squares[k] - center * (2 * sums[k] - center * totals[k])) * inverseScale * inverseScale
-                            : (sums[k] - center * totals[k]) * inverseScale;
+                        result[i] = (sums[k] - center * totals[k]) * inverseScale;
+                        if (ofSquares is not null)
+                            ofSquares[i] =
+                                Math.Max(0, squares[k] - center * (2 * sums[k] - center * totals[k])) * inverseScale * inverseScale;
                     }
                 }
             }

@@ -5,6 +5,9 @@ internal abstract class Hessian : IDisposable
 {
     public abstract double[] Diagonal { get; }
 
+    /// <summary>Each coordinate's entry with the bias of its own output, if this form knows them.</summary>
+    public virtual double[]? WithBias => null;
+
     /// <summary>About how wrong rounding can make its eigenvalues, relative to its diagonal.</summary>
     public abstract double Rounding { get; }
 

@@ -31,6 +31,9 @@ internal sealed class Metric : IDisposable
 
     public double[] Diagonal { get; }
 
+    /// <inheritdoc cref="Hessian.WithBias"/>
+    public double[]? WithBias => _hessian.WithBias;
+
     public int Pairs { get; private set; }
 
     /// <summary>Whether steps should use nothing but whole products with it.</summary>

@@ -40,6 +40,9 @@ internal sealed class QuadraticModel : IDisposable
 
     public bool IsSafeguarded { get; }
 
+    /// <summary>Where a proof's Newton step from a snapshot led. If the proof fails, the next stage starts its own solve there.</summary>
+    public (Snapshot From, double[] To)? TriedStep { get; set; }
+
     /// <inheritdoc cref="Hessian.Products"/>
     public int Products => _hessian.Products;
 

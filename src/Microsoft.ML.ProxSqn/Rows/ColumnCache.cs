@@ -136,7 +136,8 @@ internal sealed unsafe class ColumnCache(RowSource source) : IDisposable
         // An odd number of cache lines a column keeps one row's writes from evicting each other.
         long distance = (Height / 16 + 1 | 1) * 16;
         var first = Keep(source.Resources.Arena.RentZeroed(4 * distance * columns.Length)).Floats;
-        var targets = new nint[source.Width + 1];
+        using var addresses = source.Resources.Arena.Zeros<nint>(source.Width + 1);
+        var targets = addresses.Span;
         for (var i = 0; i < columns.Length; i++)
             targets[columns[i]] = (nint)(first + i * distance);
         if (targets[^1] != 0)
@@ -151,7 +152,7 @@ internal sealed unsafe class ColumnCache(RowSource source) : IDisposable
         }
         else
         {
-            source.Sweep(source.Lanes(2.0 * Height * features.Length, 0), 1, chunks => Gather(chunks, features, targets));
+            source.Sweep(source.Lanes(2.0 * Height * features.Length, 0), 1, chunks => Gather(chunks, features, addresses.Span));
         }
         foreach (var column in columns)
             _dense![column] = targets[column];
@@ -165,7 +166,7 @@ internal sealed unsafe class ColumnCache(RowSource source) : IDisposable
     }
 
     [MethodImpl(Jit.Hot)]
-    private static void Gather(RowChunks chunks, int[] columns, nint[] targets)
+    private static void Gather(RowChunks chunks, int[] columns, ReadOnlySpan<nint> targets)
     {
         while (chunks.MoveNext())
         {

@@ -1,5 +1,6 @@
 using Microsoft.ML.Trainers.ProxSqn.Curvature;
 using Microsoft.ML.Trainers.ProxSqn.Hessians;
+using Microsoft.ML.Trainers.ProxSqn.Kernels;
 using Microsoft.ML.Trainers.ProxSqn.Losses;
 using Microsoft.ML.Trainers.ProxSqn.Objective;
 using Microsoft.ML.Trainers.ProxSqn.Penalties;
@@ -95,6 +96,8 @@ internal sealed class Certificate(Penalty penalty, Loss loss, HessianSchedule sc
             if (!isBalancing)
                 step.Solve(model.Precision);
             step.PolishUnpenalized();
+            if (round == 0)
+                model.TriedStep = (snapshot, Vectors.Sum(snapshot.Point, step.Total));
             correction.MoveTo(step.Total);
             var outside = Screening.Outside(snapshot.Set, correction.Sums, least: 1);
             Raise(DualBound.At(snapshot, correction.Sums, outside, correction.FenchelGap, Rounding * typicalSlope));

@@ -5,14 +5,18 @@ using Microsoft.ML.Trainers.ProxSqn.Threading;
 namespace Microsoft.ML.Trainers.ProxSqn.Steps;
 
 /// <summary>
-/// FISTA in the metric of the model's diagonal, with backtracking and with O'Donoghue and Candès's restarts. A step costs one product
-/// and one prox, and all of it runs on all threads.
+/// FISTA with backtracking, and with O'Donoghue and Candès's restarts. A step costs one product and one prox, and all of it runs on
+/// all threads. Its metric is the model's diagonal after each column is centered on its own class's rows, as sparse columns all
+/// lean one way and would otherwise give every class one very stiff direction.
 /// </summary>
 internal sealed class AcceleratedGradient : IDisposable
 {
     /// <summary>The factor on the diagonal shrinks by this much after each step, and overshoots by this much when it proves too low.</summary>
     private const double Shrink = 0.92,
         Overshoot = 1.3;
+
+    /// <summary>The share of its curvature that centering leaves a coordinate at least, against rounding.</summary>
+    private const double LeastKept = 1e-6;
 
     private readonly Subproblem _problem;
     private readonly double[] _shape,
@@ -25,10 +29,15 @@ internal sealed class AcceleratedGradient : IDisposable
         _pulls,
         _curvatures,
         _next;
+
+    // Each coordinate's mean under its output's curvature, and for each output the metric times the step at its bias.
+    private readonly double[] _means,
+        _lifts;
     private readonly int _parts;
     private double _factor = 2,
         _weight = 1;
 
+    [MethodImpl(Jit.Hot)]
     public AcceleratedGradient(Subproblem problem)
     {
         var (count, arena) = (problem.Point.Length, problem.Resources.Arena);
@@ -41,12 +50,22 @@ internal sealed class AcceleratedGradient : IDisposable
             arena.Array<double>(count)
         );
 
-        // Where the ridge outweighs the loss, as for rare words, it would be a waste to let their likeness set the step.
+        (_means, _lifts) = (new double[count], new double[problem.Set.Problem.Loss.Outputs]);
+        var withBias = problem.Penalty.Terms[^1].IsFree ? problem.Metric.WithBias : null;
         for (var i = 0; i < count; i++)
+        {
+            // Where the ridge outweighs the loss, as for rare words, it would be a waste to let their likeness set the step.
             _shape[i] = problem.Curvatures[i] + problem.Penalty.Terms[i].Curvature;
+            if (withBias is null || i >= FirstBias)
+                continue;
+            _means[i] = problem.Stiffness * withBias[i] / problem.Curvatures[FirstBias + problem.Set.Outputs[i]];
+            _shape[i] = Math.Max(_shape[i] - _means[i] * problem.Stiffness * withBias[i], LeastKept * _shape[i]);
+        }
         problem.Penalty.Admit(_shape);
         _parts = Ranges.Parts(5.0 * count);
     }
+
+    private int FirstBias => _shape.Length - _lifts.Length;
 
     /// <summary>Steps until the residual is at most the target, or for so many products. Gives the residual and the products.</summary>
     public (double Residual, int Products) Run(double target, int most)
@@ -57,6 +76,7 @@ internal sealed class AcceleratedGradient : IDisposable
             var nextWeight = (1 + Math.Sqrt(1 + 4 * _weight * _weight)) / 2;
             var momentum = (_weight - 1) / nextWeight;
             Propose(slopes, momentum);
+            MoveBiases();
             _problem.Metric.Multiply(_step, _product);
 
             var (assumed, actual, alongLast, left) = Measure();
@@ -85,7 +105,9 @@ internal sealed class AcceleratedGradient : IDisposable
     /// <summary>The proximal gradient step from the point that momentum carries y to.</summary>
     private void Propose(double[] slopes, double momentum)
     {
-        var (y, penalty) = (_problem.Point, _problem.Penalty);
+        var (y, penalty, outputs) = (_problem.Point, _problem.Penalty, _problem.Set.Outputs);
+        for (var k = 0; k < _lifts.Length; k++)
+            _lifts[k] = -(slopes[FirstBias + k] + momentum * _lastChange.Span[FirstBias + k]) / _factor;
         _problem.Resources.ForRanges(
             y.Length,
             _parts,
@@ -101,7 +123,8 @@ internal sealed class AcceleratedGradient : IDisposable
                 {
                     double from = y[i] + momentum * move[i],
                         curvature = curvatures[i] = _factor * _shape[i];
-                    next[i] = penalty.Terms[i].Minimize(pulls[i] = curvature * from - slopes[i] - momentum * change[i], curvature);
+                    pulls[i] = curvature * from - slopes[i] - momentum * change[i] - _factor * _means[i] * _lifts[outputs[i]];
+                    next[i] = penalty.Terms[i].Minimize(pulls[i], curvature);
                     _step[i] = next[i] - from;
                 }
             }
@@ -127,6 +150,28 @@ internal sealed class AcceleratedGradient : IDisposable
         );
     }
 
+    /// <summary>Has each bias make up for the means of the columns that moved.</summary>
+    private void MoveBiases()
+    {
+        var (outputs, sums) = (_problem.Set.Outputs, new double[_parts][]);
+        _problem.Resources.ForRanges(
+            FirstBias,
+            _parts,
+            [MethodImpl(Jit.Hot)]
+        (part, first, end) =>
+            {
+                var own = sums[part] = new double[_lifts.Length];
+                for (var i = first; i < end; i++)
+                    own[outputs[i]] += _means[i] * _step[i];
+            }
+        );
+        foreach (var part in sums)
+        {
+            Vectors.AddScaled(-1, part, _step.AsSpan(FirstBias));
+            Vectors.AddScaled(-1, part, _next.Span[FirstBias..]);
+        }
+    }
+
     /// <summary>The step's curvature on the diagonal and in the model, its part along the whole move, and the residual at its end.</summary>
     private (double Assumed, double Actual, double AlongLast, double Residual) Measure()
     {
@@ -138,13 +183,16 @@ internal sealed class AcceleratedGradient : IDisposable
         (part, first, end) =>
             {
                 var next = _next.Span;
+                var (outputs, firstBias, isCentered) = (_problem.Set.Outputs, FirstBias, terms[^1].IsFree);
                 double assumed = 0,
                     actual = 0,
                     along = 0,
                     residual = 0;
                 for (var i = first; i < end; i++)
                 {
-                    double scaled = _shape[i] * _step[i],
+                    double scaled = i < firstBias ? _shape[i] * _step[i] + _means[i] * _lifts[outputs[i]]
+                        : isCentered ? _lifts[outputs[i]]
+                        : 0,
                         curved = _problem.Stiffness * _product[i],
                         left = curved - _factor * scaled;
                     assumed += scaled * _step[i];

@@ -79,6 +79,19 @@ internal sealed class ScaledProx : IDisposable
         return (-linear - curvature / 2, curvature / _problem.Stiffness);
     }
 
+    /// <summary>Starts from the allowed point nearest to a guess, if that is better than x.</summary>
+    [MethodImpl(Jit.Hot)]
+    public void StartAt(double[] guess)
+    {
+        var allowed = new double[guess.Length];
+        for (var i = 0; i < allowed.Length; i++)
+            allowed[i] = _problem.Penalty.Terms[i].Clamp(guess[i]);
+        _problem.JumpTo(allowed);
+        if (!(Assess().Decrease > 0))
+            _problem.JumpTo(_start);
+        _residual = _problem.Penalty.Residual(Point, Slopes, _problem.Curvatures);
+    }
+
     /// <summary>Improves y until it meets a residual of at most <paramref name="wanted"/>, or of rounding alone. Tells whether it met the target.</summary>
     public bool Refine(double wanted, int mostProducts = MostProducts)
     {

@@ -35,6 +35,7 @@ internal sealed class FitSession(IHostEnvironment environment, ProxSqnOptionsBas
 
     public FitResult Run(IDataView data, IDataView? validationData, ModelWeights? start, bool isPath)
     {
+        JitWarmUp.Begin(options, scalarLoss);
         try
         {
             using var resources = new Resources(
@@ -82,9 +83,6 @@ internal sealed class FitSession(IHostEnvironment environment, ProxSqnOptionsBas
             isPath || settings.ChoosesPenalty ? input.FoldReader(resources, loss.Domain, SplitMix.At(settings.Seed, -2)) : null;
         var reader = foldReader ?? input.Reader(resources, loss.Domain);
 
-        // The user's code must not run where nobody would catch its exceptions, or after the fit is over.
-        if (resources.Threads > 1 && loss is not UserLoss)
-            reader = new JitWarmUp(reader, loss, settings);
         using var member = RunningFits.InProcess.Join(resources.Arena);
         var budget = new MemoryBudget(options.MaximumMemoryInBytes ?? MemoryBudget.DefaultBytes(), Problem.BytesPerColumn(loss))
         {
@@ -102,6 +100,7 @@ internal sealed class FitSession(IHostEnvironment environment, ProxSqnOptionsBas
             StatisticsClasses = foldReader is not null && input.Basis == FoldBasis.ValidationData ? null : names.Classes?.Length ?? 0,
         };
         var source = loader.Load(_cluster, rules.NeverZero);
+        JitWarmUp.End();
         if (loader.SpillFailure is { } failure)
             log.Warn(failure);
         if (source.Totals.Rows == 0)

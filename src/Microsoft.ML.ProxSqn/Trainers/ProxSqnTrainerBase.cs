@@ -69,6 +69,9 @@ public abstract class ProxSqnTrainerBase<TTransformer, TModel> : ITrainerEstimat
         checks.Check(Settings, _loss?.Domain ?? LabelDomain.Classes);
         checks.CheckFolds(Settings);
 
+        // A pipeline asks for this first thing when it is fitted.
+        JitWarmUp.Begin(Settings, _loss);
+
         // A stock trainer that is never fitted knows the annotations of the score columns. It is shown a label of the one type that
         // it takes.
         var (label, features) = (Settings.LabelColumnName, Settings.FeatureColumnName);
