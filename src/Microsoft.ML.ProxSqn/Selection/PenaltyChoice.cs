@@ -27,6 +27,9 @@ internal sealed class PenaltyChoice(
     /// </summary>
     private const double ToDropScaling = 2;
 
+    /// <summary>A model with this share of all weights shows no sparsity that ridge would lose.</summary>
+    private const double DenseShare = 0.5;
+
     /// <summary>The mixes that a full search tries after the lasso, each with ten times as much ridge as the last, or more.</summary>
     private static readonly double[] Ratios = [0.5, 0.05, 0];
 
@@ -43,24 +46,41 @@ internal sealed class PenaltyChoice(
         if (settings.Search == PenaltySearch.L1 || first.Obstacle is not null)
             return first;
 
-        var paths = WithMixes(first);
+        var unscaled =
+            given.Standardize && Walk(given with { Standardize = false }, folds, goesOn) is { Obstacle: null } other ? other : null;
+        var isThorough = PathCosts.IsCheap(whole, whole.Coordinates);
+
+        // Where paths are dear, a scaling whose lasso is clearly beaten gets no mixes.
+        var paths =
+            isThorough || unscaled is null || !Lowest([first]).Exceeds(Lowest([unscaled]), ToDropScaling) ? WithMixes(first) : [first];
         if (
-            given.Standardize
-            && Walk(given with { Standardize = false }, folds, goesOn) is { Obstacle: null } unscaled
+            unscaled is not null
+            && (isThorough || !Lowest([unscaled]).Exceeds(Lowest(paths), ToDropScaling))
             && WithMixes(unscaled) is var others
             && Lowest(paths).Exceeds(Lowest(others), ToDropScaling)
         )
             paths = others;
 
         var lowest = Lowest(paths);
-        return paths
-            .Where(path => !path.LossAt(path.Best).Exceeds(lowest, ToGrow))
-            .MinBy(path => path.Points[path.Best].BestKnown.Model.Weights.Length)!;
+        return paths.Where(path => !path.LossAt(path.Best).Exceeds(lowest, ToGrow)).MinBy(Size)!;
 
-        List<ValidatedPath> WithMixes(ValidatedPath path) => [path, .. Mixes(path.Family).Select(mix => Walk(mix, folds, goesOn))];
+        List<ValidatedPath> WithMixes(ValidatedPath lasso)
+        {
+            List<ValidatedPath> walked = [lasso];
+            foreach (var mix in Mixes(lasso.Family).TakeWhile(mix => isThorough || IsPromising(mix, walked)))
+                walked.Add(Walk(mix, folds, goesOn));
+            return walked;
+        }
     }
 
     private static HeldOutLoss Lowest(List<ValidatedPath> paths) => paths.Select(path => path.LossAt(path.Best)).MinBy(loss => loss.Mean)!;
+
+    private static int Size(ValidatedPath path) => path.Points[path.Best].BestKnown.Model.Weights.Length;
+
+    /// <summary>More ridge is worth a path while the last step towards it helped. Ridge itself keeps every weight, so that mix must have kept many.</summary>
+    private bool IsPromising(PenaltyFamily mix, List<ValidatedPath> walked) =>
+        walked is not [.., var before, var last]
+        || (Lowest([last]).Mean < Lowest([before]).Mean && (!mix.IsRidge || Size(last) >= DenseShare * whole.Coordinates));
 
     /// <summary>A mix that the options fix stays as it is. Ridge keeps every feature, so it has no place under a limit on them.</summary>
     private IEnumerable<PenaltyFamily> Mixes(PenaltyFamily family) =>

@@ -1,7 +1,7 @@
 using Microsoft.ML.Trainers.ProxSqn.Losses;
 using Microsoft.ML.Trainers.ProxSqn.Trainers;
 
-namespace Microsoft.ML.Trainers.ProxSqn.Tests.Trainers;
+namespace ProxSqn.Tests.Trainers;
 
 public class JitWarmUpTests
 {
