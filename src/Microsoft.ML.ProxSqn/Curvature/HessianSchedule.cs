@@ -130,9 +130,11 @@ internal sealed class HessianSchedule(Problem problem, SampleStore samples, doub
     {
         var rows = RowsFor(set);
 
-        // A sample errs in the same directions at every stage, so where a pass costs far more than a Hessian each stage gets a fresh one.
+        // A sample errs in the same directions at every stage, so each stage gets a fresh one where a pass costs far more
+        // than a Hessian, and once steps have met rows whose curvature comes and goes.
         var isDue =
             (samples.Pool is not null && problem.Source.Dearness > 1)
+            || _model?.IsSafeguarded == true
             || _sampleDrift > SampleDrift
             || samples.HessianRows is not { Totals.Rows: > 0 }
             || (!samples.IsExact && Math.Min(rows, samples.MostRows) > Outgrown * samples.HessianRowsRequested);

@@ -81,11 +81,12 @@ internal sealed class SampledHessianCurvature(
             schedule.NoteNewPenalty();
         var model = RenewMetric(snapshot);
 
-        // The exact Hessian of a quadratic on a complete set gives the answer in one step, and a close solve then gives the proof too.
+        // The exact Hessian of a quadratic on a complete set gives the answer in one step, and with a matrix a close solve is cheap and gives the proof too.
         // Beside a dear pass, any precision is cheap.
         var isQuadratic = problem.Loss.IsQuadratic;
         var precision =
-            aimsAtProof && isQuadratic && model.IsExact && (isComplete || snapshot.Set.IsEverything) ? model.Precision
+            aimsAtProof && isQuadratic && model is { IsExact: true, IsMatrix: true } && (isComplete || snapshot.Set.IsEverything)
+                ? model.Precision
             : problem.Source.Blocks is null && aimsAtProof ? InnerPrecision * InnerPrecision
             : aimsAtProof && !(_stage?.Distance > 2 * LongStep) ? InnerPrecision
             : LoosePrecision;

@@ -15,16 +15,11 @@ internal unsafe class ClassGram<T> : GramLane<T>
     private readonly Rented<double> _values;
     private readonly int[] _starts,
         _counts;
-    private readonly double _leastShare;
 
-    /// <param name="layout">The order of the coordinates.</param>
-    /// <param name="projection">The slots.</param>
-    /// <param name="leastShare">A class with less probability in a row is not coupled to the others there, which keeps the sum definite.</param>
-    /// <param name="arena">The memory.</param>
-    public ClassGram(ClassLayout layout, Projection projection, double leastShare, Arena arena)
+    public ClassGram(ClassLayout layout, Projection projection, Arena arena)
         : base(projection, new Gram<T>(layout.Places.Length, layout.CommonStarts[^1], arena), arena)
     {
-        (Layout, _leastShare, _counts, _starts) = (layout, leastShare, new int[layout.Sizes.Length], new int[layout.Sizes.Length]);
+        (Layout, _counts, _starts) = (layout, new int[layout.Sizes.Length], new int[layout.Sizes.Length]);
         Blocks = [.. layout.Sizes.Select((size, k) => new Gram<T>(size, layout.CommonCount(k), arena))];
 
         // Room for a row's rare entries between the classes, and then for those within each.
@@ -84,12 +79,12 @@ internal unsafe class ClassGram<T> : GramLane<T>
                     var own = starts[k] + counts[k]++;
                     (places[own], values[own]) = (inClass[place], value);
                     (places[between], values[between]) = (place, value * p[k]);
-                    between += p[k] >= _leastShare ? 1 : 0;
+                    between += p[k] >= Gram<T>.LeastFactor ? 1 : 0;
                 }
             }
             for (var k = 0; k < Blocks.Length; k++)
             {
-                Fill(k, p[k] >= _leastShare ? root * p[k] : 0, Gram.Next + Layout.CommonStarts[k]);
+                Fill(k, root * p[k], Gram.Next + Layout.CommonStarts[k]);
                 if (Math.Sqrt(weight * p[k] * (1 - p[k])) is > Gram<T>.LeastFactor and var factor)
                 {
                     Fill(k, factor, Blocks[k].Next);

@@ -15,9 +15,6 @@ internal readonly struct HessianCosts
     /// <summary>The pairs of classes that <see cref="PairGram{T}"/> takes of a row, on average.</summary>
     public const double PairsPerRow = 1.5;
 
-    /// <summary>A class with less than this share of an even probability adds little to a row's coupling.</summary>
-    public const double LeastCoupledShare = 0.01;
-
     /// <summary>Up to this size a matrix of doubles costs little more than one of floats, and up to half of it less than any other form.</summary>
     private const int LargestDoubleMatrix = 256;
 
@@ -47,8 +44,8 @@ internal readonly struct HessianCosts
 
     private readonly Problem _problem;
     private readonly int _size;
-    private readonly bool _doubles;
-    private readonly ClassCoupling _coupling;
+    private readonly bool _doubles,
+        _samplesPairs;
 
     // A row's part in building a matrix, in preparing the columns, and in one product with them.
     private readonly double _matrixRow,
@@ -105,18 +102,15 @@ internal readonly struct HessianCosts
         (_problem, _size, _products, _doubles) = (problem, size, products, precise || size <= LargestDoubleMatrix);
         var (totals, classes) = (problem.Source.Totals, problem.Loss.Outputs);
         var perClass = (double)size / classes;
-        _coupling =
-            classes == 1 || _doubles ? ClassCoupling.Exact
-            : classes > 3 && common >= Math.Max(size / 2.0, LeastPairedColumns * classes) && classes <= MostPairedClasses
-                ? ClassCoupling.SampledPairs
-            : ClassCoupling.Pruned;
+        _samplesPairs =
+            !_doubles && classes is > 3 and <= MostPairedClasses && common >= Math.Max(size / 2.0, LeastPairedColumns * classes);
 
         var perProduct = _doubles ? 0.024 : 0.012;
         var margins = 10 + 0.5 * totals.PassCost(problem.Stride) / totals.Rows;
         _matrixRow =
             2 * margins
             + (
-                _coupling == ClassCoupling.SampledPairs
+                _samplesPairs
                     ? PairsPerRow * perClass * (4 + 2 * perProduct * perClass)
                     : (classes == 1 ? 0.5 : 1.5) * common
                         + (1 + (classes == 1 ? 0 : 1.0 / classes))
@@ -174,7 +168,7 @@ internal readonly struct HessianCosts
         if (!isForProducts && PrefersMatrix(rows))
             return _doubles
                 ? new MatrixHessian<double>(sample, rows * _matrixRow)
-                : new MatrixHessian<float>(sample, rows * _matrixRow, _coupling);
+                : new MatrixHessian<float>(sample, rows * _matrixRow, _samplesPairs);
         return _problem.Stride == 1 ? new ColumnHessian(sample)
             : isForProducts && PrefersRows(sample.Rows) ? new ClassRowHessian(sample)
             : new ClassColumnHessian(sample);

@@ -6,26 +6,14 @@ using Microsoft.ML.Trainers.ProxSqn.Threading;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Hessians;
 
-/// <summary>How a softmax's matrix treats the classes that a row hardly has.</summary>
-internal enum ClassCoupling
-{
-    Exact,
-
-    /// <summary>They are not coupled to other classes.</summary>
-    Pruned,
-
-    /// <summary>See <see cref="PairGram{T}"/>.</summary>
-    SampledPairs,
-}
-
 /// <summary>The Hessian as a full matrix of floats or doubles. Once it is built, the size of the sample no longer matters.</summary>
 internal sealed unsafe class MatrixHessian<T> : Hessian
     where T : unmanaged, INumberBase<T>
 {
-    /// <summary>A matrix that leaves some coupling out errs by about a hundredth.</summary>
-    private const double PartlyCoupledPrecision = 1e-4;
+    /// <summary>A matrix from sampled pairs errs by a hundredth or more.</summary>
+    private const double PairsPrecision = 1e-4;
 
-    private readonly ClassCoupling _coupling;
+    private readonly bool _samplesPairs;
     private readonly Gram<T> _gram;
     private readonly Resources _resources;
     private readonly int[] _places,
@@ -34,18 +22,18 @@ internal sealed unsafe class MatrixHessian<T> : Hessian
 
     /// <param name="sample">The rows.</param>
     /// <param name="work">Roughly the nanoseconds that building takes.</param>
-    /// <param name="coupling">What a softmax may leave out.</param>
-    public MatrixHessian(HessianSample sample, double work, ClassCoupling coupling = ClassCoupling.Exact)
+    /// <param name="samplesPairs">Whether a softmax is estimated by a <see cref="PairGram{T}"/>.</param>
+    public MatrixHessian(HessianSample sample, double work, bool samplesPairs = false)
     {
         var (set, size) = (sample.Set, sample.Set.Count);
-        using var projection = new Projection(set, allCommon: coupling == ClassCoupling.SampledPairs);
+        using var projection = new Projection(set, allCommon: samplesPairs);
         var layout = set.Problem.Stride == 1 ? null : new ClassLayout(set, projection);
         (_resources, _slots, _places) = (sample.Rows.Resources, projection.SlotOf, layout?.Places ?? projection.SlotOf);
 
         // Only half of a lane's matrix is cleared and merged.
         var lanes = new GramLane<T>[sample.Rows.Lanes(work, (long)size * Gram<T>.StrideFor(size) * sizeof(T) / 2)];
         var arena = _resources.Arena;
-        if (coupling == ClassCoupling.SampledPairs)
+        if (samplesPairs)
         {
             sample.Measure();
             var rates = PairGram<T>.Rates(sample, HessianCosts.PairsPerRow);
@@ -63,20 +51,15 @@ internal sealed unsafe class MatrixHessian<T> : Hessian
         }
         else
         {
-            var leastShare =
-                coupling == ClassCoupling.Pruned ? HessianCosts.LeastCoupledShare / set.Problem.Loss.Outputs : Gram<T>.LeastFactor;
             _resources.For(
                 lanes.Length,
-                lane =>
-                    lanes[lane] = layout is null
-                        ? new ScalarGram<T>(projection, arena)
-                        : new ClassGram<T>(layout, projection, leastShare, arena)
+                lane => lanes[lane] = layout is null ? new ScalarGram<T>(projection, arena) : new ClassGram<T>(layout, projection, arena)
             );
             sample.Measure(lanes.Length, chunk => lanes[chunk.Lane].Add(chunk, sample));
             _resources.For(lanes.Length, lane => lanes[lane].Flush());
         }
 
-        (_gram, _hits, _coupling) = (lanes[0].Gram, lanes[0].Hits, coupling);
+        (_gram, _hits, _samplesPairs) = (lanes[0].Gram, lanes[0].Hits, samplesPairs);
         Merge(lanes);
         Diagonal = Array.ConvertAll(_places, place => Math.Max(0, Simd.LoadDouble(_gram.Row(place) + place)));
     }
@@ -85,7 +68,7 @@ internal sealed unsafe class MatrixHessian<T> : Hessian
 
     public override double Rounding => typeof(T) == typeof(float) ? 1e-5 : 1e-12;
 
-    public override double Precision => _coupling == ClassCoupling.Exact ? base.Precision : PartlyCoupledPrecision;
+    public override double Precision => _samplesPairs ? PairsPrecision : base.Precision;
 
     public override double ColumnCost => 0;
 

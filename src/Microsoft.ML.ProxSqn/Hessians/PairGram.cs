@@ -30,7 +30,7 @@ internal sealed unsafe class PairGram<T> : ClassGram<T>
     /// <param name="rates">See <see cref="Rates"/>.</param>
     /// <param name="arena">The memory.</param>
     public PairGram(ClassLayout layout, Projection projection, double[] rates, Arena arena)
-        : base(layout, projection, 0, arena)
+        : base(layout, projection, arena)
     {
         (_rates, _within, _slots) = (rates, new double[rates.Length], projection.Count);
         (_stride, _filled) = (Gram<T>.StrideFor(layout.Sizes.Max()), new int[rates.Length * (rates.Length - 1) / 2]);

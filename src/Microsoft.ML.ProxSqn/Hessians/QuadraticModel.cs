@@ -57,6 +57,8 @@ internal sealed class QuadraticModel : IDisposable
     /// <inheritdoc cref="Hessian.Precision"/>
     public double Precision => _hessian.Precision;
 
+    public bool IsMatrix => _hessian.ColumnCost == 0;
+
     public bool IsExact => Sample.Rows == Set.Problem.Source;
 
     /// <summary>Each coordinate's curvature, kept from falling far below the typical, as importance sampling divides by it.</summary>

@@ -27,6 +27,9 @@ internal sealed class PenaltyChoice(
     /// </summary>
     private const double ToDropScaling = 2;
 
+    /// <summary>With more weights than this, a path that keeps most of them costs many times what a lasso does.</summary>
+    private const int LargestThorough = 1 << 14;
+
     /// <summary>A model with this share of all weights shows no sparsity that ridge would lose.</summary>
     private const double DenseShare = 0.5;
 
@@ -48,7 +51,7 @@ internal sealed class PenaltyChoice(
 
         var unscaled =
             given.Standardize && Walk(given with { Standardize = false }, folds, goesOn) is { Obstacle: null } other ? other : null;
-        var isThorough = PathCosts.IsCheap(whole, whole.Coordinates);
+        var isThorough = whole.Coordinates <= LargestThorough;
 
         // Where paths are dear, a scaling whose lasso is clearly beaten gets no mixes.
         var paths =

@@ -67,15 +67,15 @@ internal sealed class CoordinateDescent
             var block = _problem.Penalty.Blocks[b];
             if (all)
                 residual += Step(block, ref _factors[b]);
-            if (!all && block.IsSmoothAt(y))
-                residual += SweepWithin(block);
+            if (block.IsSmoothAt(y))
+                residual += SweepWithin(block, all);
         }
         return residual;
     }
 
-    /// <summary>Minimizes along a block's free coordinates, with the quadratic that lies above its term in place of that.</summary>
+    /// <summary>Minimizes along a block's coordinates, or its free ones, with the quadratic that lies above its term in place of that.</summary>
     [MethodImpl(Jit.Hot)]
-    private double SweepWithin(BlockTerm block)
+    private double SweepWithin(BlockTerm block, bool all)
     {
         var (y, terms, residual) = (_problem.Point, _problem.Penalty.Terms, 0.0);
         foreach (var i in block.Places)
@@ -83,7 +83,7 @@ internal sealed class CoordinateDescent
         block.AddSlopes(y, _slopes, _curvatures);
         foreach (var i in block.Places)
         {
-            if (!terms[i].IsSmoothAt(y[i]))
+            if (!all && !terms[i].IsSmoothAt(y[i]))
                 continue;
             var curvature = _curvatures[i] + _problem.Curvatures[i];
             var moved = terms[i].Minimize(curvature * y[i] - _slopes[i] - _problem.Slope(i), curvature);
@@ -116,7 +116,7 @@ internal sealed class CoordinateDescent
 
             // The step goes downhill as long as the real curvature is under twice the assumed. No block's is above its size times that.
             if (!(actual > 1.5 * assumed) || factor >= block.Places.Length)
-                return factor * assumed;
+                return assumed;
             factor = Math.Min(factor * actual / assumed, block.Places.Length);
         }
     }

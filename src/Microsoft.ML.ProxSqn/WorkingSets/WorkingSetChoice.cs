@@ -16,6 +16,9 @@ internal static class WorkingSetChoice
     /// </summary>
     private const double Stay = 0.6;
 
+    /// <summary>However near the optimum, a zero stays while its slope is within this share of that.</summary>
+    private const double LeastMargin = 0.03;
+
     /// <summary>A set of which this share became weights was far too small, and the next may take in this many times the support.</summary>
     private const double Full = 0.97;
 
@@ -81,6 +84,7 @@ internal static class WorkingSetChoice
         if (penalty is { Movable: Movable.All, Support: null } && TakesAll(problem, support))
             return old.IsEverything && violations.Outside == 0 ? old : All(old, slopes, sums);
 
+        var least = LeastPressure(point, slopes, violations);
         var (chosen, zeros) = (new List<int>(old.Count), new List<Candidate>());
         for (var i = 0; i < old.Count; i++)
         {
@@ -88,17 +92,17 @@ internal static class WorkingSetChoice
                 continue;
             if (point[i] != 0)
                 chosen.Add(old.Coordinates[i]);
-            else if (!regularizer.IsInBlock(i) && regularizer.Terms[i].Pressure(slopes[i]) is var pressure && pressure >= Stay)
+            else if (!regularizer.IsInBlock(i) && regularizer.Terms[i].Pressure(slopes[i]) is var pressure && pressure >= least)
                 zeros.Add(new Candidate(old.Coordinates[i], 1, pressure, 0));
         }
         foreach (var block in regularizer.Blocks)
         {
-            if (Array.TrueForAll(block.Places, i => point[i] == 0) && block.Pressure(slopes) is var pressure && pressure >= Stay)
+            if (Array.TrueForAll(block.Places, i => point[i] == 0) && block.Pressure(slopes) is var pressure && pressure >= least)
                 zeros.Add(new Candidate(block.Block.Lead, block.Places.Length, pressure, 0));
         }
         foreach (var candidate in violations.Candidates)
         {
-            if (!candidate.IsDuplicate)
+            if (!candidate.IsDuplicate && candidate.Pressure >= least)
                 zeros.Add(candidate);
         }
 
@@ -107,6 +111,16 @@ internal static class WorkingSetChoice
         if (size > problem.Resources.WorkingMemory / BytesPerCoordinate)
             throw TooLarge(size);
         return new WorkingSet(problem, chosen, penalty);
+    }
+
+    /// <summary>The pressure from which a zero may move in the stages to come. Slopes change by about as much as they are now off.</summary>
+    [MethodImpl(Jit.Hot)]
+    private static double LeastPressure(double[] point, double[] slopes, Violations violations)
+    {
+        double squares = 0;
+        for (var i = 0; i < point.Length; i++)
+            squares += point[i] == 0 ? 0 : slopes[i] * slopes[i];
+        return Math.Max(Stay, 1 - Math.Max(LeastMargin, Math.Sqrt(violations.Total / (squares + double.Epsilon))));
     }
 
     /// <summary>Adds candidates by falling pressure until the room is taken. Gives their number of coordinates.</summary>

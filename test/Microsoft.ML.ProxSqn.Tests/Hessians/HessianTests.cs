@@ -53,21 +53,21 @@ public class HessianTests
                 product.Clear();
                 product.Move(i, 1);
                 Expect.Close(hessian.Diagonal[i], product.Slope(i), 1e-6);
+                if (hessian.WithBias is { } withBias)
+                    Expect.Close(withBias[i], product.Slope(rig.Set.IndexOf(rig.Problem.Width, rig.Set.Outputs[i])), 1e-6);
             }
         );
     }
 
-    [Theory]
-    [InlineData(true)]
-    [InlineData(false)]
-    public void ASoftmaxsShortcutsStayNearItsHessian(bool samplesPairs)
+    [Fact]
+    public void SampledPairsOfClassesStayNearTheHessian()
     {
         var random = new Random(2);
         using var rig = new Rig(Table.Random(LossKind.Softmax, 1, 20_000, 45, density: 0.08) with { IsSparse = true });
         using var snapshot = Snapshot.Take(rig.Set, rig.RandomPoint(random, 0.5));
         using var sample = new HessianSample(snapshot, rig.Problem.Source);
         using MatrixHessian<float> exact = new(sample, 1e7),
-            quick = new(sample, 1e7, samplesPairs ? ClassCoupling.SampledPairs : ClassCoupling.Pruned);
+            quick = new(sample, 1e7, samplesPairs: true);
         double[] direction = rig.RandomPoint(random, 1),
             wanted = new double[rig.Set.Count],
             found = new double[rig.Set.Count];
@@ -93,6 +93,23 @@ public class HessianTests
         Assert.InRange(sample.Rows.Totals.Rows, 3000, 4400);
         Expect.Close(hessian.Diagonal.Select(_ => 1.0), hessian.Diagonal, 0.1);
         Assert.Equal(10, hessian.Hits(rig.Set.IndexOf(5, 0)));
+    }
+
+    [Fact]
+    public void OneStepAlongAValleyHandsAWeightToTheBetterOfTwoNearCopies()
+    {
+        var table = Table.Random(LossKind.Squared, 4, 200, 2);
+        var random = new Random(4);
+        for (var i = 0; i < table.X.Length; i++)
+            (table.X[i][1], table.Y[i]) = (table.X[i][0] * (1 + 0.01f * random.NextSingle()), 1000 * table.X[i][0]);
+        using var rig = new Rig(table, l1: 0.01);
+        using var start = Snapshot.Take(rig.Set, [0.3, 0.3, 0]);
+        using var model = new QuadraticModel(start, rig.Problem.Source, null, new HessianCosts(rig.Set, precise: true, 20));
+        using var metric = model.ForProof();
+        using var problem = new Subproblem(metric, rig.Set.Regularizer, start.Point, start.Gradient, 1, rig.Set);
+        new CollinearPairs(problem).Sweep();
+        Expect.Close(0.6, problem.Point[0], 1e-3);
+        Assert.Equal(0, problem.Point[1]);
     }
 
     [Fact]

@@ -110,6 +110,41 @@ public class ChoiceTests
     }
 
     [Fact]
+    public void AFullSearchOfVeryManyFeaturesFindsAMixWithoutWalkingRidge()
+    {
+        // Each of 20 causes is measured by 10 noisy features, among 17,000 rare ones that mean nothing.
+        var random = new Random(3);
+        var table = Rows(
+            LossKind.Squared,
+            200,
+            _ =>
+            {
+                var causes = random.Normals(20);
+                return (
+                    Enumerable
+                        .Range(0, 17_200)
+                        .Select(j =>
+                            j < 200 ? causes[j / 10] + random.Normal()
+                            : random.Next(200) == 0 ? 1
+                            : 0
+                        )
+                        .ToArray(),
+                    causes.Sum()
+                );
+            }
+        ) with
+        {
+            IsSparse = true,
+        };
+        var mostWeights = 0;
+        var progress = new Listener(step => mostWeights = Math.Max(mostWeights, step.NonZeroWeights));
+        var full = table.Fit(options => (options.PenaltySearch, options.Progress) = (PenaltySearch.Full, progress));
+        Assert.True(full is { Converged: true, L2Regularization: > 0 });
+        Assert.InRange(full.ValidationLoss.Value, 0, table.Fit().ValidationLoss.Value);
+        Assert.InRange(mostWeights, 100, 8000);
+    }
+
+    [Fact]
     public void AFullSearchLeavesFeaturesUnscaledWhereTheirUnitsTellTheirWorth()
     {
         var random = new Random(2);

@@ -34,6 +34,22 @@ public class HardProblemTests
         Expect.SameOptimum(table.Solve(), table.Solve(options => (options.Curvature, options.StepSize) = (kind, 1e6)));
     }
 
+    [Theory]
+    [InlineData(LossKind.Logistic)]
+    [InlineData(LossKind.Softmax)]
+    public void RareWordsAndTheirNearCopiesTakeFewStages(LossKind loss)
+    {
+        var (words, random) = (Table.Random(loss, 5, 2000, 1500, density: 0.002), new Random(5));
+        var table = words with
+        {
+            IsSparse = true,
+            X = [.. words.X.Select(row => row.Concat(row.Select(value => value * (1 + 0.02f * random.NextSingle()))).ToArray())],
+        };
+        var report = table.Solve(options => options.L1Regularization = 2e-3);
+        Assert.InRange(report.Coefficients.Count, 500, 2000);
+        Assert.InRange(report.Passes, 3, 14);
+    }
+
     [Fact]
     public void TinySamplesAndBatchesStillConverge()
     {
