@@ -3,7 +3,9 @@ using System.IO.Compression;
 
 namespace ProxSqn.Benchmarks;
 
-/// <summary>Reads the data sets that Debian's packages and the samples have, and LIBSVM files.</summary>
+internal sealed record LabelledText(float Label, string Text);
+
+/// <summary>Reads the data sets that Debian's packages and the samples have, LIBSVM files, and .tsv files of a label and a text.</summary>
 internal static class DataFiles
 {
     private const string Fashion = "/usr/share/datasets/fashion-mnist/train-",
@@ -12,21 +14,41 @@ internal static class DataFiles
     public static (VBuffer<float>[] Rows, float[] Labels) Read(string name) =>
         name switch
         {
-            "fashion" => ReadFashion(),
+            "fashion" => ReadFashion(garment => garment is 0 or 2 or 6 ? 1 : 0),
+            "fashion10" => ReadFashion(garment => garment),
             "digits" => ReadCsv(Lines(Digits), label: ^1),
             "diabetes" or "breast-cancer" => ReadCsv(Lines(SampleData.PathOf(name)).Skip(1), label: 0),
-            _ => ReadLibSvm(name),
+            _ => IsText(name) ? Featurize(ReadTexts(name)) : ReadLibSvm(name),
         };
 
-    /// <summary>The label is whether the garment is a T-shirt, a pullover or a shirt.</summary>
-    private static (VBuffer<float>[], float[]) ReadFashion() =>
+    public static bool IsText(string name) => name.Contains(".tsv", StringComparison.Ordinal);
+
+    /// <summary>The data's name in DATA:LOSS:....</summary>
+    public static string Title(string problem) => Path.GetFileName(problem.Split(':')[0]).Split('.')[0];
+
+    public static List<LabelledText> ReadTexts(string path) =>
+        [.. Lines(path).Select(line => line.Split('\t', 2)).Select(parts => new LabelledText(Number(parts[0]), parts[1]))];
+
+    private static (VBuffer<float>[], float[]) Featurize(List<LabelledText> texts)
+    {
+        var context = new MLContext();
+        var data = context.Data.LoadFromEnumerable(texts);
+        var features = context.Transforms.Text.FeaturizeText("Features", "Text").Fit(data).Transform(data);
+        return ([.. features.GetColumn<VBuffer<float>>("Features").Select(Copy)], [.. texts.Select(text => text.Label)]);
+
+        static VBuffer<float> Copy(VBuffer<float> row) =>
+            new(row.Length, row.GetValues().Length, row.GetValues().ToArray(), row.GetIndices().ToArray());
+    }
+
+    /// <summary>Garments 0, 2 and 6 are T-shirts, pullovers and shirts.</summary>
+    private static (VBuffer<float>[], float[]) ReadFashion(Func<byte, float> labelOf) =>
         (
             [
                 .. Bytes(Fashion + "images-idx3-ubyte.gz")[16..]
                     .Chunk(784)
                     .Select(image => Dense(Array.ConvertAll(image, pixel => (float)pixel))),
             ],
-            [.. Bytes(Fashion + "labels-idx1-ubyte.gz")[8..].Select(garment => garment is 0 or 2 or 6 ? 1f : 0)]
+            [.. Bytes(Fashion + "labels-idx1-ubyte.gz")[8..].Select(labelOf)]
         );
 
     private static (VBuffer<float>[], float[]) ReadCsv(IEnumerable<string> lines, Index label)

@@ -50,15 +50,7 @@ internal sealed record Problem(string Name, LossKind Loss, VBuffer<float>[] Rows
                     : 0
             );
         double Number(int part) => double.Parse(parts.ElementAtOrDefault(part) ?? "0", CultureInfo.InvariantCulture);
-        var problem = new Problem(
-            Path.GetFileName(parts[0]).Split('.')[0],
-            loss,
-            rows,
-            labels,
-            !parts.Contains("raw"),
-            Number(2),
-            Number(3)
-        );
+        var problem = new Problem(DataFiles.Title(text), loss, rows, labels, !parts.Contains("raw"), Number(2), Number(3));
         if (parts.Length > 2)
             return problem;
         return problem with

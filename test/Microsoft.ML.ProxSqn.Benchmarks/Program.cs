@@ -1,10 +1,11 @@
 using ProxSqn.Benchmarks;
 
-var problems = args.Skip(1).Any() ? args.Skip(1) : Problem.Standard;
 var benchmarks = new Dictionary<string, Action>
 {
-    ["race"] = () => Race.Run(problems),
-    ["default"] = () => Race.RunDefault(problems),
+    ["pipelines"] = () => Pipelines.Run(GivenOr(Pipelines.Standard)),
+    ["race"] = () => Race.Run(GivenOr(Problem.Standard)),
+    ["default"] = () => Race.RunDefault(GivenOr(Problem.Standard)),
+    ["supports"] = () => LargeSupports.Run(GivenOr(LargeSupports.Standard)),
     ["kernels"] = KernelBenchmarks.Run,
     ["growth"] = Growth.Run,
     ["pictures"] = Pictures.Run,
@@ -18,6 +19,12 @@ switch (args)
     case [Growth.ChildCommand, .. var shape]:
         Growth.RunChild(shape);
         return 0;
+    case [Pipelines.ChildCommand, var problem, var trainer]:
+        Pipelines.RunChild(problem, trainer);
+        return 0;
+    case [LargeSupports.ChildCommand, var problem, var threads]:
+        LargeSupports.RunChild(problem, threads);
+        return 0;
     case [var name, ..] when benchmarks.TryGetValue(name, out var benchmark):
         benchmark();
         return 0;
@@ -25,3 +32,5 @@ switch (args)
         Console.Error.WriteLine($"usage: test/benchmark [{string.Join(" | ", benchmarks.Keys)}] [DATA:LOSS[:L1[:L2[:raw]]] ...]");
         return 2;
 }
+
+string[] GivenOr(string[] standard) => args.Length > 1 ? args[1..] : standard;

@@ -1,0 +1,54 @@
+using System.Diagnostics;
+using System.Text.Json;
+
+namespace ProxSqn.Benchmarks;
+
+/// <summary>One fit in a process of its own.</summary>
+/// <param name="Seconds">The time of <c>Fit</c>, with its compilation.</param>
+/// <param name="PeakBytes">The process's peak working set when the fit ended.</param>
+/// <param name="Details">Further cells of its line in the table.</param>
+internal sealed record Measurement(double Seconds, long PeakBytes, string Details)
+{
+    public string Cells => $"{Race.Time(Seconds)} | {PeakBytes / 1e6:N0} MB | {Details}";
+}
+
+/// <summary>Runs this program again for each measurement, as compilation and peak memory belong to a process.</summary>
+internal static class FreshProcess
+{
+    private const int Runs = 3;
+
+    /// <summary>A fit that takes longer is not repeated.</summary>
+    private const double LongSeconds = 15;
+
+    /// <summary>The run with the median time, or null if one overran the limit.</summary>
+    public static Measurement? Measure(params string[] arguments)
+    {
+        var runs = new List<Measurement>();
+        while (runs.Count < Runs && !runs.Exists(run => run.Seconds > LongSeconds))
+        {
+            using var process = Process.Start(
+                new ProcessStartInfo("dotnet", [typeof(FreshProcess).Assembly.Location, .. arguments]) { RedirectStandardOutput = true }
+            )!;
+            if (!process.WaitForExit(Peers.Limit))
+            {
+                process.Kill();
+                return null;
+            }
+            runs.Add(
+                process.ExitCode == 0
+                    ? JsonSerializer.Deserialize<Measurement>(process.StandardOutput.ReadToEnd())!
+                    : throw new InvalidOperationException($"{string.Join(' ', arguments)} failed.")
+            );
+        }
+        return runs.OrderBy(run => run.Seconds).ElementAt(runs.Count / 2);
+    }
+
+    /// <summary>In the fresh process: fits, and hands the measurement back.</summary>
+    public static void Report<T>(Func<T> fit, Func<T, string> describe)
+    {
+        var watch = Stopwatch.StartNew();
+        var model = fit();
+        var (seconds, peak) = (watch.Elapsed.TotalSeconds, Process.GetCurrentProcess().PeakWorkingSet64);
+        Console.WriteLine(JsonSerializer.Serialize(new Measurement(seconds, peak, describe(model))));
+    }
+}

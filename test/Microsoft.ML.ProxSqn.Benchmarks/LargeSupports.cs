@@ -1,0 +1,46 @@
+using System.Globalization;
+using Microsoft.ML.Trainers.ProxSqn.Problems;
+
+namespace ProxSqn.Benchmarks;
+
+/// <summary>Fits with a given penalty on one thread and on two, and the serial share that Amdahl's law infers from those.</summary>
+internal static class LargeSupports
+{
+    public const string ChildCommand = "support";
+    public static readonly string[] Standard = ["fashion10:softmax:0.0003:0.0001"];
+
+    public static void Run(IEnumerable<string> problems)
+    {
+        Console.WriteLine(
+            "\n| data | time | peak memory | weights | curvature | one thread | serial share |\n|---|---|---|---|---|---|---|"
+        );
+        foreach (var problem in problems)
+        {
+            Console.WriteLine(
+                (FreshProcess.Measure(ChildCommand, problem, "2"), FreshProcess.Measure(ChildCommand, problem, "1")) is ({ } two, { } one)
+                    ? $"| {DataFiles.Title(problem)} | {two.Cells} | {Race.Time(one.Seconds)} | {Math.Clamp(2 * two.Seconds / one.Seconds - 1, 0, 1):0%} |"
+                    : $"| {DataFiles.Title(problem)} | over {Race.Time(Peers.Limit.TotalSeconds)} | | | | | |"
+            );
+        }
+    }
+
+    /// <summary>A fit at a loose tolerance on a tenth of the rows comes first, as compiling would count as serial work.</summary>
+    public static void RunChild(string text, string threads)
+    {
+        var problem = Problem.Parse(text);
+        (
+            problem with
+            {
+                Rows = [.. problem.Rows.Where((_, i) => i % 10 == 0)],
+                Labels = [.. problem.Labels.Where((_, i) => i % 10 == 0)],
+            }
+        ).Fit(options => options.Tolerance = 1e-2);
+        FreshProcess.Report(
+            () => problem.Fit(options => options.NumberOfThreads = int.Parse(threads, CultureInfo.InvariantCulture)),
+            report =>
+                report.Converged
+                    ? $"{report.Coefficients.Count:N0} | {report.Curvature}"
+                    : throw new InvalidOperationException(report.ToString())
+        );
+    }
+}
