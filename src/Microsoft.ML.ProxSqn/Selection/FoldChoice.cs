@@ -16,8 +16,11 @@ internal sealed class FoldChoice(Problem whole, FoldPlan plan, FitSettings setti
     /// <summary>The standard errors within which two penalties cannot be told apart.</summary>
     private const double Significance = 2;
 
-    /// <summary>A doubt below this share of what the model gains is not worth the other folds.</summary>
-    private const double Immaterial = 1e-3;
+    /// <summary>
+    /// A doubt below this share of both what the model gains and the loss that it leaves is not worth the other folds. A model that
+    /// explains little, as of rare claims, owes its features to such small differences, so the share falls with what it explains.
+    /// </summary>
+    private const double Immaterial = 0.01;
 
     /// <summary>What a fold's Hessian keeps for each row and output, in bytes.</summary>
     private const int BytesPerMargin = 40;
@@ -42,7 +45,8 @@ internal sealed class FoldChoice(Problem whole, FoldPlan plan, FitSettings setti
             return path.LargestL1 > 0;
 
         var best = path.LossAt(path.Best);
-        var stake = Immaterial * (path.NullLoss!.Mean - best.Mean);
+        var gain = path.NullLoss!.Mean - best.Mean;
+        var stake = Immaterial * gain / path.NullLoss.Mean * Math.Min(gain, best.Mean);
         return Enumerable
             .Range(0, path.Candidates)
             .Any(i =>
