@@ -6,8 +6,9 @@ namespace ProxSqn.Benchmarks;
 /// <summary>One fit in a process of its own.</summary>
 /// <param name="Seconds">The time of <c>Fit</c>, with its compilation.</param>
 /// <param name="PeakBytes">The process's peak working set when the fit ended.</param>
+/// <param name="ProcessorSeconds">The time that all threads together ran in it.</param>
 /// <param name="Details">Further cells of its line in the table.</param>
-internal sealed record Measurement(double Seconds, long PeakBytes, string Details)
+internal sealed record Measurement(double Seconds, long PeakBytes, double ProcessorSeconds, string Details)
 {
     public string Cells => $"{Race.Time(Seconds)} | {PeakBytes / 1e6:N0} MB | {Details}";
 }
@@ -46,9 +47,13 @@ internal static class FreshProcess
     /// <summary>In the fresh process: fits, and hands the measurement back.</summary>
     public static void Report<T>(Func<T> fit, Func<T, string> describe)
     {
-        var watch = Stopwatch.StartNew();
+        var (before, watch) = (Environment.CpuUsage.TotalTime, Stopwatch.StartNew());
         var model = fit();
         var (seconds, peak) = (watch.Elapsed.TotalSeconds, Process.GetCurrentProcess().PeakWorkingSet64);
-        Console.WriteLine(JsonSerializer.Serialize(new Measurement(seconds, peak, describe(model))));
+        Console.WriteLine(
+            JsonSerializer.Serialize(
+                new Measurement(seconds, peak, (Environment.CpuUsage.TotalTime - before).TotalSeconds, describe(model))
+            )
+        );
     }
 }

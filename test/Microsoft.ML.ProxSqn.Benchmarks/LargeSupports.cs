@@ -3,7 +3,10 @@ using Microsoft.ML.Trainers.ProxSqn.Problems;
 
 namespace ProxSqn.Benchmarks;
 
-/// <summary>Fits with a given penalty on one thread and on two, and the serial share that Amdahl's law infers from those.</summary>
+/// <summary>
+/// Fits with a given penalty on two threads and on one. The serial share is the work done while one of the two was idle, as virtual
+/// cores may slow each other down, which Amdahl's law would take for serial work.
+/// </summary>
 internal static class LargeSupports
 {
     public const string ChildCommand = "support";
@@ -18,7 +21,7 @@ internal static class LargeSupports
         {
             Console.WriteLine(
                 (FreshProcess.Measure(ChildCommand, problem, "2"), FreshProcess.Measure(ChildCommand, problem, "1")) is ({ } two, { } one)
-                    ? $"| {DataFiles.Title(problem)} | {two.Cells} | {Race.Time(one.Seconds)} | {Math.Clamp(2 * two.Seconds / one.Seconds - 1, 0, 1):0%} |"
+                    ? $"| {DataFiles.Title(problem)} | {two.Cells} | {Race.Time(one.Seconds)} | {Math.Clamp(2 * two.Seconds / two.ProcessorSeconds - 1, 0, 1):0%} |"
                     : $"| {DataFiles.Title(problem)} | over {Race.Time(Peers.Limit.TotalSeconds)} | | | | | |"
             );
         }
