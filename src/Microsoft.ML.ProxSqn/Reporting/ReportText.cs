@@ -13,6 +13,7 @@ internal static class ReportText
     public static string Describe(TrainingReport report)
     {
         var kept = report.Coefficients.DistinctBy(coefficient => coefficient.Index).Count();
+        var weights = report.Coefficients.Count > kept ? Invariant($", with {report.Coefficients.Count:N0} weights") : "";
         var storage = report.RowStorage switch
         {
             RowStorage.Memory => "",
@@ -24,7 +25,7 @@ internal static class ReportText
             Quality(report),
             .. report.Warnings.Select(warning => $"Warning: {warning}"),
             .. report.GroupCount > 0 ? [Groups(report)] : Array.Empty<string>(),
-            Invariant($"Kept {kept:N0} of {report.FeatureCount:N0} features:"),
+            Invariant($"Kept {kept:N0} of {report.FeatureCount:N0} features{weights}:"),
             .. WeightTable.Lines(report),
             Invariant($"Penalty: l1 = {report.L1Regularization:G4}, l2 = {report.L2Regularization:G4} ({report.PenaltyReason})."),
         ];
@@ -84,7 +85,7 @@ internal static class ReportText
     private static string Quality(TrainingReport report)
     {
         var (name, loss, baseline, caveat) = report is { ValidationLoss: { } held, NullValidationLoss: { } heldNull }
-            ? ("Held-out", held, heldNull, "")
+            ? ("Held-out", held, heldNull, report.Path?.NumberOfFolds == 1 ? " It is from a single split." : "")
             : ("Training", report.TrainingLoss, report.NullTrainingLoss, " No rows were held out.");
         var change = baseline > 0 ? Invariant($" ({Math.Abs(1 - loss / baseline):0.0%} {(loss <= baseline ? "lower" : "higher")})") : "";
         return Invariant($"{name} loss: {loss:G5}, against {baseline:G5} without features{change}.{caveat}");

@@ -10,6 +10,22 @@ namespace ProxSqn.Tests.Reporting;
 public class ReportTests
 {
     [Fact]
+    public void ItSaysWhenTheLossIsOfOneSplitAndWhenFeaturesHaveSeveralWeights()
+    {
+        var table = Table.Real(LossKind.Softmax);
+        var context = new MLContext(seed: 1);
+        var report = context
+            .MulticlassClassification.Trainers.ProxSqnMaximumEntropy()
+            .Fit(table.View(context), table.View(context))
+            .GetTrainingReport();
+        Assert.Matches(
+            $@"(?s)^Held-out loss[^\n]*single split\..*Kept \d+ of 13 features, with {report.Coefficients.Count} weights:",
+            report.ToString()
+        );
+        Assert.DoesNotContain("single split", table.Fit().ToString());
+    }
+
+    [Fact]
     public void TheSummaryTellsTheHeldOutLossTheFeaturesByEffectAndThenTheProof()
     {
         var table = Table.Real(LossKind.Squared);
