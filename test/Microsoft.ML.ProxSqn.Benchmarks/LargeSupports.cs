@@ -31,13 +31,7 @@ internal static class LargeSupports
     public static void RunChild(string text, string threads)
     {
         var problem = Problem.Parse(text);
-        (
-            problem with
-            {
-                Rows = [.. problem.Rows.Where((_, i) => i % 10 == 0)],
-                Labels = [.. problem.Labels.Where((_, i) => i % 10 == 0)],
-            }
-        ).Fit(options => options.Tolerance = 1e-2);
+        problem.Where(i => i % 10 == 0).Fit(options => options.Tolerance = 1e-2);
         FreshProcess.Report(
             () => problem.Fit(options => options.NumberOfThreads = int.Parse(threads, CultureInfo.InvariantCulture)),
             report =>

@@ -94,15 +94,8 @@ internal static class Pipelines
         );
     }
 
-    private static (IDataView Training, IDataView HeldOut) SplitRows(MLContext context, Problem problem)
-    {
-        return (Part(i => i % 5 > 0), Part(i => i % 5 == 0));
-
-        IDataView Part(Func<int, bool> has) =>
-            (problem with { Rows = [.. problem.Rows.Where((_, i) => has(i))], Labels = [.. problem.Labels.Where((_, i) => has(i))] }).View(
-                context
-            );
-    }
+    private static (IDataView Training, IDataView HeldOut) SplitRows(MLContext context, Problem problem) =>
+        (problem.Where(i => i % 5 > 0).View(context), problem.Where(i => i % 5 == 0).View(context));
 
     private static string Describe(MLContext context, IDataView scored, object model)
     {

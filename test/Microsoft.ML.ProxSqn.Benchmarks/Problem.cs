@@ -85,6 +85,14 @@ internal sealed record Problem(string Name, LossKind Loss, VBuffer<float>[] Rows
         }
     }
 
+    /// <summary>The same problem on the rows whose numbers pass a test.</summary>
+    public Problem Where(Func<int, bool> has) =>
+        this with
+        {
+            Rows = [.. Rows.Where((_, i) => has(i))],
+            Labels = [.. Labels.Where((_, i) => has(i))],
+        };
+
     public IDataView View(MLContext context) =>
         Loss switch
         {

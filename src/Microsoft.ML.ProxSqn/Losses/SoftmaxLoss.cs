@@ -8,6 +8,7 @@ namespace Microsoft.ML.Trainers.ProxSqn.Losses;
 /// <summary>log Σₖ exp(zₖ) − z_y</summary>
 internal sealed class SoftmaxLoss(int classes) : Loss
 {
+    /// <summary>The share of its probability that a dual correction may take from a class. The rest is room for rebalancing the row.</summary>
     private const double MostLost = 0.9;
 
     public override LabelDomain Domain => LabelDomain.Classes;

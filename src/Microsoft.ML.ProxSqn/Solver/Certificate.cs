@@ -96,9 +96,10 @@ internal sealed class Certificate(Penalty penalty, Loss loss, HessianSchedule sc
             if (!isBalancing)
                 step.Solve(model.Precision);
             step.PolishUnpenalized();
+            var total = step.Total;
             if (round == 0)
-                model.TriedStep = (snapshot, Vectors.Sum(snapshot.Point, step.Total));
-            correction.MoveTo(step.Total);
+                model.TriedStep = (snapshot, Vectors.Sum(snapshot.Point, total));
+            correction.MoveTo(total);
             var outside = Screening.Outside(snapshot.Set, correction.Sums, least: 1);
             Raise(DualBound.At(snapshot, correction.Sums, outside, correction.FenchelGap, Rounding * typicalSlope));
             if (snapshot.RealObjective - LowerBound <= budget)

@@ -118,16 +118,8 @@ internal sealed class ConvergenceCriterion(
         (_lastObjective, _lastViolation, _isAtStart, _stage) = (objective, violation, false, _stage + 1);
     }
 
-    private bool IsNearlyStationary(Snapshot snapshot)
-    {
-        if (goal.RelativeResidual is not { } share)
-            return false;
-
-        double slopes = 0;
-        for (var i = 0; i < snapshot.Point.Length; i++)
-            slopes += snapshot.Point[i] == 0 ? 0 : snapshot.Gradient[i] * snapshot.Gradient[i];
-        return snapshot.Violations.Total <= share * share * slopes;
-    }
+    private bool IsNearlyStationary(Snapshot snapshot) =>
+        goal.RelativeResidual is { } share && snapshot.Violations.Total <= share * share * snapshot.Violations.SupportSlopes;
 
     private bool IsProved(Snapshot snapshot, bool isLast)
     {

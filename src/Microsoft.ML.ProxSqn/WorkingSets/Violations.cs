@@ -33,6 +33,8 @@ internal sealed class Violations
     public Violations(WorkingSet set, double[] point, double[] slopes, Rented<double> sums)
     {
         Inside = set.Regularizer.Residual(point, slopes);
+        for (var i = 0; i < point.Length; i++)
+            SupportSlopes += point[i] == 0 ? 0 : slopes[i] * slopes[i];
         Candidates = set.Penalty.Movable == Movable.None ? [] : Screening.Outside(set, sums, Near);
 
         DuplicateColumns? duplicates = null;
@@ -58,6 +60,9 @@ internal sealed class Violations
     public double Outside { get; }
 
     public double Total => Inside + Outside;
+
+    /// <summary>The sum of the squared slopes of the non-zero coordinates, which tells whether the violations are large.</summary>
+    public double SupportSlopes { get; }
 
     public List<Candidate> Candidates { get; }
 }

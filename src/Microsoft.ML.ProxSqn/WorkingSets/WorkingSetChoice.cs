@@ -84,7 +84,7 @@ internal static class WorkingSetChoice
         if (penalty is { Movable: Movable.All, Support: null } && TakesAll(problem, support))
             return old.IsEverything && violations.Outside == 0 ? old : All(old, slopes, sums);
 
-        var least = LeastPressure(point, slopes, violations);
+        var least = LeastPressure(violations);
         var (chosen, zeros) = (new List<int>(old.Count), new List<Candidate>());
         for (var i = 0; i < old.Count; i++)
         {
@@ -114,14 +114,8 @@ internal static class WorkingSetChoice
     }
 
     /// <summary>The pressure from which a zero may move in the stages to come. Slopes change by about as much as they are now off.</summary>
-    [MethodImpl(Jit.Hot)]
-    private static double LeastPressure(double[] point, double[] slopes, Violations violations)
-    {
-        double squares = 0;
-        for (var i = 0; i < point.Length; i++)
-            squares += point[i] == 0 ? 0 : slopes[i] * slopes[i];
-        return Math.Max(Stay, 1 - Math.Max(LeastMargin, Math.Sqrt(violations.Total / (squares + double.Epsilon))));
-    }
+    private static double LeastPressure(Violations violations) =>
+        Math.Max(Stay, 1 - Math.Max(LeastMargin, Math.Sqrt(violations.Total / (violations.SupportSlopes + double.Epsilon))));
 
     /// <summary>Adds candidates by falling pressure until the room is taken. Gives their number of coordinates.</summary>
     [MethodImpl(Jit.Hot)]
