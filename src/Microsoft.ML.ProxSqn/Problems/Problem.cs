@@ -104,13 +104,14 @@ internal sealed class Problem
     public static long BytesPerColumn(Loss loss) => 128 + 16L * loss.Stride;
 
     /// <summary>The same problem, with a loss whose smoothing one solver may change.</summary>
-    public Problem ForOneSolver()
+    public Problem ForOneSolver() => Loss is ISmoothedLoss smoothed ? With(smoothed.Copy()) : this;
+
+    /// <summary>The same problem, with another loss for the same labels.</summary>
+    public Problem With(Loss loss)
     {
-        if (Loss is not ISmoothedLoss smoothed)
-            return this;
-        var own = (Problem)MemberwiseClone();
-        own.Kind = Kind with { Loss = smoothed.Copy() };
-        return own;
+        var other = (Problem)MemberwiseClone();
+        other.Kind = Kind with { Loss = loss };
+        return other;
     }
 
     /// <summary>The problem on the training rows of a split.</summary>

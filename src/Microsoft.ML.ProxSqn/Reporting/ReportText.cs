@@ -29,7 +29,9 @@ internal static class ReportText
             .. WeightTable.Lines(report),
             Invariant($"Penalty: l1 = {report.L1Regularization:G4}, l2 = {report.L2Regularization:G4} ({report.PenaltyReason})."),
         ];
-        if (report.OffsetColumnName is { } offset)
+        if (report.ExposureColumnName is { } exposure)
+            lines.Add($"Exposure: these weights give the rate for one unit of '{Printable(exposure)}', and Score is that rate times it.");
+        else if (report.OffsetColumnName is { } offset)
             lines.Add($"Offset: '{Printable(offset)}' was added to the margin in training, and is no part of these weights.");
         lines.Add($"Solver: {Outcome(report)}");
         lines.Add(Invariant($"Rows: {report.RowsUsed:N0} used, {report.RowsSkipped:N0} skipped{storage}."));
@@ -75,8 +77,9 @@ internal static class ReportText
 
     private static string Groups(TrainingReport report)
     {
-        var kept = report.KeptGroups;
-        var names = kept.Count == 0 ? "" : $": {Printable(string.Join(", ", kept.Take(MostGroups)))}";
+        var kept = report.GroupLengths;
+        var listed = kept.Take(MostGroups).Select(group => Invariant($"{Printable(group.Name)} ({group.Length:G3})"));
+        var names = kept.Count == 0 ? "" : $", by the length of their standardized weights: {string.Join(", ", listed)}";
         var more = kept.Count > MostGroups ? Invariant($" and {kept.Count - MostGroups:N0} more in KeptGroups") : "";
         return Invariant($"Kept {kept.Count:N0} of {report.GroupCount:N0} groups{names}{more}.");
     }

@@ -21,6 +21,8 @@ internal sealed class Reporter(Problem problem, FitSettings settings, SlotNames 
 
     public string? OffsetColumn { get; init; }
 
+    public string? ExposureColumn { get; init; }
+
     /// <summary>The sampling key or time that the folds go by.</summary>
     public string? FoldColumn { get; init; }
 
@@ -139,6 +141,7 @@ internal sealed class Reporter(Problem problem, FitSettings settings, SlotNames 
             NullTrainingLoss = fit.Solution.NullLoss,
             Standardize = fit.Standardize,
             OffsetColumnName = OffsetColumn,
+            ExposureColumnName = ExposureColumn,
             Start = (fit.Solution.Start.Objective, (double)fit.Solution.Start.Rows / problem.Statistics.Rows),
 
             Converged = fit.Solution.Termination == Termination.Converged,
@@ -163,13 +166,13 @@ internal sealed class Reporter(Problem problem, FitSettings settings, SlotNames 
             CommunicationBytes = problem.Source.Cluster?.Bytes ?? 0,
             FeatureCount = model.Features,
             Coefficients = model.ByEffect(),
-            KeptGroups = KeptGroups(model),
+            GroupLengths = KeptGroups(model),
             GroupCount = Groups.Count,
             Biases = Array.ConvertAll(model.Biases, bias => (double)bias),
             Warnings = [.. log.Warnings],
         };
 
-    private List<string> KeptGroups(StoredModel model)
+    private List<(string Name, double Length)> KeptGroups(StoredModel model)
     {
         if (Groups.Count == 0)
             return [];
@@ -178,8 +181,10 @@ internal sealed class Reporter(Problem problem, FitSettings settings, SlotNames 
         [
             .. Groups
                 .Where(group => group.Features.Any(weights.Contains))
-                .OrderByDescending(group => group.Features.SelectMany(feature => weights[feature]).Sum(effect => effect * effect))
-                .Select(group => group.Name),
+                .Select(group =>
+                    (group.Name, Length: Math.Sqrt(group.Features.SelectMany(feature => weights[feature]).Sum(effect => effect * effect)))
+                )
+                .OrderByDescending(group => group.Length),
         ];
     }
 

@@ -104,7 +104,7 @@ public sealed class TrainingReport
     /// The names of the groups that have a non-zero weight, by the falling length of their standardized weights. Groups come from
     /// <c>FeatureRule.IsGroup</c> and <c>GroupCategories</c>.
     /// </summary>
-    public IReadOnlyList<string> KeptGroups { get; internal init; } = [];
+    public IReadOnlyList<string> KeptGroups => [.. GroupLengths.Select(group => group.Name)];
 
     /// <summary>The bias, or one for each class.</summary>
     public IReadOnlyList<double> Biases { get; internal init; } = [];
@@ -114,7 +114,11 @@ public sealed class TrainingReport
 
     internal int GroupCount { get; init; }
 
+    internal IReadOnlyList<(string Name, double Length)> GroupLengths { get; init; } = [];
+
     internal string? OffsetColumnName { get; init; }
+
+    internal string? ExposureColumnName { get; init; }
 
     /// <summary>The objective that the final solve started from, and the passes before it.</summary>
     internal (double Objective, double Passes) Start { get; init; }

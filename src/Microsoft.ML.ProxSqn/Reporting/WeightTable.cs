@@ -9,7 +9,7 @@ internal static class WeightTable
         LongestName = 48,
         NumberWidth = 12;
 
-    /// <summary>Significant digits of the smallest number, if that takes no more than <see cref="MostDecimals"/>.</summary>
+    /// <summary>The significant digits of every number. One that would need more than <see cref="MostDecimals"/> gets an exponent.</summary>
     private const int Digits = 3,
         MostDecimals = 6;
 
@@ -19,7 +19,13 @@ internal static class WeightTable
         var names = ShortNames.Of(shown.ConvertAll(ReportText.Label), LongestName);
         var width = names.Select(name => name.Length).Append("feature".Length).Max();
         var biases = report.Biases.Count == 1 ? report.Biases : [];
-        var format = FormatFor([.. shown.SelectMany(row => new[] { row.Weight, row.StandardizedWeight }), .. biases]);
+        var decimals = shown
+            .SelectMany(row => new[] { row.Weight, row.StandardizedWeight })
+            .Concat(biases)
+            .Select(DecimalsFor)
+            .Where(needed => needed <= MostDecimals)
+            .DefaultIfEmpty()
+            .Max();
 
         yield return Line("feature", "weight", "standardized");
         for (var i = 0; i < shown.Count; i++)
@@ -29,20 +35,17 @@ internal static class WeightTable
         foreach (var bias in biases)
             yield return Line("(bias)", Text(bias), "");
 
-        string Text(double number) => number.ToString(format, CultureInfo.InvariantCulture);
+        string Text(double number) => Format(number, decimals);
         string Line(string name, string weight, string effect) =>
             $"  {name.PadRight(width)}  {weight,NumberWidth}  {effect,NumberWidth}".TrimEnd();
     }
 
-    /// <summary>The same decimals for all numbers if they fit the column, and otherwise an exponent for all.</summary>
-    private static string FormatFor(List<double> numbers)
-    {
-        var sizes = numbers
-            .Where(number => number != 0)
-            .Select(number => (int)Math.Floor(Math.Log10(Math.Abs(number))))
-            .DefaultIfEmpty()
-            .ToList();
-        var decimals = Math.Max(0, Digits - 1 - sizes.Min());
-        return decimals <= MostDecimals && sizes.Max() + decimals + "-0.".Length <= NumberWidth ? $"F{decimals}" : "0.000e+00";
-    }
+    private static int DecimalsFor(double number) =>
+        number == 0 ? 0 : Math.Max(0, Digits - 1 - (int)Math.Floor(Math.Log10(Math.Abs(number))));
+
+    /// <summary>With the table's decimals, unless the number is too small for them or too large for its column.</summary>
+    private static string Format(double number, int decimals) =>
+        DecimalsFor(number) <= decimals && number.ToString($"F{decimals}", CultureInfo.InvariantCulture) is { Length: <= NumberWidth } text
+            ? text
+            : number.ToString("0.00e+00", CultureInfo.InvariantCulture);
 }

@@ -91,9 +91,7 @@ internal sealed class ExposureEstimator : IEstimator<TransformerChain<ITransform
         var fault = names.Contains(_exposure)
             ? "must be one number a row. Load it as a numeric scalar, or convert text with "
                 + $"mlContext.Transforms.Conversion.ConvertType(\"{_exposure}\", outputKind: DataKind.Double) before the trainer."
-            : "is not in the data. "
-                + (Spelling.Nearest(_exposure, names) is { } nearest ? $"The nearest name is '{nearest}'. " : "")
-                + "Give WithExposure the column's name.";
+            : $"is not in the data. {Spelling.Hint(_exposure, names)} Give WithExposure the column's name.";
         throw new ArgumentOutOfRangeException(null, ReportText.Printable($"The exposure column '{_exposure}' {fault}"));
     }
 }

@@ -120,15 +120,7 @@ internal sealed class FitSession(IHostEnvironment environment, ProxSqnOptionsBas
             CheckBothHaveRows(input, problem.Statistics, loader.RowsSkipped);
         ClassLabels.CheckNotIdentifiers(options.LabelColumnName, problem.Statistics);
         if (loss is UserLoss own)
-            problem = new Problem(
-                problem.Source,
-                problem.Kind with
-                {
-                    Loss = own.For(problem.Statistics, options.FitBias),
-                },
-                problem.Work,
-                problem.Statistics
-            );
+            problem = problem.With(own.For(problem.Statistics, options.FitBias));
 
         var reporter = new Reporter(problem, settings, names, log, options.Progress)
         {
@@ -137,6 +129,7 @@ internal sealed class FitSession(IHostEnvironment environment, ProxSqnOptionsBas
             Folds = folds,
             Groups = groups.All,
             OffsetColumn = options.OffsetColumnName,
+            ExposureColumn = input.ExposureColumn,
             FoldColumn = options.TimeColumnName ?? options.SamplingKeyColumnName,
         };
         WarnOfData(input, problem, loader.RowsSkipped, new DataWarnings(log));

@@ -83,11 +83,10 @@ internal sealed class ResolvedRules
             .ToList();
         if (matches.Count > 0)
             return matches;
-        var nearest = Spelling.Nearest(rule.Name!, names.Named.SelectMany(slot => new[] { slot.Name, slot.Name.Split('.')[0] }));
-        throw Error(
-            $"have a rule for '{rule.Name}', but the column '{column}' has no such slot. "
-                + (nearest is null ? "Its slots have no names, so give the rule an Index and a Count." : $"Did you mean '{nearest}'?")
-        );
+        var hint = names.Named.Any()
+            ? Spelling.Hint(rule.Name!, names.Named.Select(slot => slot.Name.Split('.')[0]).Concat(names.Named.Select(slot => slot.Name)))
+            : "Its slots have no names, so give the rule an Index and a Count.";
+        throw Error($"have a rule for '{rule.Name}', but the column '{column}' has no such slot. {hint}");
     }
 
     private static ArgumentException Error(string problem) => new(ReportText.Printable($"FeatureRules {problem}"));

@@ -161,12 +161,9 @@ internal sealed class SchemaChecks
             if (column.Name == name)
                 return column;
         }
-        var nearest = Spelling.Nearest(name, _columns.Select(column => column.Name));
+        var hint = Spelling.Hint(name, _columns.Select(column => column.Name));
         var make = role == "feature" ? $", or make it with mlContext.Transforms.Concatenate(\"{name}\", ...)" : "";
-        throw Error(
-            $"The {role} column '{name}' is not in the data. "
-                + $"{(nearest is null ? "" : $"The nearest name is '{nearest}'. ")}Set {option} to the column's name{make}."
-        );
+        throw Error($"The {role} column '{name}' is not in the data. {hint} Set {option} to the column's name{make}.");
     }
 
     private sealed record Column(string Name, VectorKind Kind, DataViewType Item, bool IsKey)

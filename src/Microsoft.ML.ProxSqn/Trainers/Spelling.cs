@@ -3,9 +3,30 @@ namespace Microsoft.ML.Trainers.ProxSqn.Trainers;
 /// <summary>Finds what a misspelt name was meant to be.</summary>
 internal static class Spelling
 {
-    /// <summary>The name that the fewest edits lead to, whatever the case. Null if there is none.</summary>
-    public static string? Nearest(string wanted, IEnumerable<string> names) =>
-        names.MinBy(name => Distance(wanted.ToUpperInvariant(), name.ToUpperInvariant()));
+    private const int MostListed = 10;
+
+    /// <summary>A sentence that gives the nearest name, or the first few if none is near. </summary>
+    public static string Hint(string wanted, IEnumerable<string> names)
+    {
+        var (known, upper) = (names.Distinct().ToList(), wanted.ToUpperInvariant());
+
+        if (
+            known.Where(name => IsNear(upper, name.ToUpperInvariant())).MinBy(name => Distance(upper, name.ToUpperInvariant())) is
+            { } nearest
+        )
+            return $"The nearest name is '{nearest}'.";
+        if (known.Count == 0)
+            return "It has no names at all.";
+        var more = known.Count > MostListed ? FormattableString.Invariant($" and {known.Count - MostListed:N0} more") : "";
+        return $"It has '{string.Join("', '", known.Take(MostListed))}'{more}.";
+    }
+
+    /// <summary>Whether one begins or ends with the other, or fewer than half of the letters differ.</summary>
+    private static bool IsNear(string a, string b) =>
+        a.Length > b.Length
+            ? IsNear(b, a)
+            : 2 * Distance(a, b) < b.Length
+                || (a.Length > 2 && (b.StartsWith(a, StringComparison.Ordinal) || b.EndsWith(a, StringComparison.Ordinal)));
 
     /// <summary>Levenshtein's distance, with a swap of neighbors as one edit.</summary>
     private static int Distance(string a, string b)

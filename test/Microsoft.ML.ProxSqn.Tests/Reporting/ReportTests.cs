@@ -26,6 +26,23 @@ public class ReportTests
     }
 
     [Fact]
+    public void OnlyTheNumbersThatDoNotFitTheTableGetAnExponent()
+    {
+        var table = new Table(
+            LossKind.Squared,
+            [
+                [0, 0],
+                [1, 0],
+                [0, 1e7f],
+                [1, 1e7f],
+            ],
+            [1, 3.5, 2, 4.5]
+        );
+        var report = table.Solve(options => options.L1Regularization = 0);
+        Assert.Matches(@"(?s) 2\.500 +1\.250\b.* 1\.00e-07 +0\.500\b.*\(bias\) +1\.000\b", report.ToString());
+    }
+
+    [Fact]
     public void TheSummaryTellsTheHeldOutLossTheFeaturesByEffectAndThenTheProof()
     {
         var table = Table.Real(LossKind.Squared);

@@ -25,6 +25,7 @@ public class ExposureTests
         var (data, expected) = (View(Policies), Expected(power));
         var model = (power == 1 ? Poisson() : Tweedie(power)).Fit(data);
         Assert.True(model.GetTrainingReport() is { Converged: true, RowsUsed: 60, Warnings: [] });
+        Assert.Contains("Exposure: these weights give the rate for one unit of 'Years'", model.GetTrainingReport().ToString());
         AssertScores(expected, model, data);
         Expect.Close(
             Policies.Zip(expected, (policy, score) => Math.Pow(policy.Label - score, 2)).Average(),

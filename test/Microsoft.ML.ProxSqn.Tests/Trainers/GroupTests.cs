@@ -17,7 +17,13 @@ public class GroupTests
             ["Age", "City.St. Ives", "City.St. Louis", "City.St. Paul"],
             report.Coefficients.Select(weight => weight.Name).Order()
         );
-        Assert.Contains("Kept 1 of 2 groups: City.", report.ToString());
+        var length = Math.Sqrt(
+            report.Coefficients.Where(weight => weight.Name != "Age").Sum(weight => Math.Pow(weight.StandardizedWeight, 2))
+        );
+        Assert.Contains(
+            FormattableString.Invariant($"Kept 1 of 2 groups, by the length of their standardized weights: City ({length:G3})."),
+            report.ToString()
+        );
 
         using var folder = new TemporaryFolder();
         _context.Model.Save(model, data.Schema, folder["groups.zip"]);

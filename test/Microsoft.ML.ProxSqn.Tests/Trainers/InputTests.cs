@@ -51,6 +51,8 @@ public class InputTests
     }
 
     [Theory]
+    [InlineData(LossKind.Squared, "Price", "Vector", "It has 'Label', ")]
+    [InlineData(LossKind.Squared, "ClassLabel", "Vector", "nearest name is 'Label'")]
     [InlineData(LossKind.Squared, "Lable", "Vector", "nearest name is 'Label'")]
     [InlineData(LossKind.Squared, "Label", "Doubles", "ConvertType(\"Doubles\", outputKind: DataKind.Single)")]
     [InlineData(LossKind.Squared, "Label", "Scalar", "Concatenate(\"Scalar\", \"Scalar\")")]

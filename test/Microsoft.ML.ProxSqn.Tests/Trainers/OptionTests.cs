@@ -123,7 +123,7 @@ public class OptionTests
         Expect.Error<ArgumentException>(
             () => table.Fit(options => options.FeatureRules = [new() { Name = "Aeg" }]),
             "'Aeg'",
-            "Did you mean 'Age'"
+            "The nearest name is 'Age'"
         );
         Expect.Error<ArgumentException>(() => table.Fit(options => options.FeatureRules = [new() { Index = 3, Count = 3 }]), "0 to 4");
         Expect.Error<ArgumentException>(() => table.Fit(options => options.FeatureRules = [new()]), "FeatureRules[0]");
