@@ -27,21 +27,26 @@ internal static class FreshProcess
         var runs = new List<Measurement>();
         while (runs.Count < Runs && !runs.Exists(run => run.Seconds > LongSeconds))
         {
-            using var process = Process.Start(
-                new ProcessStartInfo("dotnet", [typeof(FreshProcess).Assembly.Location, .. arguments]) { RedirectStandardOutput = true }
-            )!;
-            if (!process.WaitForExit(Peers.Limit))
-            {
-                process.Kill();
+            if (Run([], arguments) is not { } output)
                 return null;
-            }
-            runs.Add(
-                process.ExitCode == 0
-                    ? JsonSerializer.Deserialize<Measurement>(process.StandardOutput.ReadToEnd())!
-                    : throw new InvalidOperationException($"{string.Join(' ', arguments)} failed.")
-            );
+            runs.Add(JsonSerializer.Deserialize<Measurement>(output)!);
         }
         return runs.OrderBy(run => run.Seconds).ElementAt(runs.Count / 2);
+    }
+
+    /// <summary>Runs it once, under a launcher if one is given. Gives what it printed, or null if it overran the limit.</summary>
+    public static string? Run(string[] launcher, params string[] arguments)
+    {
+        string[] command = [.. launcher, "dotnet", typeof(FreshProcess).Assembly.Location, .. arguments];
+        using var process = Process.Start(new ProcessStartInfo(command[0], command[1..]) { RedirectStandardOutput = true })!;
+        if (!process.WaitForExit(Peers.Limit))
+        {
+            process.Kill(entireProcessTree: true);
+            return null;
+        }
+        return process.ExitCode == 0
+            ? process.StandardOutput.ReadToEnd()
+            : throw new InvalidOperationException($"{string.Join(' ', arguments)} failed.");
     }
 
     /// <summary>In the fresh process: fits, and hands the measurement back.</summary>

@@ -61,14 +61,10 @@ internal static class Growth
         long Number(int place) => long.Parse(shape[place], CultureInfo.InvariantCulture);
     }
 
-    private static void Start(string[] launcher, int rows, int width, long memory)
-    {
-        string[] command = [.. launcher, "dotnet", typeof(Growth).Assembly.Location, ChildCommand, $"{rows}", $"{width}", $"{memory}"];
-        using var process = Process.Start(command[0], command[1..]);
-        process.WaitForExit();
-        if (process.ExitCode != 0)
-            throw new InvalidOperationException($"{string.Join(' ', command)} failed.");
-    }
+    private static void Start(string[] launcher, int rows, int width, long memory) =>
+        Console.Write(
+            FreshProcess.Run(launcher, ChildCommand, $"{rows}", $"{width}", $"{memory}") ?? $"| {rows:N0} × {width:N0} | out of time |\n"
+        );
 
     private static TrainingReport Fit(int rows, int width, long memory, MpiCluster? cluster)
     {

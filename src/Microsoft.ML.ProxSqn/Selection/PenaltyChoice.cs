@@ -51,32 +51,28 @@ internal sealed class PenaltyChoice(
 
         var unscaled =
             given.Standardize && Walk(given with { Standardize = false }, folds, goesOn) is { Obstacle: null } other ? other : null;
-        var isThorough = whole.Coordinates <= LargestThorough;
-
-        // Where paths are dear, a scaling whose lasso is clearly beaten gets no mixes.
-        var paths =
-            isThorough || unscaled is null || !Lowest([first]).Exceeds(Lowest([unscaled]), ToDropScaling) ? WithMixes(first) : [first];
-        if (
-            unscaled is not null
-            && (isThorough || !Lowest([unscaled]).Exceeds(Lowest(paths), ToDropScaling))
-            && WithMixes(unscaled) is var others
-            && Lowest(paths).Exceeds(Lowest(others), ToDropScaling)
-        )
+        var paths = WithMixes(first, rivals: unscaled is null ? [] : [unscaled]);
+        if (unscaled is not null && WithMixes(unscaled, rivals: paths) is var others && ClearlyBeat(others, paths))
             paths = others;
 
         var lowest = Lowest(paths);
         return paths.Where(path => !path.LossAt(path.Best).Exceeds(lowest, ToGrow)).MinBy(Size)!;
 
-        List<ValidatedPath> WithMixes(ValidatedPath lasso)
+        // Where paths are dear, a lasso that the other scaling clearly beats gets no mixes.
+        List<ValidatedPath> WithMixes(ValidatedPath lasso, List<ValidatedPath> rivals)
         {
             List<ValidatedPath> walked = [lasso];
-            foreach (var mix in Mixes(lasso.Family).TakeWhile(mix => isThorough || IsPromising(mix, walked)))
+            var (isThorough, isBeaten) = (whole.Coordinates <= LargestThorough, rivals.Count > 0 && ClearlyBeat(rivals, walked));
+            foreach (var mix in Mixes(lasso.Family).TakeWhile(mix => isThorough || (!isBeaten && IsPromising(mix, walked))))
                 walked.Add(Walk(mix, folds, goesOn));
             return walked;
         }
     }
 
     private static HeldOutLoss Lowest(List<ValidatedPath> paths) => paths.Select(path => path.LossAt(path.Best)).MinBy(loss => loss.Mean)!;
+
+    private static bool ClearlyBeat(List<ValidatedPath> winners, List<ValidatedPath> losers) =>
+        Lowest(losers).Exceeds(Lowest(winners), ToDropScaling);
 
     private static int Size(ValidatedPath path) => path.Points[path.Best].BestKnown.Model.Weights.Length;
 
