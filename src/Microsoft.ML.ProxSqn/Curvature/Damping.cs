@@ -5,8 +5,8 @@ using Microsoft.ML.Trainers.ProxSqn.WorkingSets;
 namespace Microsoft.ML.Trainers.ProxSqn.Curvature;
 
 /// <summary>
-/// How much the next Hessian is stiffened. Both means rise when a step had to be cut short and fade when steps hold,
-/// so that the last steps are plain Newton steps.
+/// How much the next Hessian is stiffened. The majorization rises when a step had to be cut short. It and the damping fade when
+/// steps hold, so that the last steps are plain Newton steps.
 /// </summary>
 internal sealed class Damping(Loss loss)
 {
@@ -21,12 +21,8 @@ internal sealed class Damping(Loss loss)
     private const double FirstMajorization = 0.01,
         LeastMajorization = 1e-4;
 
-    /// <summary>A pass that keeps less than this of a step has met rows that the sample lacks, and the damping jumps by this factor.</summary>
-    private const double Refused = 0.2,
-        Jump = 100;
-
-    private const double FirstDamping = 1e-4,
-        LeastDamping = 1e-12;
+    /// <summary>The first Hessians' added share of their diagonal, which keeps a step short along directions that a sample missed.</summary>
+    private const double FirstDamping = 1e-4;
 
     private double _damping = FirstDamping;
 
@@ -53,10 +49,8 @@ internal sealed class Damping(Loss loss)
         else if (kept >= Held)
             _majorization = _majorization > LeastMajorization ? _majorization / Factor : 0;
 
-        // A line search that stops at a wall finds no fault with the sample, but a pass that refuses the step does.
-        if (accepted < Refused)
-            _damping = Math.Min(Jump * (_damping + LeastDamping), 1);
-        else if (accepted >= Held)
+        // A line search that stops at a wall finds no fault with the sample, so only the pass counts here.
+        if (accepted >= Held)
             _damping /= Factor;
     }
 }

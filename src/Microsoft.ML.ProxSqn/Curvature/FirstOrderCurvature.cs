@@ -13,6 +13,7 @@ namespace Microsoft.ML.Trainers.ProxSqn.Curvature;
 internal class FirstOrderCurvature(Problem problem, StepSettings settings, SampleStore samples, HessianSchedule schedule, ulong seed)
     : ICurvature
 {
+    /// <summary>A rough L will do, as failed stages shorten the step.</summary>
     private const int PowerIterations = 6;
 
     /// <summary>The bound on the smoothness is a cautious one, so steps may grow to this many times the first.</summary>
@@ -22,8 +23,17 @@ internal class FirstOrderCurvature(Problem problem, StepSettings settings, Sampl
     private const double Growth = 1.25,
         BelowFailure = 0.7;
 
-    /// <summary>After so many successes in a row, that limit rises by half again.</summary>
+    /// <summary>After so many successes in a row, that limit rises by <see cref="Pardon"/>.</summary>
     private const int Forgiveness = 8;
+
+    private const double Pardon = 1.5;
+
+    /// <summary>In nanoseconds, what a batch's row costs beside its values, and what a step costs for each coordinate.</summary>
+    private const double RowOverhead = 40,
+        CoordinateCost = 4;
+
+    /// <summary>Power iteration starts from uniform numbers less this. The leading direction is often, but not always, of one sign.</summary>
+    private const double StartOffset = 0.25;
 
     /// <summary>The paper's own b and b_H.</summary>
     private const int UsualBatch = 128,
@@ -61,8 +71,7 @@ internal class FirstOrderCurvature(Problem problem, StepSettings settings, Sampl
     /// <summary>Batches come from all rows if they are in memory, and otherwise from as many as fit.</summary>
     private double PoolRows => problem.Source.Totals.Rows;
 
-    public void RequestFirstSamples(WorkingSet? set, double oversampling) =>
-        samples.Request(oversampling * schedule.RowsFor(set), PoolRows, set);
+    public void RequestFirstSamples(WorkingSet? set) => samples.Request(schedule.RowsFor(set), PoolRows, set);
 
     public StagePlan BeginStage(Snapshot snapshot, bool aimsAtProof)
     {
@@ -72,14 +81,16 @@ internal class FirstOrderCurvature(Problem problem, StepSettings settings, Sampl
         Set = snapshot.Set;
         Batches = new MiniBatchEstimator(snapshot, samples.BatchRowsAt(snapshot, PoolRows), SplitMix.At(seed, _stages++));
         if (isNewSet)
+        {
             Restart();
-        if (isNewSet || (problem.Loss.LargestCurvature is null && _stages % 4 == 0))
             _smoothness = LargestEigenvalue(snapshot);
+        }
 
         // A step costs time in proportion to the set, so batches of short rows grow until they cost as much.
-        var rowCost = problem.Source.Totals.PassCost(problem.Stride) / problem.Source.Totals.Rows + 40;
+        var rowCost = problem.Source.Totals.PassCost(problem.Stride) / problem.Source.Totals.Rows + RowOverhead;
         var batchSize =
-            settings.BatchSize ?? (int)Math.Min(Math.Max(UsualBatch, 4 * Set.Count / rowCost), Math.Max(1, Batches.PoolRows - 1));
+            settings.BatchSize
+            ?? (int)Math.Min(Math.Max(UsualBatch, CoordinateCost * Set.Count / rowCost), Math.Max(1, Batches.PoolRows - 1));
         var bound = Math.Max(_smoothness + Batches.MeanLipschitzConstant / batchSize, 1e-300);
         SafeStep = 1 / bound;
         var steps = settings.StepsPerStage ?? (int)Math.Clamp(Batches.PoolRows / batchSize, LeastSteps, MostSteps);
@@ -107,7 +118,7 @@ internal class FirstOrderCurvature(Problem problem, StepSettings settings, Sampl
         _failures = 0;
         schedule.NoteStep(schedule.Distance(before, Secant.Between(before, after).Curvature));
         if (++_successes % Forgiveness == 0)
-            _largestStepScale = Math.Min(LargestStepScale, 1.5 * _largestStepScale);
+            _largestStepScale = Math.Min(LargestStepScale, Pardon * _largestStepScale);
         StepScale = Math.Min(Growth * StepScale, Math.Min(_largestStepScale, settings.StepSize is null ? LargestStepScale : 1));
     }
 
@@ -136,7 +147,7 @@ internal class FirstOrderCurvature(Problem problem, StepSettings settings, Sampl
             product = new double[Set.Count];
         var random = new SplitMix(seed);
         for (var i = 0; i < product.Length; i++)
-            product[i] = Set.Regularizer.Terms[i].IsFixed ? 0 : random.NextUniform() - 0.25;
+            product[i] = Set.Regularizer.Terms[i].IsFixed ? 0 : random.NextUniform() - StartOffset;
         var norm = Math.Sqrt(Vectors.Dot(product, product));
         for (var iteration = 0; iteration < PowerIterations && norm > 0; iteration++)
         {

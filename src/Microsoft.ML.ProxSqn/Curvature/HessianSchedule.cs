@@ -43,14 +43,15 @@ internal sealed class HessianSchedule(Problem problem, SampleStore samples, doub
     /// <summary>A stage is slow if it gains more than this share of what the last one did, as good ones cut the error tenfold or more.</summary>
     private const double Slow = 0.3;
 
+    /// <summary>So many slow stages in a row are the Hessian's fault, and no passing effect of a changing support.</summary>
     private const int MostSlowStages = 3;
-
-    /// <summary>A proof solves so much more closely than a step that it takes this many times the products.</summary>
-    private const double ProofProducts = 5;
 
     /// <summary>The products that a Hessian is expected to be used for, at first and at least.</summary>
     private const double FirstProducts = 20,
         LeastProducts = 12;
+
+    /// <summary>The last Hessian's part in that expectation. It is large, as the working set changes fast early on.</summary>
+    private const double Recency = 0.75;
 
     private QuadraticModel? _model;
     private double _modelDrift,
@@ -86,9 +87,8 @@ internal sealed class HessianSchedule(Problem problem, SampleStore samples, doub
     public double Distance(Snapshot from, double curvature) =>
         problem.Loss.IsQuadratic || !(curvature > 0) ? 0 : Math.Sqrt(curvature / from.MeanCurvature) / problem.Loss.Reach;
 
-    /// <summary>Notes a step of this <see cref="Distance"/>. Rows cross a kink however short it is.</summary>
-    public void NoteStep(double distance) =>
-        (_sampleDrift, _modelDrift) = (_sampleDrift + distance, problem.Loss.HasKink ? double.PositiveInfinity : _modelDrift + distance);
+    /// <summary>Notes a step of this <see cref="Distance"/>. </summary>
+    public void NoteStep(double distance) => (_sampleDrift, _modelDrift) = (_sampleDrift + distance, _modelDrift + distance);
 
     /// <summary>Notes that the next stage is for another penalty, so that it is not compared with the last.</summary>
     public void NoteNewPenalty() => (_slowStages, _lastDecrease) = (0, double.PositiveInfinity);
@@ -112,10 +112,7 @@ internal sealed class HessianSchedule(Problem problem, SampleStore samples, doub
             return;
 
         _slowStages = 0;
-        if (_model!.IsExact && outcome.Accepted > 0)
-            Expire(withSample: false);
-        else
-            NoteFailure();
+        NoteFailure();
     }
 
     /// <summary>Notes that the Hessian was too poor for its purpose: the next is built anew, on more rows, and in the end precisely.</summary>
@@ -165,17 +162,17 @@ internal sealed class HessianSchedule(Problem problem, SampleStore samples, doub
             return _model;
 
         if (_model is not null)
-            _products = Math.Max(LeastProducts, (_products + 3 * _model.Products) / 4);
+            _products = Math.Max(LeastProducts, double.Lerp(_products, _model.Products, Recency));
         _model?.Dispose();
         (_model, _modelDrift) = (null, 0);
         snapshot.RenewSet();
 
         var rows = samples.HessianRowsAt(snapshot, RowsFor(snapshot.Set));
-        var costs = new HessianCosts(snapshot.Set, IsPrecise || snapshot.Set.Penalty.IsZero, _products * (isProof ? ProofProducts : 1));
+        var costs = new HessianCosts(snapshot.Set, IsPrecise || snapshot.Set.Penalty.IsZero, _products);
         var isForProducts =
             kind == CurvatureKind.HessianFree
                 ? snapshot.Set.Penalty.Movable == Movable.All
-                : kind == CurvatureKind.Auto && _failures == 0 && costs.SuitsProducts(snapshot, rows.Totals.Rows);
+                : kind == CurvatureKind.Auto && costs.SuitsProducts(snapshot, rows.Totals.Rows);
         return _model = new QuadraticModel(snapshot, rows, safeguard, costs, isForProducts);
     }
 }

@@ -11,6 +11,12 @@ namespace Microsoft.ML.Trainers.ProxSqn.Curvature;
 internal sealed class RankOneCurvature(Problem problem, StepSettings settings, SampleStore samples, HessianSchedule schedule, ulong seed)
     : FirstOrderCurvature(problem, settings, samples, schedule, seed)
 {
+    /// <summary>Z, as in the paper's experiments.</summary>
+    private const int UsualInterval = 10;
+
+    /// <summary>The middle of the range from 0 to 1 within which the rank-one term keeps H positive definite.</summary>
+    private const double UsualShrinkage = 0.5;
+
     private RankOneMetric _metric = new(0);
     private double[] _average = [],
         _lastAverage = [],
@@ -21,7 +27,7 @@ internal sealed class RankOneCurvature(Problem problem, StepSettings settings, S
     public override CurvatureKind Kind => CurvatureKind.RankOne;
 
     /// <summary>Z</summary>
-    private int Interval => Settings.CurvatureInterval ?? 10;
+    private int Interval => Settings.CurvatureInterval ?? UsualInterval;
 
     public override bool Step(double[] x, double[] v)
     {
@@ -54,7 +60,7 @@ internal sealed class RankOneCurvature(Problem problem, StepSettings settings, S
             _average.CopyTo(_s, 0);
             Vectors.AddScaled(-1, _lastAverage, _s);
             Batches.HessianProduct(_average, _s, HessianBatchSize, _y);
-            _metric.Update(_s, _y, Settings.DiagonalShrinkage ?? 0.5);
+            _metric.Update(_s, _y, Settings.DiagonalShrinkage ?? UsualShrinkage);
         }
         (_lastAverage, _average) = (_average, _lastAverage);
         Array.Clear(_average);

@@ -14,17 +14,23 @@ namespace Microsoft.ML.Trainers.ProxSqn.Curvature;
 /// </summary>
 internal sealed class SampleLineSearch : IDisposable
 {
+    /// <summary>The longest multiple of a step. A sample is no guide further out.</summary>
     private const double Longest = 4;
 
     /// <summary>Wolfe's constants: a length will do if the slope there is within this share of the first. The full step gets more leeway.</summary>
     private const double Flat = 0.1,
         FlatEnoughAtOne = 0.3;
 
-    /// <summary>Weights land on their kinks at a length of 1, so its slopes are taken this far to either side.</summary>
-    private const double BesideOne = 1e-9;
+    /// <summary>Weights land on their kinks at a length of 1, so its slope is taken this far short of it.</summary>
+    private const double ShortOfOne = 1e-9;
 
+    /// <summary>Until the bottom is bracketed, a length grows or falls by these factors. A wall may be orders of magnitude nearer.</summary>
     private const double Growth = 1.6,
-        NarrowestBracket = 1e-6;
+        Cut = 4;
+
+    /// <summary>At a kink no slope is flat, so the search also ends at a bracket of this relative width, or after so many tries.</summary>
+    private const double NarrowestBracket = 1e-6;
+
     private const int MostTries = 50;
 
     private readonly Snapshot _snapshot;
@@ -57,10 +63,8 @@ internal sealed class SampleLineSearch : IDisposable
     public double Length(bool mayLengthen)
     {
         var start = Vectors.Dot(_snapshot.Gradient, _step) + _snapshot.Set.Regularizer.Along(_snapshot.Point, _step, 0).Slope;
-        var (change, slope) = At(1 - BesideOne);
+        var (change, slope) = At(1 - ShortOfOne);
         if (!(start < 0) || (change < 0 && slope <= -FlatEnoughAtOne * start && (slope > Flat * start || !mayLengthen)))
-            return 1;
-        if (slope < 0 && (slope = At(1 + BesideOne).Slope) > Flat * start)
             return 1;
 
         // P is convex along the step, so bisection on its slope finds the bottom.
@@ -69,7 +73,7 @@ internal sealed class SampleLineSearch : IDisposable
         {
             var length =
                 double.IsInfinity(high) ? Math.Min(Growth * low, Longest)
-                : low == 0 ? high / (tries < 2 ? 2 : 8)
+                : low == 0 ? high / Cut
                 : Math.Sqrt(low * high);
             (change, slope) = At(length);
             if (change < 0 && Math.Abs(slope) <= -Flat * start)

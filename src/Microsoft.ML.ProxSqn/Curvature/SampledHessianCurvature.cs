@@ -24,9 +24,12 @@ internal sealed class SampledHessianCurvature(
     /// <summary>Beyond this share of the loss's reach, a quadratic is a poor guide to the length of a step.</summary>
     private const double LongStep = 0.25;
 
+    /// <summary>A step of this share of the loss's reach shows that the optimum is still far away.</summary>
+    private const double FarStep = 0.5;
+
     /// <summary>
-    /// The share of its residual that an inner solve leaves. The sample's own error makes less useless, and far from the optimum
-    /// or without a proof to reach, the loose one will do.
+    /// The share of its residual that an inner solve leaves. The sample's own error makes less useless, and after a step
+    /// of more than <see cref="FarStep"/> the loose one will do.
     /// </summary>
     private const double InnerPrecision = 5e-4,
         LoosePrecision = 1e-2;
@@ -52,8 +55,8 @@ internal sealed class SampledHessianCurvature(
     /// <summary>A pool that the user asked for has at least this many rows.</summary>
     private const int LeastPool = 2000;
 
-    /// <summary>A promised decrease below this share of P is lost in rounding.</summary>
-    private const double Rounding = 1e-12;
+    /// <summary>Noisy stages halve the step when they fail, and regain it by this factor, slowly enough that few of them do.</summary>
+    private const double Recovery = 1.1;
 
     private readonly Damping _damping = new(problem.Loss);
     private QuadraticModel? _model;
@@ -71,8 +74,7 @@ internal sealed class SampledHessianCurvature(
     /// <summary>Newton's own step is 1, and a longer one never helps.</summary>
     private double StepSize => _stepScale * Math.Min(1, settings.StepSize ?? 1);
 
-    public void RequestFirstSamples(WorkingSet? set, double oversampling) =>
-        samples.Request(oversampling * schedule.RowsFor(set), PoolRows(set), set);
+    public void RequestFirstSamples(WorkingSet? set) => samples.Request(schedule.RowsFor(set), PoolRows(set), set);
 
     public StagePlan BeginStage(Snapshot snapshot, bool aimsAtProof)
     {
@@ -88,8 +90,8 @@ internal sealed class SampledHessianCurvature(
             aimsAtProof && isQuadratic && model is { IsExact: true, IsMatrix: true } && (isComplete || snapshot.Set.IsEverything)
                 ? model.Precision
             : problem.Source.Blocks is null && aimsAtProof ? InnerPrecision * InnerPrecision
-            : aimsAtProof && !(_stage?.Distance > 2 * LongStep) ? InnerPrecision
-            : LoosePrecision;
+            : _stage?.Distance > FarStep ? LoosePrecision
+            : InnerPrecision;
 
         // Where passes are dear, the Hessian's sample is as large as memory allows, and steps on it make up for the loss's change of curvature.
         var poolRows = PoolRows(snapshot.Set);
@@ -123,8 +125,6 @@ internal sealed class SampledHessianCurvature(
         {
             MostDecrease = 2 * snapshot.Objective,
         };
-        if (stage.Promised is null && _model!.TriedStep is var (from, to) && from == snapshot)
-            prox.StartAt(to);
         prox.Refine(prox.FirstResidual * stage.Precision);
 
         // A closer solve gives a sparser point, and so a smaller next Hessian.
@@ -167,14 +167,9 @@ internal sealed class SampledHessianCurvature(
         if (length > 0 && !_model!.IsForProducts)
             _lastStage = Secant.Between(before, after);
         if (_stage!.IsNoisy)
-            _stepScale = length < 1 ? _stepScale / 2 : Math.Min(1.1 * _stepScale, 1);
+            _stepScale = length < 1 ? _stepScale / 2 : Math.Min(Recovery * _stepScale, 1);
 
-        var outcome = new StageOutcome(
-            length,
-            _stage.Searched,
-            before.Objective - after.Objective,
-            _stage.Promised > Rounding * after.Objective ? _stage.Promised.Value : double.NegativeInfinity
-        );
+        var outcome = new StageOutcome(length, _stage.Searched, before.Objective - after.Objective, _stage.Promised ?? 0);
 
         _damping.Learn(outcome, _stage.Set, _stage.Step);
         schedule.NoteStage(outcome);
@@ -192,8 +187,7 @@ internal sealed class SampledHessianCurvature(
             _metric = model.ForSteps(_damping.DampingFor(model));
         }
 
-        var isExact = model.IsExact && problem.Loss.IsQuadratic && model.Precision < Rounding;
-        if (model == _model && _lastStage?.Set == snapshot.Set && !isExact)
+        if (model == _model && _lastStage?.Set == snapshot.Set)
             _metric!.Correct(_lastStage.Step, _lastStage.GradientChange);
         _lastStage = null;
         return _model = model;

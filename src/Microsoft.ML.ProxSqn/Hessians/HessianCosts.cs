@@ -34,6 +34,7 @@ internal readonly struct HessianCosts
     /// <summary>The exact Hessian of a quadratic serves for good, and is worth this many passes.</summary>
     private const double ExactPasses = 4;
 
+    /// <summary>A larger matrix takes too long to build, however much memory there is.</summary>
     private const long LargestMatrixBytes = 1L << 30;
 
     /// <summary>Below this much work in a product, threads gain nothing on it.</summary>
@@ -41,6 +42,37 @@ internal readonly struct HessianCosts
 
     /// <summary>Gradient steps converge quickly where the penalty has this share of a typical coordinate's curvature.</summary>
     private const double LeastRidgeShare = 0.2;
+
+    /// <summary>A multiplication and addition while a matrix is built. In doubles it costs twice as much.</summary>
+    private const double FloatProduct = 0.012;
+
+    /// <summary>An entry of a matrix, in a product with it in floats and in doubles, and to clear and finish it.</summary>
+    private const double FloatEntry = 0.04,
+        DoubleEntry = 0.06,
+        EntrySetUp = 1.5;
+
+    /// <summary>A sampled row's curvature, beside its margins, which take half of a pass.</summary>
+    private const double RowCurvature = 10;
+
+    /// <summary>Copying a value into a kernel's panel: with one output, with classes, and for a pair of classes.</summary>
+    private const double Packing = 0.5,
+        ClassPacking = 1.5,
+        PairPacking = 4;
+
+    /// <summary>A rare column's value, and each pair of them in a row. Beside a common column it costs so many products.</summary>
+    private const double RareValue = 3,
+        RarePair = 0.4,
+        RareProducts = 4;
+
+    /// <summary>In a product by columns, so many dense values cost as much as one sparse one, and classes cost so many times as much.</summary>
+    private const double DensePerSparse = 4,
+        ClassColumns = 1.5;
+
+    /// <summary>Preparing the columns costs this share of a product with them.</summary>
+    private const double ColumnSetUp = 0.25;
+
+    /// <summary>Building a matrix takes the memory of up to this many.</summary>
+    private const double MatrixCopies = 3;
 
     private readonly Problem _problem;
     private readonly int _size;
@@ -78,7 +110,7 @@ internal readonly struct HessianCosts
             set.Count,
             present + common,
             rare / rows,
-            present / 4 + (sparse + rare) / rows,
+            present / DensePerSparse + (sparse + rare) / rows,
             precise,
             products
         );
@@ -91,7 +123,7 @@ internal readonly struct HessianCosts
             size,
             Math.Min(size, problem.Loss.Outputs * ValuesPerRow(problem)),
             0,
-            Math.Min(size, problem.Loss.Outputs * ValuesPerRow(problem)) / 4,
+            Math.Min(size, problem.Loss.Outputs * ValuesPerRow(problem)) / DensePerSparse,
             precise: false,
             products
         )
@@ -105,21 +137,22 @@ internal readonly struct HessianCosts
         _samplesPairs =
             !_doubles && classes is > 3 and <= MostPairedClasses && common >= Math.Max(size / 2.0, LeastPairedColumns * classes);
 
-        var perProduct = _doubles ? 0.024 : 0.012;
-        var margins = 10 + 0.5 * totals.PassCost(problem.Stride) / totals.Rows;
+        var perProduct = _doubles ? 2 * FloatProduct : FloatProduct;
+        var margins = RowCurvature + totals.PassCost(problem.Stride) / totals.Rows / 2;
         _matrixRow =
             2 * margins
             + (
                 _samplesPairs
-                    ? PairsPerRow * perClass * (4 + 2 * perProduct * perClass)
-                    : (classes == 1 ? 0.5 : 1.5) * common
+                    ? PairsPerRow * perClass * (PairPacking + 2 * perProduct * perClass)
+                    : (classes == 1 ? Packing : ClassPacking) * common
                         + (1 + (classes == 1 ? 0 : 1.0 / classes))
-                            * (perProduct * common * (common / 2 + 4 * rare) + rare * (3 + 0.4 * rare))
+                            * (perProduct * common * (common / 2 + RareProducts * rare) + rare * (RareValue + RarePair * rare))
             );
 
         // Sparse columns are shared by all stages. Sweeps run on one thread, so they count double beside the building.
-        _columnProductRow = 2 * (classes == 1 ? 1 : 1.5) * (totals.SparseValues > totals.DenseValues ? entries : size / 4.0);
-        _columnRow = margins + _columnProductRow / 4;
+        _columnProductRow =
+            2 * (classes == 1 ? 1 : ClassColumns) * (totals.SparseValues > totals.DenseValues ? entries : size / DensePerSparse);
+        _columnRow = margins + ColumnSetUp * _columnProductRow;
     }
 
     /// <summary>The rows to sample: what the time of about one pass buys.</summary>
@@ -139,9 +172,11 @@ internal readonly struct HessianCosts
         }
     }
 
-    private double MatrixProduct => (_doubles ? 0.06 : 0.04) * _size * _size;
+    private double MatrixProduct => (_doubles ? DoubleEntry : FloatEntry) * _size * _size;
 
-    private bool FitsMatrix => 3.0 * _size * _size * (_doubles ? 8 : 4) <= Math.Min(_problem.Resources.WorkingMemory, LargestMatrixBytes);
+    private bool FitsMatrix =>
+        MatrixCopies * _size * _size * (_doubles ? sizeof(double) : sizeof(float))
+        <= Math.Min(_problem.Resources.WorkingMemory, LargestMatrixBytes);
 
     /// <summary>Whether a set is best solved by products with the whole Hessian alone: it is large, and a ridge conditions it.</summary>
     [MethodImpl(Jit.Hot)]
@@ -179,7 +214,7 @@ internal readonly struct HessianCosts
 
     private bool PrefersMatrix(double rows)
     {
-        var matrix = rows * _matrixRow + 1.5 * _size * _size + 2 * _products * MatrixProduct;
+        var matrix = rows * _matrixRow + EntrySetUp * _size * _size + 2 * _products * MatrixProduct;
         return _size <= LargestDoubleMatrix / 2 || (FitsMatrix && matrix <= rows * (_columnRow + _products * _columnProductRow));
     }
 

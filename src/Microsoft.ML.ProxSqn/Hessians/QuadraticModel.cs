@@ -14,6 +14,9 @@ internal sealed class QuadraticModel : IDisposable
     /// <summary>A share of the typical curvature that changes no step, but keeps every step finite.</summary>
     private const double Definite = 1e-20;
 
+    /// <summary>How fast the typical curvature gives way to a rare column's own as the sample meets it: it is all but gone at two rows.</summary>
+    private const int DoubtPower = 4;
+
     private readonly Hessian _hessian;
     private readonly double _meanCurvature;
 
@@ -39,9 +42,6 @@ internal sealed class QuadraticModel : IDisposable
     public WorkingSet Set => Sample.Set;
 
     public bool IsSafeguarded { get; }
-
-    /// <summary>Where a proof's Newton step from a snapshot led. If the proof fails, the next stage starts its own solve there.</summary>
-    public (Snapshot From, double[] To)? TriedStep { get; set; }
 
     /// <inheritdoc cref="Hessian.Products"/>
     public int Products => _hessian.Products;
@@ -99,7 +99,7 @@ internal sealed class QuadraticModel : IDisposable
             damping[i] +=
                 Math.Max(0, 1 - hits / Math.Max(1.0, problem.Statistics.NonZeros[column]))
                 * doubt
-                * (own + Math.Pow(doubt, 4) * _meanCurvature);
+                * (own + Math.Pow(doubt, DoubtPower) * _meanCurvature);
         }
         return new Metric(_hessian, damping, problem.Resources) { IsForProducts = IsForProducts };
     }

@@ -31,6 +31,7 @@ internal sealed class HuberLoss(double delta) : SquaredErrorLoss
         }
     }
 
+    /// <summary>Residuals of 1e-13 of the label are what rounding leaves of a constant one.</summary>
     public override double Negligible(ColumnStatistics labels, bool hasBias) =>
         Math.Min(base.Negligible(labels, hasBias), 1e-13 * delta * Math.Sqrt(labels.MeanSquaredLabel));
 

@@ -37,5 +37,6 @@ internal class SquaredErrorLoss : Loss
     public override double Spread(ColumnStatistics labels, bool hasBias) =>
         Math.Sqrt(labels.ResponseVariance + (hasBias ? 0 : Math.Pow(BestBias(labels, 0), 2))) is > 0 and var spread ? spread : 1;
 
+    /// <summary>Residuals of 1e-13 of the label are what rounding leaves of a constant one.</summary>
     public override double Negligible(ColumnStatistics labels, bool hasBias) => 1e-26 * labels.MeanSquaredLabel;
 }

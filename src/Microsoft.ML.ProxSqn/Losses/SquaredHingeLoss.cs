@@ -13,6 +13,7 @@ internal sealed class SquaredHingeLoss : Loss
 
     public override bool HasKink => true;
 
+    /// <summary>Most rows end beyond the margin, so a larger share for them would drown the curvature of the rest.</summary>
     public override (double First, double Most) Majorization => (0, 0.2);
 
     [MethodImpl(Jit.Hot)]

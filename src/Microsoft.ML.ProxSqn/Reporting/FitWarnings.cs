@@ -12,6 +12,12 @@ internal sealed class FitWarnings(Problem problem, FitSettings settings, FitLog 
     /// <summary>Below this share of the null objective, the loss and its curvature have vanished for every row.</summary>
     private const double Vanished = 1e-5;
 
+    /// <summary>A fit of separated classes stops with a loss of up to this many times its tolerance.</summary>
+    private const double LeftByTolerance = 10;
+
+    /// <summary>Single precision costs any model up to this share of the null objective, which is not worth a warning.</summary>
+    private const double UsualRounding = 1e-12;
+
     /// <summary>What is wrong with the penalty, given or chosen.</summary>
     public void OfPenalty(Fit fit)
     {
@@ -67,7 +73,7 @@ internal sealed class FitWarnings(Problem problem, FitSettings settings, FitLog 
         var isSeparated =
             problem.Loss is LogisticLoss or SoftmaxLoss
             && Math.Max(solution.Loss, solution.MeanCurvature / 2)
-                < Math.Max(10 * settings.Goal.Tolerance, Vanished) * solution.NullObjective;
+                < Math.Max(LeftByTolerance * settings.Goal.Tolerance, Vanished) * solution.NullObjective;
         if (hasFreeWeights && isSeparated && model.Weights.Count > 0)
         {
             log.Warn(
@@ -76,7 +82,7 @@ internal sealed class FitWarnings(Problem problem, FitSettings settings, FitLog 
             );
         }
         var cost = 0.5 * solution.MeanCurvature * model.SquaredMarginError / solution.NullObjective;
-        if (model.Weights.Count > 0 && cost > Math.Max(settings.Goal.Tolerance, 1e-12))
+        if (model.Weights.Count > 0 && cost > Math.Max(settings.Goal.Tolerance, UsualRounding))
         {
             log.Warn(
                 Invariant(

@@ -5,6 +5,12 @@ namespace Microsoft.ML.Trainers.ProxSqn.Reporting;
 /// <summary>A model as ML.NET stores it: floats, by feature.</summary>
 internal sealed class StoredModel
 {
+    /// <summary>A weight below this share of the largest, both standardized, is what rounding left of one that cancelled.</summary>
+    private const double Dust = 1e-10;
+
+    /// <summary>The typical relative error of rounding a number to a float.</summary>
+    private const double FloatRounding = 2e-8;
+
     /// <summary>Rounds the weights first and sets the biases afterwards, so that the mean margin stays where it was.</summary>
     public StoredModel(LinearModel model, Problem problem, SlotNames names)
     {
@@ -13,10 +19,9 @@ internal sealed class StoredModel
             spread = new double[biases.Length],
             sums = new double[biases.Length];
 
-        // What is left of a weight that should have cancelled is no feature.
         double dust = 0;
         foreach (var weight in model.Weights)
-            dust = Math.Max(dust, 1e-10 * Math.Abs(weight.Value) * problem.Scales[weight.Column]);
+            dust = Math.Max(dust, Dust * Math.Abs(weight.Value) * problem.Scales[weight.Column]);
         foreach (var (column, output, value) in model.Weights)
         {
             var feature = problem.Source.Columns.FeatureOf(column);
@@ -52,7 +57,7 @@ internal sealed class StoredModel
                 throw TooLarge("The bias", "Center the features or rescale the label");
 
             // The score is added up in floats too, which loses half a unit in the last place of each large term.
-            var error = Math.Abs(biases[k] - shift - Biases[k]) + spread[k] + 2e-8 * Math.Sqrt(sums[k]);
+            var error = Math.Abs(biases[k] - shift - Biases[k]) + spread[k] + FloatRounding * Math.Sqrt(sums[k]);
             SquaredMarginError = Math.Max(SquaredMarginError, error * error);
         }
     }

@@ -13,6 +13,13 @@ internal delegate void LaneSum(RowChunks chunks, Span<double> sums);
 /// </summary>
 internal sealed unsafe class RowSource : IDisposable
 {
+    /// <summary>A pass that reads a file, or that runs the pipeline again, takes about this many times as long as one in memory.</summary>
+    private const double FileDearness = 2,
+        PipelineDearness = 10;
+
+    /// <summary>A chunk's margins are at most this many, so that they and their slopes stay in the first-level cache.</summary>
+    private const int ChunkMargins = 1024;
+
     private readonly IBlockStore _store;
     private readonly Slab? _allColumns;
     private readonly ColumnCache _byColumn;
@@ -60,9 +67,9 @@ internal sealed unsafe class RowSource : IDisposable
     /// <summary>How many times as long as in memory a pass is taken to be. It is the same on every rank, whatever its store.</summary>
     public double Dearness =>
         Blocks is not null ? 1
-        : Cluster is not null ? 2.0 / Cluster.Size
-        : IsSequential ? 10
-        : 2;
+        : Cluster is not null ? FileDearness / Cluster.Size
+        : IsSequential ? PipelineDearness
+        : FileDearness;
 
     /// <summary>The numbers 0 to <see cref="Width"/> − 1, which are the indices of a dense row.</summary>
     public int* AllColumns => _allColumns is null ? null : _allColumns.Ints;
@@ -114,7 +121,7 @@ internal sealed unsafe class RowSource : IDisposable
         );
 
     /// <summary>The most rows in a chunk with <paramref name="stride"/> outputs a row.</summary>
-    public static int ChunkRows(int stride) => Math.Clamp(1024 / stride, 8, RowChunks.MostRows) & ~7;
+    public static int ChunkRows(int stride) => Math.Clamp(ChunkMargins / stride, 8, RowChunks.MostRows) & ~7;
 
     /// <summary>A sum over all rows of all processes. Lanes are added in a fixed order, so the threads do not affect it.</summary>
     public Rented<double> Sum(int length, int stride, LaneSum add)

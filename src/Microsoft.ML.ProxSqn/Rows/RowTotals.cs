@@ -3,6 +3,17 @@ namespace Microsoft.ML.Trainers.ProxSqn.Rows;
 /// <summary>The size of a set of blocks, from which costs are estimated.</summary>
 internal sealed class RowTotals
 {
+    /// <summary>Measured nanoseconds with one output: for a row's loss, and for each dense and each sparse value.</summary>
+    private const double RowCost = 5,
+        DenseValueCost = 0.1,
+        SparseValueCost = 0.8;
+
+    /// <summary>The same with several: for a row and each of its classes, and for a value and each of its classes.</summary>
+    private const double ClassRowCost = 10,
+        ClassCost = 1.5,
+        ClassValueCost = 1,
+        ClassProductCost = 0.08;
+
     public long Rows { get; set; }
 
     public long DenseValues { get; set; }
@@ -26,6 +37,6 @@ internal sealed class RowTotals
     /// </summary>
     public double PassCost(int stride) =>
         stride == 1
-            ? 5.0 * Rows + 0.1 * DenseValues + 0.8 * SparseValues
-            : Rows * (10 + 1.5 * stride) + (DenseValues + SparseValues) * (1 + 0.08 * stride);
+            ? RowCost * Rows + DenseValueCost * DenseValues + SparseValueCost * SparseValues
+            : Rows * (ClassRowCost + ClassCost * stride) + (DenseValues + SparseValues) * (ClassValueCost + ClassProductCost * stride);
 }

@@ -13,6 +13,10 @@ namespace Microsoft.ML.Trainers.ProxSqn.Sampling;
 /// </summary>
 internal sealed class MiniBatchEstimator : IDisposable
 {
+    /// <summary>Picked rows are copied in chunks of about this many values, which stay in the first-level cache, and of at least so many rows.</summary>
+    private const int ChunkValues = 8192,
+        LeastChunkRows = 8;
+
     private readonly Snapshot _snapshot;
     private readonly WorkingSet _set;
     private readonly Problem _problem;
@@ -125,8 +129,8 @@ internal sealed class MiniBatchEstimator : IDisposable
         var random = new SplitMix(SplitMix.At(SplitMix.At(_seed, _batches), index));
         var chunk = (int)
             Math.Clamp(
-                8192 * PoolRows / (_pool.Totals.DenseValues + _pool.Totals.SparseValues + 1),
-                8,
+                ChunkValues * PoolRows / (_pool.Totals.DenseValues + _pool.Totals.SparseValues + 1),
+                LeastChunkRows,
                 RowSource.ChunkRows(_problem.Stride)
             );
         for (var left = (_size + index) / _laneCount; left > 0; left -= chunk)

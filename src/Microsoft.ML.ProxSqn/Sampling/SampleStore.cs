@@ -22,6 +22,10 @@ internal sealed class SampleStore(Problem problem, ulong seed) : IDisposable
     private const double AloneShare = 0.45,
         PairShare = 1.0 / 6;
 
+    /// <summary>The bytes of a value in a Hessian's copy by columns. A sparse one has its row, and is held twice while it is sorted.</summary>
+    private const double SparseValueBytes = 16,
+        DenseValueBytes = sizeof(float);
+
     private RowSource? _hessian,
         _batches;
 
@@ -64,14 +68,17 @@ internal sealed class SampleStore(Problem problem, ulong seed) : IDisposable
                 LargestSample
             );
 
-    /// <summary>What a Hessian and a line search keep for each sampled row.</summary>
-    private int StateBytes => 32 + 16 * problem.Stride;
+    /// <summary>What a Hessian and a line search keep for each sampled row: four numbers, and two for each output.</summary>
+    private int StateBytes => sizeof(double) * (4 + 2 * problem.Stride);
 
     /// <summary>Whether a sample of this many rows would be the rows themselves. The Hessian's state for all of them must fit.</summary>
     private bool WouldBeExact(double rows)
     {
         var totals = problem.Source.Totals;
-        var state = totals.Rows * (33.0 + 24 * problem.Stride) + 16.0 * totals.SparseValues + 4.0 * totals.DenseValues;
+        var state =
+            totals.Rows * (StateBytes + 1.0 + sizeof(double) * problem.Stride)
+            + SparseValueBytes * totals.SparseValues
+            + DenseValueBytes * totals.DenseValues;
         return problem.Source.Blocks is not null && 2 * rows >= problem.Statistics.Rows && state <= problem.Resources.WorkingMemory;
     }
 

@@ -21,15 +21,21 @@ internal static class PathCosts
     /// <summary>Above this many coordinates, folds take turns with all threads, so that only one of them needs room for a pass.</summary>
     private const int LargestSideBySide = 1 << 20;
 
+    /// <summary>
+    /// The error that a fold's fit may keep, as a share of the penalty. Neighboring penalties differ by 47%, so the first leaves them
+    /// distinct, and one step reaches it. A cheap fit can afford the second.
+    /// </summary>
+    private const double Residual = 0.1,
+        CheapResidual = 0.02;
+
     /// <summary>A refit has no penalty to measure its residual by. Separated classes must run far enough for their loss to show it.</summary>
     public static readonly Goal RefitGoal = new(1e-4, MostStages, IsProved: true);
 
     public static bool IsCheap(Problem problem, int weights) =>
         problem.Source.Totals.PassCost(problem.Stride) + PerRowAndWeight * problem.Source.Totals.Rows * weights <= Cheap;
 
-    /// <summary>Neighboring penalties differ by 47%, so an error of a tenth of the penalty leaves them distinct, and one step reaches it.</summary>
     public static Goal GoalFor(Problem problem) =>
-        new(Rounding, MostStages, IsProved: false) { RelativeResidual = IsCheap(problem, problem.Coordinates) ? 0.02 : 0.1 };
+        new(Rounding, MostStages, IsProved: false) { RelativeResidual = IsCheap(problem, problem.Coordinates) ? CheapResidual : Residual };
 
     /// <summary>Folds in memory each get a thread.</summary>
     public static void ForEachFold(Problem problem, int folds, Action<int> work)

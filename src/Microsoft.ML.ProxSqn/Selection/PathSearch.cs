@@ -24,6 +24,17 @@ internal sealed class PathSearch(Problem problem, PenaltyFamily family, FitSetti
     /// <summary>A loss that is lower by less than this share is a tie, which the stronger penalty wins.</summary>
     private const double Tie = 1e-9;
 
+    /// <summary>glmnet's lengths of a path, in decades: with more rows than features, and otherwise.</summary>
+    private const int TallDecades = 4,
+        WideDecades = 2;
+
+    /// <summary>glmnet's early ends, as shares of the null objective: the loss that is left, and the last step's gain.</summary>
+    private const double Saturated = 1e-3,
+        LeastGain = 1e-5;
+
+    /// <summary>The first steps gain little because the model is still empty, so their gains do not count.</summary>
+    private const int FirstPoints = 3;
+
     private readonly List<PathStep> _points = [];
     private PathSolver? _whole;
     private double _top;
@@ -132,15 +143,12 @@ internal sealed class PathSearch(Problem problem, PenaltyFamily family, FitSetti
         return allowed;
     }
 
-    /// <summary>
-    /// glmnet's rules: the model explains 99.9% or its last step gained 0.001%, or the path is four decades long, or two if features
-    /// outnumber rows.
-    /// </summary>
+    /// <summary>Whether a path without validation ends here, by glmnet's rules.</summary>
     private bool IsExhausted()
     {
-        var (last, decades) = (_points[^1].BestKnown, problem.Statistics.Rows > problem.Width ? 4 : 2);
+        var (last, decades) = (_points[^1].BestKnown, problem.Statistics.Rows > problem.Width ? TallDecades : WideDecades);
         return _points.Count > decades * PointsPerDecade
-            || last.Loss <= 1e-3 * last.NullObjective
-            || (_points.Count > 3 && Math.Abs(_points[^2].BestKnown.Loss - last.Loss) <= 1e-5 * last.NullObjective);
+            || last.Loss <= Saturated * last.NullObjective
+            || (_points.Count > FirstPoints && Math.Abs(_points[^2].BestKnown.Loss - last.Loss) <= LeastGain * last.NullObjective);
     }
 }

@@ -1,6 +1,5 @@
 using Microsoft.ML.Trainers.ProxSqn.Curvature;
 using Microsoft.ML.Trainers.ProxSqn.Hessians;
-using Microsoft.ML.Trainers.ProxSqn.Kernels;
 using Microsoft.ML.Trainers.ProxSqn.Losses;
 using Microsoft.ML.Trainers.ProxSqn.Objective;
 using Microsoft.ML.Trainers.ProxSqn.Penalties;
@@ -96,10 +95,7 @@ internal sealed class Certificate(Penalty penalty, Loss loss, HessianSchedule sc
             if (!isBalancing)
                 step.Solve(model.Precision);
             step.PolishUnpenalized();
-            var total = step.Total;
-            if (round == 0)
-                model.TriedStep = (snapshot, Vectors.Sum(snapshot.Point, total));
-            correction.MoveTo(total);
+            correction.MoveTo(step.Total);
             var outside = Screening.Outside(snapshot.Set, correction.Sums, least: 1);
             Raise(DualBound.At(snapshot, correction.Sums, outside, correction.FenchelGap, Rounding * typicalSlope));
             if (snapshot.RealObjective - LowerBound <= budget)
@@ -110,7 +106,7 @@ internal sealed class Certificate(Penalty penalty, Loss loss, HessianSchedule sc
                 snapshot.RealObjective - DualBound.At(snapshot, correction.Sums, outside, correction.FenchelGap, double.PositiveInfinity)
                 <= budget;
             reachable = snapshot.SmoothingGap + correction.FenchelGap + step.ExpectedGap();
-            if (!isBalancing && reachable > budget && !(insist && round < 2))
+            if (!isBalancing && reachable > budget)
                 break;
             step.Restart(snapshot.Set.Slopes(correction.Sums));
             if (!isBalancing && round > 0 && !(step.Residual < Contraction * residual) && !insist)

@@ -19,8 +19,8 @@ internal sealed class Continuation(ISmoothedLoss loss, SampleStore samples, Hess
     private const double FirstWidth = 0.3,
         WideEnough = 10;
 
-    /// <summary>The sizes, in widths, up to which weights are tried at zero.</summary>
-    private static readonly double[] Dust = [100, 10, 1];
+    /// <summary>The size, in widths, up to which weights are tried at zero.</summary>
+    private const double Dust = 10;
 
     private (WorkingSet Set, double[] Point)? _last;
 
@@ -56,29 +56,23 @@ internal sealed class Continuation(ISmoothedLoss loss, SampleStore samples, Hess
     /// </summary>
     public Snapshot RoundToZero(Snapshot snapshot, Func<Snapshot, bool> isGoodEnough)
     {
-        var (set, tried) = (snapshot.Set, snapshot.Point);
-        foreach (var widths in Dust)
+        var (set, point) = (snapshot.Set, (double[])snapshot.Point.Clone());
+        for (var i = 0; i < point.Length; i++)
         {
-            var point = (double[])snapshot.Point.Clone();
-            for (var i = 0; i < point.Length; i++)
-            {
-                if (IsDust(i) && !set.IsBias(i) && !set.Regularizer.IsInBlock(i) && !set.Regularizer.Terms[i].IsSmoothAt(0))
-                    point[i] = set.Regularizer.Terms[i].Clamp(0);
-            }
-            foreach (var block in set.Regularizer.Blocks.Where(block => Array.TrueForAll(block.Places, IsDust)))
-                Array.ForEach(block.Places, i => point[i] = 0);
-            if (point.SequenceEqual(tried) || point.SequenceEqual(snapshot.Point))
-                continue;
-
-            var trial = Snapshot.Take(set, tried = point);
-            var isKept = isGoodEnough(trial);
-            (isKept ? snapshot : trial).Dispose();
-            if (isKept)
-                return trial;
-
-            bool IsDust(int i) => Math.Abs(snapshot.Point[i]) <= widths * loss.Width;
+            if (IsDust(i) && !set.IsBias(i) && !set.Regularizer.IsInBlock(i) && !set.Regularizer.Terms[i].IsSmoothAt(0))
+                point[i] = set.Regularizer.Terms[i].Clamp(0);
         }
-        return snapshot;
+        foreach (var block in set.Regularizer.Blocks.Where(block => Array.TrueForAll(block.Places, IsDust)))
+            Array.ForEach(block.Places, i => point[i] = 0);
+        if (point.SequenceEqual(snapshot.Point))
+            return snapshot;
+
+        var trial = Snapshot.Take(set, point);
+        var (kept, dropped) = isGoodEnough(trial) ? (trial, snapshot) : (snapshot, trial);
+        dropped.Dispose();
+        return kept;
+
+        bool IsDust(int i) => Math.Abs(snapshot.Point[i]) <= Dust * loss.Width;
     }
 
     private Snapshot Retake(Snapshot old, double width, double[] point)

@@ -14,11 +14,10 @@ internal sealed class ConvergenceCriterion(
     Action<StageRecord>? observe
 )
 {
-    /// <summary>A solve has stalled after so many stages in a row without a gain, or so many that were accepted and changed nothing.</summary>
-    private const int MostIdleStages = 12,
-        MostFlatStages = 3;
+    /// <summary>A solve has stalled after so many stages in a row without a gain.</summary>
+    private const int MostIdleStages = 12;
 
-    /// <summary>A stage is taken to cut the error by at least this share, and one that leaves more of the violations has not moved.</summary>
+    /// <summary>A stage is taken to cut the error by at least this share.</summary>
     private const double LeastProgress = 0.1;
 
     /// <summary>What a failed proof taught fades by this factor with each stage, and counts for no more than this.</summary>
@@ -31,6 +30,9 @@ internal sealed class ConvergenceCriterion(
     /// <summary>A smoothed loss is narrowed once its own error is down to this share of the gap that it leaves.</summary>
     private const double CloseEnough = 0.3;
 
+    /// <summary>The relative error of a sum of many rows' losses in double precision.</summary>
+    private const double Rounding = 1e-14;
+
     private int _stage = -1;
     private bool _isAtStart = true;
     private double _lastObjective,
@@ -40,8 +42,7 @@ internal sealed class ConvergenceCriterion(
     // By how much the last failed proof's gap exceeded what the estimate led one to expect.
     private double _gapPerEstimate = 1;
     private int _failedProofs;
-    private int _idle,
-        _flat;
+    private int _idle;
 
     public Termination Termination { get; private set; }
 
@@ -51,20 +52,20 @@ internal sealed class ConvergenceCriterion(
     public List<StageRecord> History { get; } = [];
 
     /// <summary>A change in P that rounding alone could cause.</summary>
-    public double Noise => 1e-14 * nullObjective;
+    public double Noise => Rounding * nullObjective;
 
     /// <summary>The proved bound on the snapshot's error, or null if there is none.</summary>
     public double? Gap(Snapshot snapshot) =>
         goal.IsProved && certificate.Exists ? Math.Max(0, snapshot.RealObjective - certificate.LowerBound) / nullObjective : null;
 
     /// <summary>Has the next snapshot judged as a start, as the loss has changed.</summary>
-    public void Restart() => (_isAtStart, _idle, _flat, _stage) = (true, 0, 0, _stage - 1);
+    public void Restart() => (_isAtStart, _idle, _stage) = (true, 0, _stage - 1);
 
     public bool IsDone(Snapshot snapshot)
     {
         var wasAtStart = _isAtStart;
         Estimate(snapshot);
-        var hasStalled = _flat >= MostFlatStages || _idle >= MostIdleStages;
+        var hasStalled = _idle >= MostIdleStages;
         var isOutOfStages = _stage >= goal.MostStages;
         var isTooSmooth =
             snapshot.SmoothingGap
@@ -103,13 +104,7 @@ internal sealed class ConvergenceCriterion(
         var (objective, violation) = (snapshot.Objective, snapshot.Violations.Total);
         var gain = _lastObjective - objective;
         if (!_isAtStart)
-        {
-            var wasRefused = gain == 0 && violation == _lastViolation && _estimate > Noise;
-            (_idle, _flat) =
-                gain > Noise ? (0, 0)
-                : wasRefused ? (_idle + 1, _flat)
-                : (_idle + 1, _flat + (violation > LeastProgress * _lastViolation || violation == 0 ? 1 : 0));
-        }
+            _idle = gain > Noise ? 0 : _idle + 1;
         if (_isAtStart || violation == 0)
             _estimate = violation == 0 ? 0 : violation * snapshot.Set.Problem.Loss.Outputs / (2 * snapshot.MeanCurvature);
         else if (violation != _lastViolation)

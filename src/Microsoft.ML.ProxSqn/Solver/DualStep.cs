@@ -66,7 +66,7 @@ internal sealed class DualStep : IDisposable
     public void Solve(double precision)
     {
         var share = BetweenLooks;
-        while (_prox.Refine(Math.Max(share, precision) * Residual) && share > precision && GapAt(_bounded) > (1 + Leeway) * _price)
+        while (_prox.Refine(Math.Max(share, precision) * Residual) && share > precision && Gap() > (1 + Leeway) * _price)
             share *= BetweenLooks;
     }
 
@@ -77,8 +77,7 @@ internal sealed class DualStep : IDisposable
     public double ExpectedGap()
     {
         var step = Total;
-        var heldBack = _bounded == _snapshot.Set.Regularizer ? 0 : Math.Max(0, GapAt(_snapshot.Set.Regularizer) - GapAt(_bounded));
-        return _price + heldBack - _aim.Change(_snapshot.Point, Vectors.Sum(_snapshot.Point, step)) - Vectors.Dot(step, _prox.Slopes);
+        return _price - _aim.Change(_snapshot.Point, Vectors.Sum(_snapshot.Point, step)) - Vectors.Dot(step, _prox.Slopes);
     }
 
     /// <summary>
@@ -104,7 +103,7 @@ internal sealed class DualStep : IDisposable
 
     public void Dispose() => _prox.Dispose();
 
-    private double GapAt(SetPenalty penalty) => DualBound.PenaltyGap(_snapshot, penalty, Vectors.Sum(_snapshot.Point, Total), _prox.Slopes);
+    private double Gap() => DualBound.PenaltyGap(_snapshot, _bounded, Vectors.Sum(_snapshot.Point, Total), _prox.Slopes);
 
     private ScaledProx NewProx(double[] slopes) =>
         new(_metric, _aim, _origin, slopes, 1, _snapshot.Set) { MostDecrease = _snapshot.Objective };

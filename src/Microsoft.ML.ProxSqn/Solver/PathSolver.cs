@@ -16,6 +16,10 @@ namespace Microsoft.ML.Trainers.ProxSqn.Solver;
 /// </summary>
 internal sealed class PathSolver : IDisposable
 {
+    /// <summary>Ridge paths start where the penalty is this many times the loss's pull, so that their first model is all but empty.</summary>
+    private const double RidgeDominance = 100;
+
+    /// <summary>The null model and the unpenalized features are solved to rounding, as λmax and every gap are measured from them.</summary>
     private static readonly Goal Preliminary = new(1e-14, 200, IsProved: false) { Smoothing = 1e-7 };
 
     private readonly SampleStore _samples;
@@ -112,7 +116,7 @@ internal sealed class PathSolver : IDisposable
         var units = Problem.Penalties.Units;
         var smallestUnit = units.Where((_, column) => !Problem.Penalties.IsConstant(column)).DefaultIfEmpty(1).Min();
         var curvature = _snapshot.MeanCurvature / Problem.Loss.Outputs / (smallestUnit * smallestUnit);
-        return 100 * Math.Max(Screening.SquaredSlopes(Problem, _snapshot.Sums.Span, units) / _nullLoss, curvature);
+        return RidgeDominance * Math.Max(Screening.SquaredSlopes(Problem, _snapshot.Sums.Span, units) / _nullLoss, curvature);
     }
 
     /// <summary>What the last solution could still gain if the penalty fell to <paramref name="remaining"/>.</summary>
@@ -125,9 +129,7 @@ internal sealed class PathSolver : IDisposable
             return;
         var set = WorkingSetChoice.For(Problem, penalty, model.Weights);
         _snapshot.Apply(penalty);
-
-        // The start may well be the answer, and a larger sample makes the first proof tighter than the one that ended its own fit.
-        _curvature.RequestFirstSamples(set, 3);
+        _curvature.RequestFirstSamples(set);
         var start = Snapshot.Take(set, set.FromModel(model), _samples.NewSampler());
         if (penalty.Support is not null || start.RealObjective < _snapshot.RealObjective)
             (_snapshot, start) = (start, _snapshot);

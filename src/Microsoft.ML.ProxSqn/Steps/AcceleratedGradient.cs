@@ -34,6 +34,8 @@ internal sealed class AcceleratedGradient : IDisposable
     private readonly double[] _means,
         _lifts;
     private readonly int _parts;
+
+    // The first factor is a guess, which backtracking corrects.
     private double _factor = 2,
         _weight = 1;
 
@@ -87,11 +89,7 @@ internal sealed class AcceleratedGradient : IDisposable
             }
 
             Accept(slopes, momentum);
-            (residual, _weight, _factor) = (
-                left,
-                alongLast < 0 ? 1 : nextWeight,
-                Math.Max(Shrink * _factor, actual / assumed is > 0 and var seen ? seen : 0)
-            );
+            (residual, _weight, _factor) = (left, alongLast < 0 ? 1 : nextWeight, Shrink * _factor);
         }
         return (residual, products);
     }

@@ -6,6 +6,9 @@ namespace Microsoft.ML.Trainers.ProxSqn.Steps;
 /// <summary>Minimizes along each coordinate in turn, and takes a proximal gradient step in each block.</summary>
 internal sealed class CoordinateDescent
 {
+    /// <summary>A block's step goes downhill while its real curvature is under twice the assumed. This leaves a margin.</summary>
+    private const double MostExcess = 1.5;
+
     private readonly Subproblem _problem;
     private readonly int[] _order;
 
@@ -114,8 +117,8 @@ internal sealed class CoordinateDescent
                     (assumed, actual) = (assumed + _curvatures[i] * change * change, actual + change * (_problem.Slope(i) - _slopes[i]));
             }
 
-            // The step goes downhill as long as the real curvature is under twice the assumed. No block's is above its size times that.
-            if (!(actual > 1.5 * assumed) || factor >= block.Places.Length)
+            // No block's curvature is above its size times its diagonal.
+            if (!(actual > MostExcess * assumed) || factor >= block.Places.Length)
                 return assumed;
             factor = Math.Min(factor * actual / assumed, block.Places.Length);
         }

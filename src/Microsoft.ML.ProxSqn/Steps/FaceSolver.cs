@@ -18,7 +18,20 @@ internal sealed class FaceSolver(Subproblem problem)
     /// <summary>What factoring costs for each coordinate, in products, beside reading the metric's columns.</summary>
     private const double FactoringCost = 0.15;
 
+    /// <summary>What factoring costs however small the face is, in products.</summary>
+    private const int FactoringOverhead = 8;
+
+    /// <summary>A factorization may take a quarter of the working memory, at eight bytes an entry.</summary>
+    private const int BytesPerEntry = 4 * sizeof(double);
+
+    /// <summary>Unpenalized coordinates are factored at once if they are fewer than one in this many, as a product costs more.</summary>
+    private const int FewUnpenalized = 8;
+
+    /// <summary>Conjugate gradients on a face too large to factor stop here, and sweeps look at the face again.</summary>
     private const int MostIterations = 1000;
+
+    /// <summary>Once a step crosses a kink it gets half as many iterations again, and this many more.</summary>
+    private const int IterationsPastKink = 4;
 
     /// <summary>A step that does not pay is cut by this factor, up to <see cref="MostCuts"/> times.</summary>
     private const double Cut = 4;
@@ -46,22 +59,23 @@ internal sealed class FaceSolver(Subproblem problem)
 
     private ReadOnlySpan<int> Face => CollectionsMarshal.AsSpan(_face);
 
-    public static bool CanFactor(long size, Resources resources) => size <= LargestFactored && 32 * size * size <= resources.WorkingMemory;
+    public static bool CanFactor(long size, Resources resources) =>
+        size <= LargestFactored && BytesPerEntry * size * size <= resources.WorkingMemory;
 
     /// <summary>Moves the point downhill, aiming for this residual on the face.</summary>
     public void Descend(bool onlyUnpenalized, double target)
     {
         FindFace(onlyUnpenalized);
         var fits = CanFactor(_face.Count, problem.Resources);
-        var factoring = 8 + (int)(_face.Count * (FactoringCost + problem.Metric.ColumnCost));
-        if (fits && (Products >= factoring || (onlyUnpenalized && 8 * _face.Count < _step.Length)))
+        var factoring = FactoringOverhead + (int)(_face.Count * (FactoringCost + problem.Metric.ColumnCost));
+        if (fits && (Products >= factoring || (onlyUnpenalized && FewUnpenalized * _face.Count < _step.Length)))
         {
             Products += factoring;
             SolveDirectly();
             return;
         }
 
-        var crosses = Iterate(target, fits ? factoring - Products : Math.Min(50 + 2 * _face.Count, MostIterations));
+        var crosses = Iterate(target, fits ? factoring - Products : MostIterations);
         if (crosses || _blocks.Count > 0)
             Search();
         else
@@ -222,7 +236,7 @@ internal sealed class FaceSolver(Subproblem problem)
                 direction[i] = curved[i] + momentum * direction[i];
             size = next;
             if (crosses && !crossed)
-                limit = Math.Min(limit, done + done / 2 + 4);
+                limit = Math.Min(limit, done + done / 2 + IterationsPastKink);
         }
         return crosses;
     }

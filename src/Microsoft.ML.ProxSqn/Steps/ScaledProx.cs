@@ -18,9 +18,6 @@ internal sealed class ScaledProx : IDisposable
     /// <summary>Sweeps go on while each cuts the residual to this share. Conjugate gradients do better than that.</summary>
     private const double SweepsPay = 0.4;
 
-    /// <summary>One visit to a face cuts the residual by no more than this, as the face may yet change.</summary>
-    private const double FacePrecision = 1e-6;
-
     /// <summary>The squares of the relative errors that rounding leaves in a coordinate, and in a solve.</summary>
     private const double Rounding = 1e-30,
         SolveRounding = 1e-26;
@@ -79,24 +76,11 @@ internal sealed class ScaledProx : IDisposable
         return (-linear - curvature / 2, curvature / _problem.Stiffness);
     }
 
-    /// <summary>Starts from the allowed point nearest to a guess, if that is better than x.</summary>
-    [MethodImpl(Jit.Hot)]
-    public void StartAt(double[] guess)
-    {
-        var allowed = new double[guess.Length];
-        for (var i = 0; i < allowed.Length; i++)
-            allowed[i] = _problem.Penalty.Terms[i].Clamp(guess[i]);
-        _problem.JumpTo(allowed);
-        if (!(Assess().Decrease > 0))
-            _problem.JumpTo(_start);
-        _residual = _problem.Penalty.Residual(Point, Slopes, _problem.Curvatures);
-    }
-
     /// <summary>Improves y until it meets a residual of at most <paramref name="wanted"/>, or of rounding alone. Tells whether it met the target.</summary>
     public bool Refine(double wanted, int mostProducts = MostProducts)
     {
         var target = Math.Max(wanted, _rounding + SolveRounding * FirstResidual);
-        var (products, before) = (0, double.PositiveInfinity);
+        var products = 0;
         if (_problem.Metric.IsForProducts || !Array.TrueForAll(_problem.Penalty.Blocks, block => block.HasHessian))
         {
             while (_residual > target && products < mostProducts && (products < Patient || Assess().Decrease <= MostDecrease))
@@ -114,12 +98,8 @@ internal sealed class ScaledProx : IDisposable
                 now;
             for (products++; (now = Sweep(all: false)) > target && now < SweepsPay * last; products++)
                 last = now;
-
-            // Sweeps over the face may meet the target time and again while full ones crawl towards it.
-            var onFace = _residual > SweepsPay * before ? target * Math.Min(1, now / _residual) : target;
-            if (now > onFace)
-                products += DescendOnFace(onlyUnpenalized: false, Math.Max(onFace / 2, FacePrecision * now));
-            before = _residual;
+            if (now > target)
+                products += DescendOnFace(onlyUnpenalized: false, target / 2);
             if (products > Patient && Assess().Decrease > MostDecrease)
                 break;
         }

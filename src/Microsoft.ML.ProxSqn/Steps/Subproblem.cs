@@ -60,14 +60,5 @@ internal sealed class Subproblem : IDisposable
         Point[i] = value;
     }
 
-    /// <summary>Moves all coordinates at once.</summary>
-    public void JumpTo(double[] target)
-    {
-        var product = new double[Point.Length];
-        Metric.Multiply(Vectors.Difference(target, Point), product);
-        Vectors.AddScaled(Stiffness, product, _slopes);
-        target.CopyTo(Point, 0);
-    }
-
     public void Dispose() => _product?.Dispose();
 }

@@ -141,6 +141,9 @@ internal sealed class RowLoader(Resources resources, IBlockReader reader, Memory
     /// <summary>A bit for each feature that a sparse row has used.</summary>
     private sealed class UsedFeatures
     {
+        /// <summary>Renumbering costs a look-up for each value, so it is done only if fewer than this share of the features occur.</summary>
+        private const double WorthRenumbering = 0.9;
+
         private readonly int _features;
         private readonly ulong[] _bits;
 
@@ -172,7 +175,7 @@ internal sealed class RowLoader(Resources resources, IBlockReader reader, Memory
                     _bits[word] |= BitConverter.ToUInt64(theirs, 8 * word);
             }
             var compact = new ColumnMap(_features, _bits);
-            return compact.Count < 0.9 * _features ? compact : new ColumnMap(_features);
+            return compact.Count < WorthRenumbering * _features ? compact : new ColumnMap(_features);
         }
 
         [MethodImpl(Jit.Inline)]

@@ -10,6 +10,14 @@ internal sealed class Resources(int threads, Func<bool>? isCanceled = null, Canc
     /// <summary>The least work, in nanoseconds, that is worth a lane of its own.</summary>
     private const double LaneWork = 40_000;
 
+    /// <summary>A lane beyond the second needs this many times that work, and this many times the cost of its own sums.</summary>
+    private const double FurtherLaneWork = 5,
+        FurtherLaneOverhead = 100;
+
+    /// <summary>The lanes' sums take no more than one part in this many of the working memory.</summary>
+    private const double LaneMemory = 4;
+
+    /// <summary>Enough for a large machine. The lanes are the same on every machine, so more would cost the small ones.</summary>
     public const int MostLanes = 64;
 
     private readonly WorkerPool _workers = new();
@@ -43,8 +51,11 @@ internal sealed class Resources(int threads, Func<bool>? isCanceled = null, Canc
         // Clearing and merging a lane's sums costs about a nanosecond for every 8 bytes. A second lane pays if it
         // costs less than it saves; further ones should cost next to nothing, as there may be no thread for them.
         var overhead = bytes / 8.0;
-        var lanes = Math.Max(work > 2 * LaneWork + 3 * overhead ? 2 : 1, work / (5 * LaneWork + 100 * overhead));
-        lanes = Math.Min(lanes, Math.Min(MostLanes, WorkingMemory / (4.0 * bytes + 1)));
+        var lanes = Math.Max(
+            work > 2 * LaneWork + 3 * overhead ? 2 : 1,
+            work / (FurtherLaneWork * LaneWork + FurtherLaneOverhead * overhead)
+        );
+        lanes = Math.Min(lanes, Math.Min(MostLanes, WorkingMemory / (LaneMemory * bytes + 1)));
         return 1 << BitOperations.Log2((uint)Math.Max(1, lanes));
     }
 

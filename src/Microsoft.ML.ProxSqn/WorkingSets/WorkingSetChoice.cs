@@ -30,6 +30,13 @@ internal static class WorkingSetChoice
     /// <summary>A stage leaves about this share of the violations inside its set, so as much outside would hold the next one back.</summary>
     private const double Outgrown = 0.02;
 
+    /// <summary>A lasso on few rows gets room for half as many weights as rows, and this many more.</summary>
+    private const int SpareRoom = 16;
+
+    /// <summary>With this many rows for each coordinate a pass outweighs a larger matrix, so the first set may be so many times as large.</summary>
+    private const int TallRows = 20,
+        TallRoom = 4;
+
     /// <summary>Roughly what the solver's vectors take for each coordinate of a set.</summary>
     private const int BytesPerCoordinate = 256;
 
@@ -140,7 +147,9 @@ internal static class WorkingSetChoice
     private static int Growth(WorkingSet old, int support, Violations violations)
     {
         var outside = violations.Outside / (violations.Total + double.Epsilon);
-        return (int)(support * (outside > 0.5 && support >= Full * old.Count ? FullGrowth : Math.Max(LeastGrowth, outside)));
+        return (int)(
+            support * (violations.Outside > violations.Inside && support >= Full * old.Count ? FullGrowth : Math.Max(LeastGrowth, outside))
+        );
     }
 
     private static InsufficientMemoryException TooLarge(long count) =>
@@ -151,13 +160,14 @@ internal static class WorkingSetChoice
 
     /// <summary>A lasso has no more weights than rows, so few rows need little room.</summary>
     private static int Room(Problem problem, int support) =>
-        (int)Math.Max(support, Math.Min(LeastRoom * Math.Sqrt(problem.Loss.Outputs), 16 + problem.Statistics.Rows / 2));
+        (int)Math.Max(support, Math.Min(LeastRoom * Math.Sqrt(problem.Loss.Outputs), SpareRoom + problem.Statistics.Rows / 2));
 
     /// <summary>Growing a set costs stages, so a set that would soon hold most coordinates takes all of them at once.</summary>
     private static bool TakesAll(Problem problem, int support)
     {
         var all = problem.Coordinates;
-        return all <= Room(problem, support: 0) || (support == 0 && all <= 4 * LeastRoom && problem.Statistics.Rows >= 20 * all);
+        return all <= Room(problem, support: 0)
+            || (support == 0 && all <= TallRoom * LeastRoom && problem.Statistics.Rows >= TallRows * all);
     }
 
     private static WorkingSet All(WorkingSet old, double[] slopes, Rented<double> sums)

@@ -170,6 +170,22 @@ public class HardProblemTests
                 .Coefficients
         );
 
+    [Theory]
+    [InlineData(1)]
+    [InlineData(2)]
+    [InlineData(3)]
+    [InlineData(4)]
+    public void FewRowsOfManyClassesConvergeBesideVeryLongOnes(int seed)
+    {
+        var table = Table.Random(LossKind.Softmax, seed, 254, 104);
+        float[] lengths = [10, 300, 3000];
+        var stretched = table with
+        {
+            X = [.. table.X.Select((row, i) => i < lengths.Length ? row.Select(value => value * lengths[i]).ToArray() : row)],
+        };
+        Assert.InRange(stretched.Solve(options => options.RelativeL1Regularization = 0.003).Stages, 1, 100);
+    }
+
     [Fact]
     public void CopiesOfAColumnDoNotMakeTheModelLarger()
     {
