@@ -19,14 +19,8 @@ internal class FirstOrderCurvature(Problem problem, StepSettings settings, Sampl
     /// <summary>The bound on the smoothness is a cautious one, so steps may grow to this many times the first.</summary>
     private const double LargestStepScale = 16;
 
-    /// <summary>A success lengthens the step by this factor. After a failure it stays below this share of the step that failed.</summary>
-    private const double Growth = 1.25,
-        BelowFailure = 0.7;
-
-    /// <summary>After so many successes in a row, that limit rises by <see cref="Pardon"/>.</summary>
-    private const int Forgiveness = 8;
-
-    private const double Pardon = 1.5;
+    /// <summary>A success lengthens the step by this factor, slowly enough that few stages fail.</summary>
+    private const double Growth = 1.25;
 
     /// <summary>In nanoseconds, what a batch's row costs beside its values, and what a step costs for each coordinate.</summary>
     private const double RowOverhead = 40,
@@ -45,10 +39,8 @@ internal class FirstOrderCurvature(Problem problem, StepSettings settings, Sampl
 
     private double[] _pulls = [],
         _curvatures = [];
-    private double _smoothness,
-        _largestStepScale = LargestStepScale;
+    private double _smoothness;
     private int _stages,
-        _successes,
         _failures;
 
     public virtual CurvatureKind Kind => CurvatureKind.None;
@@ -71,7 +63,8 @@ internal class FirstOrderCurvature(Problem problem, StepSettings settings, Sampl
     /// <summary>Batches come from all rows if they are in memory, and otherwise from as many as fit.</summary>
     private double PoolRows => problem.Source.Totals.Rows;
 
-    public void RequestFirstSamples(WorkingSet? set) => samples.Request(schedule.RowsFor(set), PoolRows, set);
+    public void RequestFirstSamples(WorkingSet? set, double oversampling) =>
+        samples.Request(oversampling * schedule.RowsFor(set), PoolRows, set);
 
     public StagePlan BeginStage(Snapshot snapshot, bool aimsAtProof)
     {
@@ -109,17 +102,13 @@ internal class FirstOrderCurvature(Problem problem, StepSettings settings, Sampl
     {
         if (length == 0)
         {
-            _largestStepScale = StepScale * BelowFailure;
             StepScale = Math.ScaleB(StepScale, -++_failures);
-            _successes = 0;
             Restart();
             return;
         }
         _failures = 0;
         schedule.NoteStep(schedule.Distance(before, Secant.Between(before, after).Curvature));
-        if (++_successes % Forgiveness == 0)
-            _largestStepScale = Math.Min(LargestStepScale, Pardon * _largestStepScale);
-        StepScale = Math.Min(Growth * StepScale, Math.Min(_largestStepScale, settings.StepSize is null ? LargestStepScale : 1));
+        StepScale = Math.Min(Growth * StepScale, settings.StepSize is null ? LargestStepScale : 1);
     }
 
     public void Dispose() { }

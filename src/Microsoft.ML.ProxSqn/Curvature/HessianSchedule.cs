@@ -20,7 +20,7 @@ internal readonly record struct StageOutcome(double Accepted, double Searched, d
 
 /// <summary>
 /// The one owner of the decision to renew a Hessian or its sample. A Hessian is kept until the margins have moved, the working set
-/// changes or it stops paying. A sample is kept until the margins have moved further, or a larger one is called for.
+/// changes or it stops paying. A sample is kept until the margins have moved further, or it proves too small.
 /// </summary>
 /// <param name="problem">The problem.</param>
 /// <param name="samples">Where samples are kept.</param>
@@ -33,9 +33,6 @@ internal sealed class HessianSchedule(Problem problem, SampleStore samples, doub
 
     /// <summary>The same for a sample, whose rows were chosen by their curvature.</summary>
     private const double SampleDrift = 0.5;
-
-    /// <summary>A sample is drawn anew once this many times its rows are wanted.</summary>
-    private const double Outgrown = 1.5;
 
     /// <summary>A Hessian that failed its purpose is followed by one on this many times the rows.</summary>
     private const double Growth = 3;
@@ -125,19 +122,16 @@ internal sealed class HessianSchedule(Problem problem, SampleStore samples, doub
     /// <summary>Has the next pass draw a Hessian sample if the present one will not do, and a pool of batches of this size.</summary>
     public void RequestSamples(WorkingSet set, double batchRows)
     {
-        var rows = RowsFor(set);
-
         // A sample errs in the same directions at every stage, so each stage gets a fresh one where a pass costs far more
         // than a Hessian, and once steps have met rows whose curvature comes and goes.
         var isDue =
             (samples.Pool is not null && problem.Source.Dearness > 1)
             || _model?.IsSafeguarded == true
             || _sampleDrift > SampleDrift
-            || samples.HessianRows is not { Totals.Rows: > 0 }
-            || (!samples.IsExact && Math.Min(rows, samples.MostRows) > Outgrown * samples.HessianRowsRequested);
+            || samples.HessianRows is not { Totals.Rows: > 0 };
         if (isDue)
             _sampleDrift = 0;
-        var wanted = isDue ? rows : 0;
+        var wanted = isDue ? RowsFor(set) : 0;
         samples.Request(
             wanted,
             batchRows,

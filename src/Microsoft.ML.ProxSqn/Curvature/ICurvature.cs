@@ -31,8 +31,8 @@ internal interface ICurvature : IDisposable
 {
     CurvatureKind Kind { get; }
 
-    /// <summary>Asks for the samples that a stage would need from a pass at a new starting point.</summary>
-    void RequestFirstSamples(WorkingSet? set);
+    /// <summary>Asks for the samples that a stage would need from a pass at a new starting point, the Hessian's this many times as large.</summary>
+    void RequestFirstSamples(WorkingSet? set, double oversampling = 1);
 
     /// <summary>Prepares a stage from the snapshot, which may move to a new working set. A proof makes precision worth more.</summary>
     StagePlan BeginStage(Snapshot snapshot, bool aimsAtProof);

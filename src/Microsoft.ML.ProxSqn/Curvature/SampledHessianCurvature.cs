@@ -74,7 +74,8 @@ internal sealed class SampledHessianCurvature(
     /// <summary>Newton's own step is 1, and a longer one never helps.</summary>
     private double StepSize => _stepScale * Math.Min(1, settings.StepSize ?? 1);
 
-    public void RequestFirstSamples(WorkingSet? set) => samples.Request(schedule.RowsFor(set), PoolRows(set), set);
+    public void RequestFirstSamples(WorkingSet? set, double oversampling) =>
+        samples.Request(oversampling * schedule.RowsFor(set), PoolRows(set), set);
 
     public StagePlan BeginStage(Snapshot snapshot, bool aimsAtProof)
     {

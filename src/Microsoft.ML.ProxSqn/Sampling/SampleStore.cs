@@ -44,9 +44,6 @@ internal sealed class SampleStore(Problem problem, ulong seed) : IDisposable
             ? pool
             : null;
 
-    /// <summary>The size that was asked for when the Hessian sample was drawn.</summary>
-    public double HessianRowsRequested { get; private set; }
-
     /// <summary>Whether the Hessian sample is all rows.</summary>
     public bool IsExact => _hessian == problem.Source;
 
@@ -127,10 +124,7 @@ internal sealed class SampleStore(Problem problem, ulong seed) : IDisposable
         if ((snapshot.Observer as ImportanceSampler)?.Take() is not { } drawn)
             return;
         if (drawn.Hessian is not null)
-        {
             Replace(ref _hessian, drawn.Hessian);
-            HessianRowsRequested = Plan!.HessianRows;
-        }
         if (drawn.Batches is not null)
             Replace(ref _batches, drawn.Batches);
 

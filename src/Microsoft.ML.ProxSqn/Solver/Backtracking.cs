@@ -10,9 +10,8 @@ internal static class Backtracking
     /// <summary>Armijo's share of the promised decrease.</summary>
     private const double Sufficient = 1e-4;
 
-    /// <summary>The usual safeguards on an interpolated step.</summary>
-    private const double DeepestCut = 0.1,
-        LeastCut = 0.5;
+    /// <summary>A refused step is cut to this share. Each try costs a pass, so the cut is deeper than the usual half.</summary>
+    private const double Cut = 0.3;
 
     /// <summary>
     /// The next snapshot: at the proposal, or part of the way there, or else the old one. Also the share of the way that it is.
@@ -41,10 +40,7 @@ internal static class Backtracking
             trial.Dispose();
             if (backtracks == 0 || length * slope > -noise)
                 break;
-
-            // The lowest point of the parabola through what is known, within limits, as an exponential loss is no parabola.
-            var lowest = -slope * length / (2 * (rise - slope * length));
-            length *= lowest > DeepestCut ? Math.Min(lowest, LeastCut) : DeepestCut;
+            length *= Cut;
         }
         return (snapshot, 0);
     }

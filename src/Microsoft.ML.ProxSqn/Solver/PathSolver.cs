@@ -19,6 +19,9 @@ internal sealed class PathSolver : IDisposable
     /// <summary>Ridge paths start where the penalty is this many times the loss's pull, so that their first model is all but empty.</summary>
     private const double RidgeDominance = 100;
 
+    /// <summary>A warm start may well be the answer. A sample this many times the usual makes its proof tighter than the one that ended its fit.</summary>
+    private const double WarmOversampling = 3;
+
     /// <summary>The null model and the unpenalized features are solved to rounding, as λmax and every gap are measured from them.</summary>
     private static readonly Goal Preliminary = new(1e-14, 200, IsProved: false) { Smoothing = 1e-7 };
 
@@ -129,7 +132,7 @@ internal sealed class PathSolver : IDisposable
             return;
         var set = WorkingSetChoice.For(Problem, penalty, model.Weights);
         _snapshot.Apply(penalty);
-        _curvature.RequestFirstSamples(set);
+        _curvature.RequestFirstSamples(set, WarmOversampling);
         var start = Snapshot.Take(set, set.FromModel(model), _samples.NewSampler());
         if (penalty.Support is not null || start.RealObjective < _snapshot.RealObjective)
             (_snapshot, start) = (start, _snapshot);

@@ -233,6 +233,36 @@ public class ScenarioTests
         Expect.Close([.. effects, .. new double[25]], report.Weights(), 0.15);
     }
 
+    [Fact]
+    public void ManyRowsWithFewPositivesUseAllFolds()
+    {
+        var random = new Random(5);
+        var table = Rows(
+            LossKind.Logistic,
+            20_000,
+            i => ([random.Normal() + (i % 50 == 0 ? 30 : 0), random.Normal()], i % 50 == 0 ? 1 : 0)
+        );
+        Assert.Equal(5, table.Fit().Path.NumberOfFolds);
+    }
+
+    [Fact]
+    public void ASmallDifferenceOfTwoFeaturesIsFoundAfterTheValidatedLossHasRisen()
+    {
+        var random = new Random(6);
+        var table = Rows(
+            LossKind.Squared,
+            4000,
+            _ =>
+            {
+                var x = Enumerable.Range(0, 800).Select(_ => random.Normal()).ToArray();
+                var difference = x[1];
+                x[1] = x[0] + 0.01 * difference;
+                return (x, difference + x[2] + 0.3 * random.Normal());
+            }
+        );
+        Expect.Close([-100, 100, 1], table.Fit().Weights()[..3], 0.1);
+    }
+
     private static (IEnumerable<double> X, double Y) Linear(double[] x, params double[] weights) =>
         (x, weights.Select((weight, j) => weight * x[j]).Sum());
 
