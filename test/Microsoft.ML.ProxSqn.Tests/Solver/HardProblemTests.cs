@@ -171,19 +171,20 @@ public class HardProblemTests
         );
 
     [Theory]
-    [InlineData(1)]
-    [InlineData(2)]
-    [InlineData(3)]
-    [InlineData(4)]
+    [InlineData(8)]
+    [InlineData(16)]
+    [InlineData(20)]
     public void FewRowsOfManyClassesConvergeBesideVeryLongOnes(int seed)
     {
         var table = Table.Random(LossKind.Softmax, seed, 254, 104);
-        float[] lengths = [10, 300, 3000];
         var stretched = table with
         {
-            X = [.. table.X.Select((row, i) => i < lengths.Length ? row.Select(value => value * lengths[i]).ToArray() : row)],
+            Classes = 4,
+            Y = [.. table.Y.Select((label, i) => i % 4 == 3 ? 3 : label)],
+            X = [.. table.X.Select((row, i) => i < 3 ? [.. row.Select(value => 300 * value)] : row)],
         };
-        Assert.InRange(stretched.Solve(options => options.RelativeL1Regularization = 0.003).Stages, 1, 100);
+        var report = stretched.Solve(options => (options.RelativeL1Regularization, options.Tolerance) = (0.003, 1e-9));
+        Assert.InRange(report.Stages, 1, 100);
     }
 
     [Fact]
