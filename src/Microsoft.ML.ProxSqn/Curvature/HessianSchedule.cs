@@ -12,7 +12,8 @@ namespace Microsoft.ML.Trainers.ProxSqn.Curvature;
 /// <param name="Searched">The length that the line search had chosen before that.</param>
 /// <param name="Decrease">By how much P fell.</param>
 /// <param name="Promised">By how much the model said that it would.</param>
-internal readonly record struct StageOutcome(double Accepted, double Searched, double Decrease, double Promised)
+/// <param name="WasBlurred">See <see cref="QuadraticModel.IsBlurred"/>.</param>
+internal readonly record struct StageOutcome(double Accepted, double Searched, double Decrease, double Promised, bool WasBlurred)
 {
     /// <summary>Whether the step had to be cut, or gave less than half of what it promised.</summary>
     public bool WasMisled => Accepted < 1 || Searched < 1 || Decrease < Promised / 2;
@@ -40,7 +41,7 @@ internal sealed class HessianSchedule(Problem problem, SampleStore samples, doub
     /// <summary>A stage is slow if it gains more than this share of what the last one did, as good ones cut the error tenfold or more.</summary>
     private const double Slow = 0.3;
 
-    /// <summary>So many slow stages in a row are the Hessian's fault, and no passing effect of a changing support.</summary>
+    /// <summary>So many slow stages in a row are more than a passing effect of a changing support.</summary>
     private const int MostSlowStages = 3;
 
     /// <summary>The products that a Hessian is expected to be used for, at first and at least.</summary>
@@ -108,8 +109,10 @@ internal sealed class HessianSchedule(Problem problem, SampleStore samples, doub
         if (_slowStages < MostSlowStages && outcome.Accepted > 0)
             return;
 
+        // With all rows in it, only rounding can be the Hessian's fault, and a precise one is far dearer.
         _slowStages = 0;
-        NoteFailure();
+        if (!_model!.IsExact || outcome.Accepted == 0 || outcome.WasBlurred)
+            NoteFailure();
     }
 
     /// <summary>Notes that the Hessian was too poor for its purpose: the next is built anew, on more rows, and in the end precisely.</summary>

@@ -150,7 +150,7 @@ internal sealed class SampledHessianCurvature(
             stage.Searched = search.Length(mayLengthen: stage.Distance > LongStep);
         }
         schedule.NoteStep(stage.Searched * stage.Distance);
-        stage.Step = step;
+        (stage.Step, stage.IsBlurred) = (step, _model!.IsBlurred(step, curvature));
 
         if (stage.Searched != 1)
             Vectors.AddScaled(stage.Searched, step, x);
@@ -170,7 +170,7 @@ internal sealed class SampledHessianCurvature(
         if (_stage!.IsNoisy)
             _stepScale = length < 1 ? _stepScale / 2 : Math.Min(Recovery * _stepScale, 1);
 
-        var outcome = new StageOutcome(length, _stage.Searched, before.Objective - after.Objective, _stage.Promised ?? 0);
+        var outcome = new StageOutcome(length, _stage.Searched, before.Objective - after.Objective, _stage.Promised ?? 0, _stage.IsBlurred);
 
         _damping.Learn(outcome, _stage.Set, _stage.Step);
         schedule.NoteStage(outcome);
@@ -223,6 +223,9 @@ internal sealed class SampledHessianCurvature(
 
         /// <summary>The first step, as the model proposed it.</summary>
         public double[] Step { get; set; } = [];
+
+        /// <summary>Whether rounding shortened that step noticeably.</summary>
+        public bool IsBlurred { get; set; }
 
         public WorkingSet Set { get; } = Start.Set;
 

@@ -17,6 +17,9 @@ internal sealed class QuadraticModel : IDisposable
     /// <summary>How fast the typical curvature gives way to a rare column's own as the sample meets it: it is all but gone at two rows.</summary>
     private const int DoubtPower = 4;
 
+    /// <summary>The share of a step's curvature from which rounding is noticeable. It stays below a thousandth on ordinary data.</summary>
+    private const double Blur = 0.01;
+
     private readonly Hessian _hessian;
     private readonly double _meanCurvature;
 
@@ -76,6 +79,16 @@ internal sealed class QuadraticModel : IDisposable
 
     /// <summary>The metric that is as near to the sample's own Hessian as rounding allows.</summary>
     public Metric ForProof() => NewMetric(0, allowForMissedRows: false);
+
+    /// <summary>Whether the allowance for rounding makes up a noticeable part of this curvature along a step, as it does beside very long rows.</summary>
+    [MethodImpl(Jit.Hot)]
+    public bool IsBlurred(double[] step, double curvature)
+    {
+        double onDiagonal = 0;
+        for (var i = 0; i < step.Length; i++)
+            onDiagonal += _hessian.Diagonal[i] * step[i] * step[i];
+        return Rounding * onDiagonal > Blur * curvature;
+    }
 
     public void Dispose()
     {
