@@ -28,8 +28,8 @@ internal sealed class SampledHessianCurvature(
     private const double FarStep = 0.5;
 
     /// <summary>
-    /// The share of its residual that an inner solve leaves. The sample's own error makes less useless, and after a step
-    /// of more than <see cref="FarStep"/> the loose one will do.
+    /// The share of its residual that an inner solve leaves. The sample's own error makes less useless, and far from the optimum
+    /// or without a proof to reach, the loose one will do.
     /// </summary>
     private const double InnerPrecision = 5e-4,
         LoosePrecision = 1e-2;
@@ -91,8 +91,8 @@ internal sealed class SampledHessianCurvature(
             aimsAtProof && isQuadratic && model is { IsExact: true, IsMatrix: true } && (isComplete || snapshot.Set.IsEverything)
                 ? model.Precision
             : problem.Source.Blocks is null && aimsAtProof ? InnerPrecision * InnerPrecision
-            : _stage?.Distance > FarStep ? LoosePrecision
-            : InnerPrecision;
+            : aimsAtProof && !(_stage?.Distance > FarStep) ? InnerPrecision
+            : LoosePrecision;
 
         // Where passes are dear, the Hessian's sample is as large as memory allows, and steps on it make up for the loss's change of curvature.
         var poolRows = PoolRows(snapshot.Set);
