@@ -71,6 +71,9 @@ internal readonly struct HessianCosts
     /// <summary>Preparing the columns costs this share of a product with them.</summary>
     private const double ColumnSetUp = 0.25;
 
+    /// <summary>A byte of a sample on its way to every rank of a cluster, at about 10 Gbit/s.</summary>
+    private const double SentByte = 1;
+
     /// <summary>Building a matrix takes the memory of up to this many.</summary>
     private const double MatrixCopies = 3;
 
@@ -163,6 +166,8 @@ internal readonly struct HessianCosts
             var source = _problem.Source;
             var pass = source.Totals.PassCost(_problem.Stride) * source.Dearness;
             var perRow = Math.Min(FitsMatrix ? _matrixRow : double.PositiveInfinity, _columnRow + _products * _columnProductRow);
+            if (source.Cluster is not null)
+                perRow += SentByte * source.Totals.Bytes / source.Totals.Rows;
             if (_problem.Loss.IsQuadratic && perRow * source.Totals.Rows <= ExactPasses * pass)
                 return source.Totals.Rows;
 

@@ -28,6 +28,19 @@ public class ShardTests
         Assert.InRange(reports[0].CommunicationRounds, 1, 8 + 4 * reports[0].Passes);
     }
 
+    [Fact]
+    public async Task TallShardsSendLessThanOneShard()
+    {
+        const int Rows = 100_000,
+            Width = 20;
+        var table = Table.Random(LossKind.Logistic, 1, 2 * Rows, Width);
+        var reports = await Task.WhenAll(
+            Ranks.Start(2, rank => table.Pick(Enumerable.Range(Rows * rank.Rank, Rows)).Solve(options => options.Cluster = rank))
+        );
+        Assert.True(reports[0].Converged);
+        Assert.InRange(reports[0].CommunicationBytes, 1, Rows * Width * sizeof(float));
+    }
+
     [Theory]
     [InlineData(CurvatureKind.Auto)]
     [InlineData(CurvatureKind.RankOne)]
