@@ -29,6 +29,7 @@ public unsafe class KernelBenchmarks
         Indices = Arena.Rent(4L * Values),
         Starts = Arena.Rent(4L * (Values / PerSparseRow + 1));
     private static readonly Slab PerRow = Arena.RentZeroed(8L * Values / PerSparseRow),
+        Slopes = Arena.Rent(8L * Values / PerSparseRow),
         PerColumn = Arena.RentZeroed(8L << 16),
         Matrix = Arena.RentZeroed(8L * Stride * Stride);
 
@@ -72,6 +73,9 @@ public unsafe class KernelBenchmarks
             (Data.Floats[i], Indices.Ints[i]) = (0.5f + (float)random.NextUniform(), i % PerSparseRow * 256 + random.Next(256));
         for (var i = 0; i <= Values / PerSparseRow; i++)
             Starts.Ints[i] = i * PerSparseRow;
+
+        // A row whose slope is zero would be skipped.
+        Slopes.AsSpan<double>(Values / PerSparseRow).Fill(1);
         _dense = new RowMatrix
         {
             Count = Values / Width,
@@ -97,7 +101,7 @@ public unsafe class KernelBenchmarks
 
     [Benchmark]
     public void DenseGradient() =>
-        RowProducts.AddTransposed(_dense, PerRow.AsSpan<double>(Values / PerSparseRow), PerColumn.AsSpan<double>(1 << 16));
+        RowProducts.AddTransposed(_dense, Slopes.AsSpan<double>(Values / PerSparseRow), PerColumn.AsSpan<double>(1 << 16));
 
     [Benchmark]
     public void SparseMargins() =>
@@ -105,7 +109,7 @@ public unsafe class KernelBenchmarks
 
     [Benchmark]
     public void SparseGradient() =>
-        RowProducts.AddTransposed(_sparse, PerRow.AsSpan<double>(Values / PerSparseRow), PerColumn.AsSpan<double>(1 << 16));
+        RowProducts.AddTransposed(_sparse, Slopes.AsSpan<double>(Values / PerSparseRow), PerColumn.AsSpan<double>(1 << 16));
 
     [Benchmark]
     public float MultiplyAdds()
