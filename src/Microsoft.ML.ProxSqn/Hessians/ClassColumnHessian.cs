@@ -81,7 +81,7 @@ internal sealed class ClassColumnHessian : Hessian
         _resources.ForRanges(
             _height / Simd.Width,
             Ranges.Parts(0.3 * _shares.Length),
-            [MethodImpl(Jit.Hot)]
+            [MethodImpl(Jit.Kernel)]
         (_, first, end) =>
             {
                 var means = Means(changes).AsVectors()[first..end];
@@ -96,7 +96,7 @@ internal sealed class ClassColumnHessian : Hessian
             }
         );
         ForClasses(
-            [MethodImpl(Jit.Hot)]
+            [MethodImpl(Jit.Kernel)]
         (k) =>
             {
                 Span<Vector512<double>> shares = Shares(k).AsVectors(),

@@ -33,7 +33,7 @@ internal sealed class ClassRowHessian : Hessian
         var totals = new LaneSums(_problem.Resources, _problem.Stride);
         sample.Measure(
             Lanes,
-            [MethodImpl(Jit.Hot)]
+            [MethodImpl(Jit.Kernel)]
         (chunk) =>
             {
                 var own = RowsOf(_byRow.Span, chunk);
@@ -94,7 +94,7 @@ internal sealed class ClassRowHessian : Hessian
         all.Slice((int)chunk.FirstRow * _problem.Stride, chunk.Count * _problem.Stride);
 
     /// <summary>Multiplies the chunk's entries by its rows' weights, and adds them up.</summary>
-    [MethodImpl(Jit.Hot)]
+    [MethodImpl(Jit.Kernel)]
     private void Weigh(RowChunks chunk, LaneSums totals)
     {
         Span<Vector512<double>> entries = RowsOf(_byRow.Span, chunk).AsVectors(),

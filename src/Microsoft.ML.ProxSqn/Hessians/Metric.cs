@@ -47,7 +47,7 @@ internal sealed class Metric : IDisposable
     public Product NewProduct() => new(this);
 
     /// <inheritdoc cref="Hessian.Multiply"/>
-    [MethodImpl(Jit.Hot)]
+    [MethodImpl(Jit.Kernel)]
     public void Multiply(double[] direction, double[] product, bool[]? wanted = null)
     {
         _resources.ThrowIfCancelled();

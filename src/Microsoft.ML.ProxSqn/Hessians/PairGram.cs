@@ -71,7 +71,7 @@ internal sealed unsafe class PairGram<T> : ClassGram<T>
         }
     }
 
-    [MethodImpl(Jit.Hot)]
+    [MethodImpl(Jit.Kernel)]
     protected override void Add(int number, double weight, ReadOnlySpan<double> curvatures)
     {
         var size = Vectors.Dot(Row.Common, Row.Common, _slots) / _slots;

@@ -101,7 +101,7 @@ internal sealed unsafe class Projection : IDisposable
     /// <summary>What centering would take off each rare slot. The Hessian must make up for it.</summary>
     public double[] Shifts { get; }
 
-    [MethodImpl(Jit.Hot)]
+    [MethodImpl(Jit.Kernel)]
     public void Project(in RowMatrix rows, int row, ProjectedRow result)
     {
         var length = rows.Row(row, out var values, out var indices);

@@ -35,7 +35,7 @@ internal sealed unsafe class ScalarGram<T>(Projection projection, Arena arena)
         Gram.Add(Row.RareSlots, Row.RareValues, Row.RareCount, factor);
     }
 
-    [MethodImpl(Jit.Hot)]
+    [MethodImpl(Jit.Kernel)]
     private void Center(T[] shifts, T[] withBias, int part, int parts)
     {
         for (var i = _common + part; i < Gram.Size; i += parts)

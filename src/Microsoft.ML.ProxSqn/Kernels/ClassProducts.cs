@@ -103,7 +103,7 @@ internal static unsafe class ClassProducts
     }
 
     /// <summary>sum = Σᵢ xᵢ·byRowᵢ down one sparse column, or the same with xᵢ².</summary>
-    [MethodImpl(Jit.Hot)]
+    [MethodImpl(Jit.Kernel)]
     public static void SumColumn(in Column column, ReadOnlySpan<double> byRow, int stride, Span<double> sum, bool squared = false)
     {
         Lengths.Require(byRow.Length, (long)column.Height * stride);
@@ -155,7 +155,7 @@ internal static unsafe class ClassProducts
         last.Store(result + k);
     }
 
-    [MethodImpl(Jit.Hot)]
+    [MethodImpl(Jit.Kernel)]
     private static void AddSparse(in RowMatrix rows, double* coefficients, nint stride, double* sums)
     {
         for (var i = 0; i < rows.Count; i++, coefficients += stride)
@@ -199,7 +199,7 @@ internal static unsafe class ClassProducts
     }
 
     /// <summary>Copies a panel of a dense chunk as doubles, with zero rows below the last. Gives its size.</summary>
-    [MethodImpl(Jit.Hot)]
+    [MethodImpl(Jit.Kernel)]
     private static (int Width, int Height) Widen(in RowMatrix rows, int top, int first, double* panel)
     {
         int width = Math.Min(PanelWidth, rows.Width - first),
@@ -216,7 +216,7 @@ internal static unsafe class ClassProducts
     /// <summary>
     /// Adds left·right to up to four rows of one vector each. Entry (r, d) of left is at r·<paramref name="down"/> + d·<paramref name="along"/>.
     /// </summary>
-    [MethodImpl(Jit.Hot | MethodImplOptions.NoInlining)]
+    [MethodImpl(Jit.Kernel)]
     private static void Tile(double* left, nint down, nint along, double* right, int depth, nint stride, double* result, int rows)
     {
         Vector512<double> a = default,

@@ -16,7 +16,7 @@ internal static unsafe class ColumnProducts
     }
 
     /// <summary>rᵢ += amount·xᵢ hᵢ</summary>
-    [MethodImpl(Jit.Hot)]
+    [MethodImpl(Jit.Kernel)]
     public static void Add(in Column column, double center, double amount, ReadOnlySpan<double> weights, Span<double> sums)
     {
         var values = column.Values;
@@ -40,7 +40,7 @@ internal static unsafe class ColumnProducts
     }
 
     /// <summary>Σ xᵢ hᵢ and Σ xᵢ² hᵢ</summary>
-    [MethodImpl(Jit.Hot)]
+    [MethodImpl(Jit.Kernel)]
     public static (double First, double Second) Moments(in Column column, double center, ReadOnlySpan<double> weights)
     {
         var values = column.Values;
@@ -74,7 +74,7 @@ internal static unsafe class ColumnProducts
     }
 
     /// <summary>Σ xᵢ qᵢ (rᵢ − meanᵢ)</summary>
-    [MethodImpl(Jit.Hot)]
+    [MethodImpl(Jit.Kernel)]
     public static double Dot(
         in Column column,
         double center,
@@ -112,7 +112,7 @@ internal static unsafe class ColumnProducts
     }
 
     /// <summary>rᵢ += amount·xᵢ ωᵢ and meanᵢ += amount·xᵢ ωᵢ pᵢ</summary>
-    [MethodImpl(Jit.Hot)]
+    [MethodImpl(Jit.Kernel)]
     public static void Add(
         in Column column,
         double center,
@@ -149,7 +149,7 @@ internal static unsafe class ColumnProducts
         }
     }
 
-    [MethodImpl(Jit.Hot)]
+    [MethodImpl(Jit.Kernel)]
     private static double DotDense(float* values, nint count, double center, double* r)
     {
         Vector512<double> even = default,

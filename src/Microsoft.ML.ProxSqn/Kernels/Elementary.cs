@@ -18,7 +18,7 @@ internal static class Elementary
     private const double Rounder = 6755399441055744;
 
     /// <summary>eˣ = 2ⁿ·eʳ with |r| ≤ ln 2 / 2, and eʳ by its series to the 12th power.</summary>
-    [MethodImpl(Jit.Hot)]
+    [MethodImpl(Jit.Kernel)]
     public static void Exp(Span<double> source, Span<double> result)
     {
         Span<Vector512<double>> from = source.AsVectors(),
@@ -38,7 +38,7 @@ internal static class Elementary
     }
 
     /// <summary>log x = n·ln 2 + 2 atanh((m − 1)/(m + 1)) for x = 2ⁿ·m, m near 1. Zero gives about −709, so that 0·log 0 is 0.</summary>
-    [MethodImpl(Jit.Hot)]
+    [MethodImpl(Jit.Kernel)]
     public static void Log(Span<double> source, Span<double> result)
     {
         Span<Vector512<double>> from = source.AsVectors(),

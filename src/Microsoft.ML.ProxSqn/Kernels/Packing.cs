@@ -14,7 +14,7 @@ internal static unsafe class Packing
     private const int Ahead = 6144;
 
     /// <summary>Counts the non-zero values, and tells whether all are finite and whether all are whole numbers from 0 to 255.</summary>
-    [MethodImpl(Jit.Hot)]
+    [MethodImpl(Jit.Kernel)]
     public static int Inspect(float* values, int count, out bool finite, out bool bytes)
     {
         // Adding 2²³ rounds to a whole number and puts it in the low bits; a byte is what survives masking those and taking 2²³ off.
@@ -62,7 +62,7 @@ internal static unsafe class Packing
         return (int)kept;
     }
 
-    [MethodImpl(Jit.Hot)]
+    [MethodImpl(Jit.Kernel)]
     public static void ToBytes(float* values, byte* bytes, int count)
     {
         for (var i = 0; i < count; i += 16)
@@ -78,7 +78,7 @@ internal static unsafe class Packing
         }
     }
 
-    [MethodImpl(Jit.Hot)]
+    [MethodImpl(Jit.Kernel)]
     public static void FromBytes(byte* bytes, float* values, int count)
     {
         for (nint i = 0; i < count; i += 16)
@@ -92,14 +92,14 @@ internal static unsafe class Packing
         }
     }
 
-    [MethodImpl(Jit.Hot)]
+    [MethodImpl(Jit.Kernel)]
     public static void ToShorts(int* indices, ushort* shorts, int count)
     {
         for (var i = 0; i < count; i += 16)
             Vector256.Narrow(Vector256.Load((uint*)indices + i), Vector256.Load((uint*)indices + i + 8)).Store(shorts + i);
     }
 
-    [MethodImpl(Jit.Hot)]
+    [MethodImpl(Jit.Kernel)]
     public static void FromShorts(ushort* shorts, int* indices, int count)
     {
         for (nint i = 0; i < count; i += 16)

@@ -13,7 +13,7 @@ internal static unsafe class RankUpdate
     /// Updates the lower triangle of C. Tiles spill over the diagonal, and over C's edges up to a whole vector, where they
     /// add the products of whatever follows P's last column.
     /// </summary>
-    [MethodImpl(Jit.Hot)]
+    [MethodImpl(Jit.Kernel)]
     public static void AddLower<T>(T* panel, int depth, nint panelStride, int size, T* matrix, nint stride)
         where T : unmanaged
     {
@@ -30,7 +30,7 @@ internal static unsafe class RankUpdate
     }
 
     /// <summary>C += LᵀR for two panels of one stride, with the same spill over C's edges.</summary>
-    [MethodImpl(Jit.Hot)]
+    [MethodImpl(Jit.Kernel)]
     public static void Add<T>(T* left, int rows, T* right, int columns, int depth, nint panelStride, T* matrix, nint stride)
         where T : unmanaged
     {
@@ -64,7 +64,7 @@ internal static unsafe class RankUpdate
     }
 
     /// <summary>24 accumulators, for the 32 registers of AVX-512.</summary>
-    [MethodImpl(Jit.Hot | MethodImplOptions.NoInlining)]
+    [MethodImpl(Jit.Kernel)]
     private static void WideTile<T>(T* left, T* right, int depth, nint panelStride, T* tile, nint stride)
         where T : unmanaged
     {
@@ -138,7 +138,7 @@ internal static unsafe class RankUpdate
     }
 
     /// <summary>Six accumulators, which still fit when each takes two of AVX2's 16 registers.</summary>
-    [MethodImpl(Jit.Hot | MethodImplOptions.NoInlining)]
+    [MethodImpl(Jit.Kernel)]
     private static void NarrowTile<T>(T* left, T* right, int depth, nint panelStride, T* tile, nint stride)
         where T : unmanaged
     {

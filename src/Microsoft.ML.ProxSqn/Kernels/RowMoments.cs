@@ -22,7 +22,7 @@ internal static unsafe class RowMoments
             Norms(rows, a, b, constant, result);
     }
 
-    [MethodImpl(Jit.Hot)]
+    [MethodImpl(Jit.Kernel)]
     private static void Norms(in RowMatrix rows, double* quadratic, double* linear, double constant, double* norms)
     {
         for (var i = 0; i < rows.Count; i++)
@@ -89,7 +89,7 @@ internal static unsafe class RowMoments
         }
     }
 
-    [MethodImpl(Jit.Hot)]
+    [MethodImpl(Jit.Kernel)]
     private static void AddDenseColumns(in RowMatrix rows, double* weights, double* tags, double* shifts, double* moments)
     {
         for (var j = 0; j < rows.Width; j += 8)
@@ -123,7 +123,7 @@ internal static unsafe class RowMoments
         }
     }
 
-    [MethodImpl(Jit.Hot)]
+    [MethodImpl(Jit.Kernel)]
     private static void AddSparseColumns(in RowMatrix rows, double* weights, double* tags, double* shifts, double* moments)
     {
         for (var i = 0; i < rows.Count; i++)

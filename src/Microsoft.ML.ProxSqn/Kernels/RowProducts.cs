@@ -36,7 +36,7 @@ internal static unsafe class RowProducts
     }
 
     /// <summary>Four rows at a time share each load of the weights. A last group that is short repeats its last row.</summary>
-    [MethodImpl(Jit.Hot)]
+    [MethodImpl(Jit.Kernel)]
     private static void MultiplyDense(float* values, int count, nint width, double* weights, double bias, double* margins)
     {
         var whole = (width - 1) & ~7;
@@ -68,7 +68,7 @@ internal static unsafe class RowProducts
     }
 
     /// <summary>Four rows at a time share each load and store of the sums.</summary>
-    [MethodImpl(Jit.Hot)]
+    [MethodImpl(Jit.Kernel)]
     private static void AddDense(float* values, int count, nint width, double* coefficients, double* sums)
     {
         var whole = (width - 1) & ~7;

@@ -36,7 +36,7 @@ internal static unsafe class SymmetricMatrix
     }
 
     /// <summary>sum += Σ amountsᵢ·matrix[rowsᵢ]. Four rows at a time share each load and store of the sum.</summary>
-    [MethodImpl(Jit.Hot)]
+    [MethodImpl(Jit.Kernel)]
     public static void AddRows<T>(T* matrix, nint stride, int[] rows, double[] amounts, int count, double* sum, int length)
         where T : unmanaged, INumberBase<T>
     {
@@ -67,7 +67,7 @@ internal static unsafe class SymmetricMatrix
     /// Adds to the lower triangle what a row's sparse part contributes to its outer product. The row is
     /// <paramref name="dense"/>, padded with zeros to whole vectors, followed by scale·values at the rising <paramref name="places"/>.
     /// </summary>
-    [MethodImpl(Jit.Hot)]
+    [MethodImpl(Jit.Kernel)]
     public static void AddSparseOuterProduct<T>(
         T* dense,
         int denseCount,

@@ -8,7 +8,7 @@ namespace Microsoft.ML.Trainers.ProxSqn.Kernels;
 internal static unsafe class Vectors
 {
     /// <summary>Σ aᵢ bᵢ</summary>
-    [MethodImpl(Jit.Hot)]
+    [MethodImpl(Jit.Kernel)]
     public static double Dot<T>(T* a, double* b, int count)
         where T : unmanaged, INumberBase<T>
     {
@@ -42,7 +42,7 @@ internal static unsafe class Vectors
     }
 
     /// <summary>sum += scale·source</summary>
-    [MethodImpl(Jit.Hot)]
+    [MethodImpl(Jit.Kernel)]
     public static void AddScaled<T>(double scale, T* source, double* sum, int count)
         where T : unmanaged, INumberBase<T>
     {
@@ -81,7 +81,7 @@ internal static unsafe class Vectors
     }
 
     /// <summary>sum += source</summary>
-    [MethodImpl(Jit.Hot)]
+    [MethodImpl(Jit.Kernel)]
     public static void Add<T>(T* source, T* sum, int count)
         where T : unmanaged, INumberBase<T>
     {
@@ -93,7 +93,7 @@ internal static unsafe class Vectors
     }
 
     /// <summary>productᵢ = aᵢ bᵢ</summary>
-    [MethodImpl(Jit.Hot)]
+    [MethodImpl(Jit.Kernel)]
     public static void Multiply(ReadOnlySpan<double> a, ReadOnlySpan<double> b, Span<double> product)
     {
         fixed (
@@ -111,7 +111,7 @@ internal static unsafe class Vectors
     }
 
     /// <summary>resultᵢ = scale·sourceᵢ</summary>
-    [MethodImpl(Jit.Hot)]
+    [MethodImpl(Jit.Kernel)]
     public static void Scale(double scale, ReadOnlySpan<double> source, Span<double> result)
     {
         fixed (
@@ -127,7 +127,7 @@ internal static unsafe class Vectors
         }
     }
 
-    [MethodImpl(Jit.Hot)]
+    [MethodImpl(Jit.Kernel)]
     public static double Sum(ReadOnlySpan<double> source)
     {
         Vector512<double> sums = default;

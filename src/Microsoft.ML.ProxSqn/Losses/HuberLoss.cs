@@ -13,7 +13,7 @@ internal sealed class HuberLoss(double delta) : SquaredErrorLoss
 
     public override (double First, double Most) Majorization => (1, 1);
 
-    [MethodImpl(Jit.Hot)]
+    [MethodImpl(Jit.Kernel)]
     public override void Evaluate(in LossChunk chunk)
     {
         var limit = Vector512.Create(delta);

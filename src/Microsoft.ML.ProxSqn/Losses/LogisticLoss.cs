@@ -13,7 +13,7 @@ internal sealed class LogisticLoss : Loss
 
     public override double? LargestCurvature => 0.25;
 
-    [MethodImpl(Jit.Hot)]
+    [MethodImpl(Jit.Kernel)]
     public override void Evaluate(in LossChunk chunk)
     {
         var one = Vector512<double>.One;
@@ -50,7 +50,7 @@ internal sealed class LogisticLoss : Loss
         }
     }
 
-    [MethodImpl(Jit.Hot)]
+    [MethodImpl(Jit.Kernel)]
     public override void Smooth(in LossChunk chunk, Span<double> changes)
     {
         Span<Vector512<double>> margins = chunk.Margins.AsVectors(),

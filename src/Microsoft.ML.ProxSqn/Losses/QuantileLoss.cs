@@ -28,7 +28,7 @@ internal sealed class QuantileLoss(double quantile) : SquaredErrorLoss, ISmoothe
 
     public Loss Copy() => new QuantileLoss(quantile) { Width = Width };
 
-    [MethodImpl(Jit.Hot)]
+    [MethodImpl(Jit.Kernel)]
     public override void Evaluate(in LossChunk chunk)
     {
         Span<Vector512<double>> labels = chunk.Labels.AsVectors(),
@@ -48,7 +48,7 @@ internal sealed class QuantileLoss(double quantile) : SquaredErrorLoss, ISmoothe
         }
     }
 
-    [MethodImpl(Jit.Hot)]
+    [MethodImpl(Jit.Kernel)]
     public void Unsmooth(in LossChunk chunk, Span<double> gaps)
     {
         Span<Vector512<double>> labels = chunk.Labels.AsVectors(),

@@ -19,7 +19,7 @@ internal sealed class SoftmaxLoss(int classes) : Loss
 
     public override double? LargestCurvature => 0.5;
 
-    [MethodImpl(Jit.Hot)]
+    [MethodImpl(Jit.Kernel)]
     public override void Evaluate(in LossChunk chunk)
     {
         int stride = Stride,
@@ -60,7 +60,7 @@ internal sealed class SoftmaxLoss(int classes) : Loss
     }
 
     /// <summary>Each class is smoothed against the leading one, as if they were a logistic pair.</summary>
-    [MethodImpl(Jit.Hot)]
+    [MethodImpl(Jit.Kernel)]
     public override void Smooth(in LossChunk chunk, Span<double> changes)
     {
         var real = Simd.FirstElements(classes - (Stride - Simd.Width));
@@ -86,7 +86,7 @@ internal sealed class SoftmaxLoss(int classes) : Loss
         }
     }
 
-    [MethodImpl(Jit.Hot)]
+    [MethodImpl(Jit.Kernel)]
     public override void MultiplyByCurvature(ReadOnlySpan<double> curvatures, Span<double> changes)
     {
         var shares = MemoryMarshal.Cast<double, Vector512<double>>(curvatures);
@@ -102,7 +102,7 @@ internal sealed class SoftmaxLoss(int classes) : Loss
         }
     }
 
-    [MethodImpl(Jit.Hot)]
+    [MethodImpl(Jit.Kernel)]
     public override ReadOnlySpan<double> Traces(in LossChunk chunk, Span<double> scratch)
     {
         for (int i = 0, stride = Stride; i < chunk.Count; i++)

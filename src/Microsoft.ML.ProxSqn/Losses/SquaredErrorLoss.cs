@@ -13,7 +13,7 @@ internal class SquaredErrorLoss : Loss
 
     public override double? LargestCurvature => 1;
 
-    [MethodImpl(Jit.Hot)]
+    [MethodImpl(Jit.Kernel)]
     public override void Evaluate(in LossChunk chunk)
     {
         Span<Vector512<double>> labels = chunk.Labels.AsVectors(),

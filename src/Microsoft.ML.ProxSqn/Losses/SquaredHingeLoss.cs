@@ -16,7 +16,7 @@ internal sealed class SquaredHingeLoss : Loss
     /// <summary>Most rows end beyond the margin, so a larger share for them would drown the curvature of the rest.</summary>
     public override (double First, double Most) Majorization => (0, 0.2);
 
-    [MethodImpl(Jit.Hot)]
+    [MethodImpl(Jit.Kernel)]
     public override void Evaluate(in LossChunk chunk)
     {
         var one = Vector512<double>.One;

@@ -29,7 +29,7 @@ internal sealed class TweedieDevianceLoss : Loss
 
     public override double? LargestCurvature => null;
 
-    [MethodImpl(Jit.Hot)]
+    [MethodImpl(Jit.Kernel)]
     public override void Evaluate(in LossChunk chunk)
     {
         // Each term is worked out where a result will go: log y, A and e^(−bz).

@@ -42,7 +42,7 @@ internal sealed class RowEvaluator : IDisposable
     }
 
     /// <summary>A chunk with these labels, whose margins are still to be filled in.</summary>
-    [MethodImpl(Jit.Hot)]
+    [MethodImpl(Jit.Kernel)]
     public LossChunk Prepare(ReadOnlySpan<double> labels)
     {
         int rows = Simd.RoundUp(labels.Length),
