@@ -1,4 +1,5 @@
 using System.Runtime.Intrinsics;
+using System.Runtime.Intrinsics.X86;
 using BenchmarkDotNet.Attributes;
 using BenchmarkDotNet.Configs;
 using BenchmarkDotNet.Jobs;
@@ -36,6 +37,9 @@ public unsafe class KernelBenchmarks
     private RowMatrix _dense,
         _sparse;
 
+    /// <summary>Enough independent sums to hide a multiply-add's latency. On AVX2 each takes two of the 16 registers.</summary>
+    private static int Accumulators => Avx512F.IsSupported ? 10 : 6;
+
     public static void Run()
     {
         var config = ManualConfig
@@ -46,7 +50,7 @@ public unsafe class KernelBenchmarks
             .Run<KernelBenchmarks>(config)
             .Reports.ToDictionary(report => report.BenchmarkCase.Descriptor.WorkloadMethod.Name, report => report.ResultStatistics!.Min);
         double bandwidth = 4.0 * Values / nanoseconds[nameof(ReadMemory)],
-            arithmetic = Steps * 10 * 16 / nanoseconds[nameof(MultiplyAdds)];
+            arithmetic = Steps * Accumulators * 16 / nanoseconds[nameof(MultiplyAdds)];
         const double Update = Depth * Size * (Size + 1.0) / 2;
         (string Name, double Amount, double Peak, string Unit)[] rows =
         [
@@ -55,7 +59,7 @@ public unsafe class KernelBenchmarks
             (nameof(DenseGradient), 4.0 * Values, bandwidth, "GB/s"),
             (nameof(SparseMargins), 8.0 * Values, bandwidth, "GB/s"),
             (nameof(SparseGradient), 8.0 * Values, bandwidth, "GB/s"),
-            (nameof(MultiplyAdds), Steps * 10 * 16, arithmetic, "G multiply-adds/s"),
+            (nameof(MultiplyAdds), Steps * Accumulators * 16, arithmetic, "G multiply-adds/s"),
             (nameof(FloatRankUpdate), Update, arithmetic, "G multiply-adds/s"),
             (nameof(DoubleRankUpdate), Update, arithmetic / 2, "G multiply-adds/s"),
             (nameof(Exp), 15 * Short, arithmetic / 2, "G multiply-adds/s"),
@@ -127,20 +131,13 @@ public unsafe class KernelBenchmarks
             j = x * 10;
         for (var step = 0; step < Steps; step++)
         {
-            (a, b, c, d, e) = (
-                Simd.MultiplyAdd(a, x, x),
-                Simd.MultiplyAdd(b, x, x),
-                Simd.MultiplyAdd(c, x, x),
-                Simd.MultiplyAdd(d, x, x),
-                Simd.MultiplyAdd(e, x, x)
-            );
-            (f, g, h, i, j) = (
-                Simd.MultiplyAdd(f, x, x),
-                Simd.MultiplyAdd(g, x, x),
-                Simd.MultiplyAdd(h, x, x),
-                Simd.MultiplyAdd(i, x, x),
-                Simd.MultiplyAdd(j, x, x)
-            );
+            (a, b, c) = (Simd.MultiplyAdd(x, x, a), Simd.MultiplyAdd(x, x, b), Simd.MultiplyAdd(x, x, c));
+            (d, e, f) = (Simd.MultiplyAdd(x, x, d), Simd.MultiplyAdd(x, x, e), Simd.MultiplyAdd(x, x, f));
+            if (Accumulators == 10)
+            {
+                (g, h) = (Simd.MultiplyAdd(x, x, g), Simd.MultiplyAdd(x, x, h));
+                (i, j) = (Simd.MultiplyAdd(x, x, i), Simd.MultiplyAdd(x, x, j));
+            }
         }
         return Vector512.Sum(a + b + c + d + e + f + g + h + i + j);
     }
