@@ -80,7 +80,7 @@ internal sealed class ScaledProx : IDisposable
     public bool Refine(double wanted, int mostProducts = MostProducts)
     {
         var target = Math.Max(wanted, _rounding + SolveRounding * FirstResidual);
-        var products = 0;
+        var (products, before) = (0, double.PositiveInfinity);
         if (_problem.Metric.IsForProducts || !Array.TrueForAll(_problem.Penalty.Blocks, block => block.HasHessian))
         {
             while (_residual > target && products < mostProducts && (products < Patient || Assess().Decrease <= MostDecrease))
@@ -98,8 +98,12 @@ internal sealed class ScaledProx : IDisposable
                 now;
             for (products++; (now = Sweep(all: false)) > target && now < SweepsPay * last; products++)
                 last = now;
-            if (now > target)
-                products += DescendOnFace(onlyUnpenalized: false, target / 2);
+
+            // On nearly dependent features, sweeps over the face may meet the target time and again while full ones crawl towards it.
+            var onFace = _residual > SweepsPay * before ? target * Math.Min(1, now / _residual) : target;
+            if (now > onFace)
+                products += DescendOnFace(onlyUnpenalized: false, onFace / 2);
+            before = _residual;
             if (products > Patient && Assess().Decrease > MostDecrease)
                 break;
         }
