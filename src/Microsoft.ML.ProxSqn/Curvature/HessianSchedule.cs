@@ -85,7 +85,7 @@ internal sealed class HessianSchedule(Problem problem, SampleStore samples, doub
     public double Distance(Snapshot from, double curvature) =>
         problem.Loss.IsQuadratic || !(curvature > 0) ? 0 : Math.Sqrt(curvature / from.MeanCurvature) / problem.Loss.Reach;
 
-    /// <summary>Notes a step of this <see cref="Distance"/>. </summary>
+    /// <summary>Notes a step of this <see cref="Distance"/>.</summary>
     public void NoteStep(double distance) => (_sampleDrift, _modelDrift) = (_sampleDrift + distance, _modelDrift + distance);
 
     /// <summary>Notes that the next stage is for another penalty, so that it is not compared with the last.</summary>
