@@ -40,7 +40,8 @@ public sealed class MpiCluster : IAllReduce, ICoreBinding, IDisposable
     /// <param name="libraryPath">The MPI library. By default it is the one that is running, or else the launcher's.</param>
     /// <exception cref="DllNotFoundException">No MPI library is installed.</exception>
     /// <exception cref="InvalidOperationException">
-    /// The library does not see the processes that the launcher started, MPI has ended, or another cluster is in use.
+    /// The library has an unknown binary interface or does not see the processes that the launcher started, MPI has ended, or another
+    /// cluster is in use.
     /// </exception>
     public static MpiCluster Initialize(string? libraryPath = null)
     {
@@ -67,15 +68,19 @@ public sealed class MpiCluster : IAllReduce, ICoreBinding, IDisposable
         }
     }
 
-    /// <inheritdoc/>
-    public void Sum(Span<double> values) => SumAlone(values);
+    /// <summary>Replaces each value with its sum over all ranks, which has the same bits on each of them.</summary>
+    /// <param name="values">This rank's terms, and then the sums.</param>
+    /// <exception cref="InvalidOperationException">
+    /// Another rank has disposed of its cluster, is in a fit, or gives another number or type of values.
+    /// </exception>
+    public void Sum(Span<double> values) => SumInStep(values);
 
-    /// <inheritdoc/>
-    public void Sum(Span<long> values) => SumAlone(values);
+    /// <inheritdoc cref="Sum(Span{double})"/>
+    public void Sum(Span<long> values) => SumInStep(values);
 
     /// <summary>
-    /// Waits for the other ranks, and ends MPI unless other code started it. A rank that starts a fit meanwhile gets an error rather
-    /// than waiting for this one.
+    /// Waits for the other ranks, and ends MPI unless other code started it. A rank that starts a fit or a sum meanwhile gets an error
+    /// rather than waiting for this one.
     /// </summary>
     public void Dispose()
     {
@@ -104,7 +109,7 @@ public sealed class MpiCluster : IAllReduce, ICoreBinding, IDisposable
         Volatile.Write(ref _isOpen, 0);
     }
 
-    private unsafe void SumAlone<T>(Span<T> values)
+    private void SumInStep<T>(Span<T> values)
         where T : unmanaged
     {
         ObjectDisposedException.ThrowIf(_isDisposed, this);
@@ -112,15 +117,22 @@ public sealed class MpiCluster : IAllReduce, ICoreBinding, IDisposable
             throw new InvalidOperationException("Two threads are using the cluster at once. Run its fits one after another.");
         try
         {
-            fixed (T* first = values)
-            {
-                var (address, count) = ((nint)first, values.Length);
-                Call(() => _library.Sum(_communicator, (T*)address, count));
-            }
+            Cluster.BeforeSum<T>(new Bare(this), values.Length);
+            SumAtOnce(values);
         }
         finally
         {
             Volatile.Write(ref _isBusy, 0);
+        }
+    }
+
+    private unsafe void SumAtOnce<T>(Span<T> values)
+        where T : unmanaged
+    {
+        fixed (T* first = values)
+        {
+            var (address, count) = ((nint)first, values.Length);
+            Call(() => _library.Sum(_communicator, Rank, (T*)address, count));
         }
     }
 
@@ -142,5 +154,17 @@ public sealed class MpiCluster : IAllReduce, ICoreBinding, IDisposable
             );
         }
         call();
+    }
+
+    /// <summary>Carries the roll call of a sum that has the cluster to itself already.</summary>
+    private sealed class Bare(MpiCluster cluster) : IAllReduce
+    {
+        public int Rank => cluster.Rank;
+
+        public int Size => cluster.Size;
+
+        public void Sum(Span<double> values) => cluster.SumAtOnce(values);
+
+        public void Sum(Span<long> values) => cluster.SumAtOnce(values);
     }
 }

@@ -32,7 +32,7 @@ internal sealed record MpiLauncher(string Name, MpiFamily? Family, MpiLauncher.V
     /// Throws unless the library has found the launcher's processes. One that cannot talk to the launcher reports a world of one
     /// and no error, and every rank would fit its own shard alone.
     /// </summary>
-    public void Check(string library, MpiFamily family, int worldSize)
+    public void Check(string library, MpiFamily? family, int worldSize)
     {
         var evidence =
             Size is not null && Size.Value != worldSize ? $"as one of {Size.Value} ({Size})"

@@ -3,20 +3,11 @@ using System.Runtime.InteropServices;
 
 namespace Microsoft.ML.Trainers.ProxSqn;
 
-/// <summary>
-/// The MPI functions that are needed. MPICH's handles are fixed integers and Open MPI's are addresses of exported objects;
-/// both travel in a register, so one set of signatures serves both. MPI ends the whole job on an error of its own.
-/// </summary>
+/// <summary>The MPI functions that are needed. MPI ends the whole job on an error of its own.</summary>
 internal sealed unsafe class MpiLibrary
 {
-    /// <summary>MPI_THREAD_SERIALIZED, the least level at which any thread may call MPI.</summary>
-    private const int ThreadSerialized = 2;
-
-    /// <summary>MPICH's handles that MS-MPI shares. The two number MPI_INT64_T differently, so longs go as MPI_LONG_LONG.</summary>
-    private const int MpichWorld = 0x44000000,
-        MpichDouble = 0x4c00080b,
-        MpichLongLong = 0x4c000809,
-        MpichSum = 0x58000003;
+    /// <summary>The rank that adds doubles for all.</summary>
+    private const int Root = 0;
 
     /// <summary>Only a roll call waits long, for a rank that is still working. Longer sums need every poll to make progress.</summary>
     private const int LongestRollCall = 4096;
@@ -24,28 +15,28 @@ internal sealed unsafe class MpiLibrary
     /// <summary>After this long, a millisecond's sleep between polls adds little to the wait.</summary>
     private const int MillisecondsBeforeSleeping = 50;
 
-    private readonly nint _handle,
-        _world,
-        _double,
-        _long,
-        _sum,
-        _inPlace;
+    private readonly nint _handle;
+    private readonly MpiAbi _abi;
     private readonly delegate* unmanaged<nint, void*, int, nint, nint, nint, nint*, int> _startAllReduce;
+    private readonly delegate* unmanaged<nint, void*, int, nint, nint, int, nint, nint*, int> _startReduce;
+    private readonly delegate* unmanaged<void*, int, nint, int, nint, nint*, int> _startBroadcast;
     private readonly delegate* unmanaged<nint*, int*, void*, int> _test;
 
     private MpiLibrary(string name, nint handle)
     {
         (Name, _handle) = (name, handle);
-        (Family, _world, _double, _long, _sum, _inPlace) = NativeLibrary.TryGetExport(_handle, "ompi_mpi_comm_world", out var world)
-            ? (MpiFamily.OpenMpi, world, Export("ompi_mpi_double"), Export("ompi_mpi_int64_t"), Export("ompi_mpi_op_sum"), 1)
-            : (MpiFamily.Mpich, MpichWorld, MpichDouble, MpichLongLong, MpichSum, -1);
+        _abi =
+            MpiAbi.Of(name, handle)
+            ?? throw Refusal("has a draft or an unknown version of MPI's standard ABI, of which only version 1, from MPI 5, is supported");
         _startAllReduce = (delegate* unmanaged<nint, void*, int, nint, nint, nint, nint*, int>)Export("MPI_Iallreduce");
+        _startReduce = (delegate* unmanaged<nint, void*, int, nint, nint, int, nint, nint*, int>)Export("MPI_Ireduce");
+        _startBroadcast = (delegate* unmanaged<void*, int, nint, int, nint, nint*, int>)Export("MPI_Ibcast");
         _test = (delegate* unmanaged<nint*, int*, void*, int>)Export("MPI_Test");
     }
 
     public string Name { get; }
 
-    public MpiFamily Family { get; }
+    public MpiFamily? Family => _abi.Family;
 
     /// <summary>Whether anyone in this process has started MPI. It stays true after MPI has ended.</summary>
     public bool IsInitialized => Ask("MPI_Initialized") != 0;
@@ -53,41 +44,64 @@ internal sealed unsafe class MpiLibrary
     public bool IsFinalized => Ask("MPI_Finalized") != 0;
 
     /// <summary>Whether the thread level that MPI has granted lets this thread call it.</summary>
-    public bool AllowsThisThread => Ask("MPI_Query_thread") >= ThreadSerialized || Ask("MPI_Is_thread_main") != 0;
+    public bool AllowsThisThread => Ask("MPI_Query_thread") >= _abi.ThreadSerialized || Ask("MPI_Is_thread_main") != 0;
 
     public int Rank => AskWorld("MPI_Comm_rank");
 
     public int Size => AskWorld("MPI_Comm_size");
 
-    /// <summary>Null if there is no such file, or if it is no MPI library.</summary>
-    public static MpiLibrary? TryLoad(string name) =>
-        NativeLibrary.TryLoad(name, out var handle) && NativeLibrary.TryGetExport(handle, "MPI_Iallreduce", out _)
-            ? new MpiLibrary(name, handle)
-            : null;
+    /// <summary>Null if there is no such file, or if it is no MPI library. Throws if it is one that cannot be driven.</summary>
+    public static MpiLibrary? TryLoad(string name) => Open(name) is { } handle ? new MpiLibrary(name, handle) : null;
+
+    /// <summary>Whether this is an MPI library that has been started. That can be asked whatever its binary interface.</summary>
+    public static bool IsRunning(string name) => Open(name) is { } handle && Ask(NativeLibrary.GetExport(handle, "MPI_Initialized")) != 0;
 
     public void Initialize()
     {
         int granted;
-        Check(((delegate* unmanaged<void*, void*, int, int*, int>)Export("MPI_Init_thread"))(null, null, ThreadSerialized, &granted));
+        Check(((delegate* unmanaged<void*, void*, int, int*, int>)Export("MPI_Init_thread"))(null, null, _abi.ThreadSerialized, &granted));
     }
 
     /// <summary>A communicator of all ranks, on which no sum can be mistaken for one of other code in the process.</summary>
     public nint DuplicateWorld()
     {
         nint communicator = 0;
-        Check(((delegate* unmanaged<nint, nint*, int>)Export("MPI_Comm_dup"))(_world, &communicator));
+        Check(((delegate* unmanaged<nint, nint*, int>)Export("MPI_Comm_dup"))(_abi.World, &communicator));
         return communicator;
     }
 
     public void Free(nint communicator) => Check(((delegate* unmanaged<nint*, int>)Export("MPI_Comm_free"))(&communicator));
 
-    /// <summary>Sums doubles or longs in place. A blocking all-reduce would spin, and starve ranks that share this core.</summary>
-    public void Sum<T>(nint communicator, T* values, int count)
+    /// <summary>
+    /// Sums doubles or longs in place, to the same bits on every rank. An all-reduce may add in another order on each rank, which
+    /// rounds doubles differently, so one rank gets their sum and hands it to the others.
+    /// </summary>
+    public void Sum<T>(nint communicator, int rank, T* values, int count)
         where T : unmanaged
     {
+        if (count == 0)
+            return;
         nint request = 0;
+        if (typeof(T) == typeof(double))
+        {
+            var terms = rank == Root ? _abi.InPlace : (nint)values;
+            Check(_startReduce(terms, rank == Root ? values : null, count, _abi.Doubles, _abi.Sum, Root, communicator, &request));
+            Wait(request, count);
+            Check(_startBroadcast(values, count, _abi.Doubles, Root, communicator, &request));
+        }
+        else
+        {
+            Check(_startAllReduce(_abi.InPlace, values, count, _abi.Longs, _abi.Sum, communicator, &request));
+        }
+        Wait(request, count);
+    }
+
+    public void Shutdown() => Check(((delegate* unmanaged<int>)Export("MPI_Finalize"))());
+
+    /// <summary>A blocking call would spin, and starve ranks that share this core.</summary>
+    private void Wait(nint request, int count)
+    {
         var status = stackalloc long[8];
-        Check(_startAllReduce(_inPlace, values, count, typeof(T) == typeof(double) ? _double : _long, _sum, communicator, &request));
         for (var (done, start) = (0, Stopwatch.GetTimestamp()); ;)
         {
             Check(_test(&request, &done, status));
@@ -100,7 +114,8 @@ internal sealed unsafe class MpiLibrary
         }
     }
 
-    public void Shutdown() => Check(((delegate* unmanaged<int>)Export("MPI_Finalize"))());
+    private static nint? Open(string name) =>
+        NativeLibrary.TryLoad(name, out var handle) && NativeLibrary.TryGetExport(handle, "MPI_Iallreduce", out _) ? handle : null;
 
     private static void Check(int code)
     {
@@ -108,19 +123,25 @@ internal sealed unsafe class MpiLibrary
             throw new InvalidOperationException($"MPI failed with error code {code}.");
     }
 
-    private int Ask(string function)
+    private static int Ask(nint function)
     {
         int answer;
-        Check(((delegate* unmanaged<int*, int>)Export(function))(&answer));
+        Check(((delegate* unmanaged<int*, int>)function)(&answer));
         return answer;
     }
+
+    private int Ask(string function) => Ask(Export(function));
 
     private int AskWorld(string function)
     {
         int answer;
-        Check(((delegate* unmanaged<nint, int*, int>)Export(function))(_world, &answer));
+        Check(((delegate* unmanaged<nint, int*, int>)Export(function))(_abi.World, &answer));
         return answer;
     }
 
-    private nint Export(string name) => NativeLibrary.GetExport(_handle, name);
+    private nint Export(string name) =>
+        NativeLibrary.TryGetExport(_handle, name, out var address) ? address : throw Refusal($"has no {name}");
+
+    private InvalidOperationException Refusal(string fault) =>
+        new($"The MPI library '{Name}' {fault}. Pass the path of MPICH's or Open MPI's own library to MpiCluster.Initialize.");
 }

@@ -19,7 +19,7 @@ internal static class MpiSearch
         KeepSignalsFromUcx();
         if (path is not null)
             return MpiLibrary.TryLoad(path) ?? throw NotFound([path], Platform);
-        if (LoadedFiles().Select(MpiLibrary.TryLoad).FirstOrDefault(library => library?.IsInitialized == true) is { } running)
+        if (LoadedFiles().Where(MpiLibrary.IsRunning).Select(MpiLibrary.TryLoad).FirstOrDefault() is { } running)
             return running;
         var candidates = Candidates(Platform, preferred);
         return candidates.Select(MpiLibrary.TryLoad).FirstOrDefault(library => library is not null) ?? throw NotFound(candidates, Platform);
@@ -36,7 +36,8 @@ internal static class MpiSearch
             platform == OSPlatform.OSX
                 ? (Homebrew("mpich", "libmpi.12.dylib"), Homebrew("open-mpi", "libmpi.40.dylib"))
                 : (["libmpich.so.12", .. Fedora("mpich", "libmpi.so.12")], Fedora("openmpi", "libmpi.so.40"));
-        return preferred == MpiFamily.OpenMpi ? [.. openMpi, .. mpich] : [.. mpich, .. openMpi];
+        string[] standard = platform == OSPlatform.OSX ? [] : ["libmpi_abi.so.1"];
+        return preferred == MpiFamily.OpenMpi ? [.. openMpi, .. mpich, .. standard] : [.. mpich, .. openMpi, .. standard];
 
         static string[] Homebrew(string formula, string file) =>
             [file, $"/opt/homebrew/opt/{formula}/lib/{file}", $"/usr/local/opt/{formula}/lib/{file}"];

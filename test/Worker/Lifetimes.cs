@@ -72,7 +72,7 @@ internal static class Lifetimes
         return outcome;
     }
 
-    private static string Outcome(Func<string> work)
+    public static string Outcome(Func<string> work)
     {
         try
         {

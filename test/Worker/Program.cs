@@ -1,4 +1,5 @@
 // Fits that need a process of their own: under mpiexec, or under a limit on the heap or on files. Each prints one line a process.
+using System.Globalization;
 using System.Text;
 using Microsoft.ML;
 using Microsoft.ML.Data;
@@ -22,6 +23,9 @@ var line = args[0] switch
     "join-single" or "join-multiple" => Lifetimes.JoinAndChangeThreads(args[1], isAllowed: args[0] == "join-multiple"),
     "end-early" => Lifetimes.EndEarly(args[1]),
     "dispose" => Lifetimes.DisposeOnAnotherThread(args[1]),
+    "sum-left" => Sums.AfterLeaving(int.Parse(args[1], CultureInfo.InvariantCulture)),
+    "sum-astray" => Sums.OutOfStep(cluster => SmallFit(new() { Cluster = cluster })),
+    "sum-bits" => Lifetimes.Outcome(() => Sums.Bits(args.ElementAtOrDefault(1))),
     _ => Ranks(args[0]),
 };
 
@@ -45,6 +49,7 @@ string Ranks(string scenario)
     {
         1 => [0, 20_000],
         2 => [0, 6_000, 20_000],
+        3 => [0, 3_000, 12_000, 20_000],
         _ => [0, 3_000, 3_000, 12_000, 20_000],
     };
     using var cancellation = new CancellationTokenSource();
@@ -61,7 +66,7 @@ string Ranks(string scenario)
         );
     var options = new ProxSqnLogisticRegressionBinaryTrainer.Options
     {
-        Cluster = cluster,
+        Cluster = scenario == "wrap" && isOdd ? new Wrapper(cluster) : cluster,
         L1Regularization = scenario == "disagree" && isOdd ? 0.5 : 0.002,
         MaximumMemoryInBytes = cluster.Rank == 0 ? 100_000 : null,
         NumberOfThreads = 1 + cluster.Rank % 2,

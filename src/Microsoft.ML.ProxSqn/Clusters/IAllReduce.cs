@@ -5,7 +5,7 @@ namespace Microsoft.ML.Trainers.ProxSqn;
 /// </summary>
 /// <remarks>
 /// Every process makes the same calls in the same order, on the thread that called <c>Fit</c>. Each call must leave the very
-/// same bits on all of them. One instance serves one fit at a time.
+/// same bits on all of them, or the fit ends with an error. One instance serves one fit at a time.
 /// </remarks>
 public interface IAllReduce
 {

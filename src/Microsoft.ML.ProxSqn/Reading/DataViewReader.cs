@@ -43,6 +43,12 @@ internal sealed class DataViewReader(Resources resources, IDataView view, InputC
     /// <summary>Hears the first read's offsets.</summary>
     public OffsetSurvey? Offsets { get; init; }
 
+    /// <summary>Checks the labels. The readers of one fit share it.</summary>
+    public LabelCheck Labels { get; init; } = new(columns.Label.Name, domain);
+
+    /// <summary>Whether the view is the user's validationData.</summary>
+    public bool IsValidation { get; init; }
+
     public long Read(Action<RowBlock> sink)
     {
         var (skipped, offsets) = _isFirstRead ? (Skipped, Offsets) : default;
@@ -57,7 +63,7 @@ internal sealed class DataViewReader(Resources resources, IDataView view, InputC
             Excluded = Excluded,
             Skipped = skipped,
         };
-        using var cursor = new Cursor(resources, view, columns, domain, PositiveWeight);
+        using var cursor = new Cursor(resources, view, columns, domain, this);
 
         for (var more = true; more;)
         {
@@ -77,6 +83,7 @@ internal sealed class DataViewReader(Resources resources, IDataView view, InputC
         private readonly DataViewRowCursor _cursor;
         private readonly InputColumns _columns;
         private readonly LabelCheck _labelCheck;
+        private readonly bool _isValidation;
         private readonly SparseRowSorter _sorter;
         private readonly Func<ulong>? _key;
         private readonly double _positiveWeight,
@@ -88,10 +95,10 @@ internal sealed class DataViewReader(Resources resources, IDataView view, InputC
         private readonly int _width;
         private VBuffer<float> _row;
 
-        public Cursor(Resources resources, IDataView view, InputColumns columns, LabelDomain domain, double positiveWeight)
+        public Cursor(Resources resources, IDataView view, InputColumns columns, LabelDomain domain, DataViewReader reader)
         {
-            (_resources, _columns, _positiveWeight) = (resources, columns, positiveWeight);
-            _labelCheck = new LabelCheck(columns.Label.Name, domain);
+            (_resources, _columns, _positiveWeight) = (resources, columns, reader.PositiveWeight);
+            (_labelCheck, _isValidation) = (reader.Labels, reader.IsValidation);
             _largestOffset = domain is LabelDomain.NonNegative or LabelDomain.Positive ? LargestLogarithm : float.MaxValue;
             _width = ((VectorDataViewType)columns.Features.Type).Size;
             _sorter = new SparseRowSorter(columns.Features.Name, _width);
@@ -133,7 +140,7 @@ internal sealed class DataViewReader(Resources resources, IDataView view, InputC
                     buffer.Skipped?.Add(label, weight, offset);
                     continue;
                 }
-                label = _labelCheck.Admit(label, RowsMet);
+                label = _labelCheck.Admit(label, RowsMet, _isValidation);
                 if (Math.Abs(offset) > _largestOffset)
                     throw OffsetTooLarge(offset);
                 offsets?.Add(offset, label, weight);

@@ -101,6 +101,7 @@ internal sealed class FitSession(IHostEnvironment environment, ProxSqnOptionsBas
         };
         var source = loader.Load(_cluster, rules.NeverZero);
         JitWarmUp.End();
+        input.Labels.CompareRanks(_cluster);
         if (loader.SpillFailure is { } failure)
             log.Warn(failure);
         if (source.Totals.Rows == 0)

@@ -48,6 +48,7 @@ internal sealed class TrainingInput
             Schema[options.FeatureColumnName],
             domain == LabelDomain.Classes ? ClassLabels.Names(Schema[options.LabelColumnName]) : null
         );
+        Labels = new LabelCheck(options.LabelColumnName, domain);
         HasKeyLabel = data.Schema[options.LabelColumnName].Type is KeyDataViewType;
         HasNumericClasses = keys is not null && data.Schema[options.LabelColumnName].Type is NumberDataViewType;
         ExposureColumn = (data as LogExposureView)?.ExposureName;
@@ -62,6 +63,8 @@ internal sealed class TrainingInput
 
     /// <summary>Resolved when first needed, which is after the ranks have compared their slot names.</summary>
     public ResolvedRules Rules => _rules ??= new ResolvedRules(_options, Names, Width);
+
+    public LabelCheck Labels { get; }
 
     public bool HasKeyLabel { get; }
 
@@ -145,6 +148,8 @@ internal sealed class TrainingInput
         {
             PositiveWeight = _options.PositiveWeight,
             HasKeys = hasKeys,
+            Labels = Labels,
+            IsValidation = view != _data,
             Excluded = Rules.Excluded,
             Skipped = Skipped,
             Offsets = Offsets,

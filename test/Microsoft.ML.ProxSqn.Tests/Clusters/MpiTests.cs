@@ -64,6 +64,8 @@ public class MpiTests
             )
         );
 
+    public static IEnumerable<object[]> Leavers => Cases.Of(Installed.SelectMany(launcher => new[] { (launcher, 2, 0), (launcher, 3, 2) }));
+
     public static TheoryData<string> Launchers => [.. Installed];
 
     [MpiTheory]
@@ -83,6 +85,35 @@ public class MpiTests
         var (exitCode, lines, errors) = Launch(launcher, 2, scenario);
         Assert.True(exitCode == 0 && lines.Length == 2, errors);
         Assert.Contains(lines, line => line.StartsWith(message, StringComparison.Ordinal));
+    }
+
+    [MpiTheory]
+    [MemberData(nameof(Leavers))]
+    public void EverySumFailsOnceARankHasLeft(string launcher, int ranks, int leaver)
+    {
+        var error = $"The sum failed on rank {leaver}: it is shutting down, so it takes part in no more fits or sums.";
+        Assert.Equal([.. Enumerable.Repeat(error, ranks - 1), "left"], Lines(launcher, ranks, Worker("sum-left", $"{leaver}")));
+    }
+
+    [MpiTheory]
+    [MemberData(nameof(Launchers))]
+    public void SumsThatDoNotMatchFailOnEveryRankAndTheNextWorks(string launcher) =>
+        AssertBothRanks(@"^(The ranks are out of step\. Every rank must call Sum[^|]*\|){3}2$", launcher, Worker("sum-astray"));
+
+    [MpiTheory]
+    [MemberData(nameof(Launchers))]
+    public void OneRankAloneMayWrapItsCluster(string launcher) =>
+        Assert.StartsWith("True ", Assert.Single(Lines(launcher, 2, Worker("wrap")).Distinct()));
+
+    /// <summary>In MPICH's recursive exchange with a radix of 3, each of three ranks adds the terms in an order of its own.</summary>
+    [BothMpisTheory]
+    [InlineData("sum-bits", "tsp_recexch_single_buffer", "^True 3 ")]
+    [InlineData("sum-bits", "tsp_recexch_multiple_buffer", "^True 3 ")]
+    [InlineData("fit", "tsp_recexch_single_buffer", @"^True \S+ 20000 ")]
+    public void RanksGetTheSameBitsWhereAnAllReduceWouldNotGiveThem(string scenario, string algorithm, string expected)
+    {
+        string[] choice = ["env", $"MPIR_CVAR_IALLREDUCE_INTRA_ALGORITHM={algorithm}", "MPIR_CVAR_IALLREDUCE_RECEXCH_KVAL=3"];
+        Assert.Matches(expected, Assert.Single(Lines("mpiexec.mpich", 3, [.. choice, .. Worker(scenario)]).Distinct()));
     }
 
     [MpiTheory]
@@ -133,18 +164,22 @@ public class MpiTests
         Assert.Matches(expected, Assert.Single(lines));
     }
 
-    private static void AssertBothRanks(string expected, string launcher, string[] command)
+    private static void AssertBothRanks(string expected, string launcher, string[] command) =>
+        Assert.All(Lines(launcher, 2, command), line => Assert.Matches(expected, line));
+
+    /// <summary>The line of each rank, sorted. The job must succeed.</summary>
+    private static string[] Lines(string launcher, int ranks, string[] command)
     {
-        var (exitCode, lines, errors) = Outside.Run(launcher, ["-n", "2", .. command], Settings);
-        Assert.True(exitCode == 0 && lines.Length == 2, errors);
-        Assert.All(lines, line => Assert.Matches(expected, line));
+        var (exitCode, lines, errors) = Outside.Run(launcher, ["-n", $"{ranks}", .. command], Settings);
+        Assert.True(exitCode == 0 && lines.Length == ranks, errors);
+        return [.. lines.Order(StringComparer.Ordinal)];
     }
 
     private static string[] Worker(params string[] arguments) => ["dotnet", Outside.Program("Worker"), .. arguments];
 
     private static double Objective(string line) => double.Parse(line.Split(' ')[1], CultureInfo.InvariantCulture);
 
-    private static bool IsOnPath(string name) =>
+    internal static bool IsOnPath(string name) =>
         Environment.GetEnvironmentVariable("PATH").Split(Path.PathSeparator).Any(folder => File.Exists(Path.Combine(folder, name)));
 
     private static (int ExitCode, string[] Lines, string Errors) Launch(string launcher, int ranks, string scenario) =>

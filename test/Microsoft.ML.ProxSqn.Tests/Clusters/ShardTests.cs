@@ -86,6 +86,58 @@ public class ShardTests
     }
 
     [Fact]
+    public void OneBitOfDifferenceInAnySumIsTheSameErrorOnEveryRank()
+    {
+        var table = Table.Random(LossKind.Logistic, 1, 300, 5);
+        (int Sums, string? Error)[] Fit(int flawed) =>
+            Ranks.Run(
+                3,
+                rank =>
+                {
+                    var transport = new Rounding(rank, rank.Rank == 2 ? flawed : -1);
+                    var shard = table.Pick(Enumerable.Range(100 * rank.Rank, 100));
+                    var error = Record.Exception(() => shard.Solve(options => options.Cluster = transport));
+                    return (transport.Sums, error?.Message);
+                }
+            );
+
+        var (sums, none) = Fit(-1)[0];
+        Assert.True(sums > 3 && none is null, none);
+        for (var flawed = 0; flawed < sums; flawed++)
+        {
+            var error = Assert.Single(Fit(flawed).Select(outcome => outcome.Error).Distinct());
+            Assert.StartsWith("The Cluster's Sum(Span<double>) gave rank 0 and rank 2 different sums", error);
+        }
+    }
+
+    [Theory]
+    [InlineData(LossKind.Logistic, -1, 0, "holds 0 in row 2 on rank 2, and -1 in row 2 on rank 1, but binary labels must be")]
+    [InlineData(LossKind.Logistic, 0.25, -1, "holds -1 in row 2 on rank 2, and 0.25 in row 2 on rank 1, but binary labels must be")]
+    [InlineData(LossKind.Hinge, 0, -1, "holds -1 in row 2 on rank 2, and 0 in row 2 on rank 1, but binary labels must be")]
+    public async Task MinusOneOnOneRankAndZeroOnAnotherAreThreeClasses(LossKind loss, double one, double other, string phrase)
+    {
+        var table = Table.Random(loss, 1, 3, 2);
+        double[] negatives = [1, one, other];
+        var fits = Ranks.Start(3, rank => (table with { Y = [1, negatives[rank.Rank], 1] }).Fit(options => options.Cluster = rank));
+        var errors = await Task.WhenAll(fits.Select(fit => Assert.ThrowsAsync<ArgumentException>(() => fit)));
+        Assert.Contains(phrase, Assert.Single(errors.Select(error => error.Message).Distinct()));
+    }
+
+    [Fact]
+    public void RanksWithMinusOneAgreeWithOneThatHasOnlyPositiveRows()
+    {
+        var table = Table.Random(LossKind.Logistic, 1, 300, 5).SortedByLabel();
+        var signed = table with { Y = [.. table.Y.Select(y => 2 * y - 1)] };
+        int[] cuts = [0, 20, 280, 300];
+        var reports = Ranks.Run(
+            3,
+            rank =>
+                signed.Pick(Enumerable.Range(0, 300).Take(cuts[rank.Rank]..cuts[rank.Rank + 1])).Solve(options => options.Cluster = rank)
+        );
+        Expect.SameOptimum(table.Solve(), reports[0]);
+    }
+
+    [Fact]
     public async Task AnErrorInTheMiddleOfASolveEndsEveryRankAndTheNextFitWorks()
     {
         var table = Table.Real(LossKind.Logistic);
@@ -103,5 +155,24 @@ public class ShardTests
             )
         );
         Assert.Equal([("The fit failed on rank 1: broken", 1707), ("broken", 1707), ("The fit failed on rank 1: broken", 1707)], outcomes);
+    }
+
+    /// <summary>A transport that changes the last bit of one value, in the sum of doubles with this number.</summary>
+    private sealed class Rounding(IAllReduce inner, int flawed) : IAllReduce
+    {
+        public int Rank => inner.Rank;
+
+        public int Size => inner.Size;
+
+        public int Sums { get; private set; }
+
+        public void Sum(Span<double> values)
+        {
+            inner.Sum(values);
+            if (Sums++ == flawed)
+                values[0] = Math.BitIncrement(values[0]);
+        }
+
+        public void Sum(Span<long> values) => inner.Sum(values);
     }
 }
