@@ -19,6 +19,9 @@ internal sealed record FoldPlan(FoldBasis Basis, Split[] Splits)
 {
     public const int MostFolds = 256;
 
+    /// <summary>Whether the sampling keys or times were too few or too uneven to go by, so that rows were dealt at random.</summary>
+    public bool IsFallback { get; init; }
+
     /// <summary>What the final model is fitted to, or null for all rows.</summary>
     public Split? Training => Basis == FoldBasis.ValidationData ? Splits[0] : null;
 }

@@ -38,17 +38,38 @@ internal sealed class FoldReader(IBlockReader training, IBlockReader? validation
         if (source.Cluster is { } cluster)
             _sample.Combine(cluster);
 
-        var splits = new Split[folds];
-        for (var fold = 0; fold < folds; fold++)
-            splits[fold] = basis == FoldBasis.Time ? new Split(folds - fold, folds + 1, IsForward: true) : new Split(fold, folds);
-
-        var rowSeed = SplitMix.At(seed, source.Cluster?.Rank ?? 0);
-        source.Prepare(
+        var random = new RandomFolds(folds, SplitMix.At(seed, source.Cluster?.Rank ?? 0));
+        IFolds assignment =
             basis == FoldBasis.Time
-                ? new TimeFolds(_sample, folds + 1).Assign
-                : new GroupedFolds(_sample, folds, domain, basis == FoldBasis.Features, rowSeed).Assign
+                ? new TimeFolds(_sample, folds + 1)
+                : new GroupedFolds(_sample, folds, domain, basis == FoldBasis.Features, random);
+        var plan = Plan(basis, folds);
+        var isFallback = basis != FoldBasis.Features && _sample.IsComplete && !JudgesEnough(plan, assignment);
+        source.Prepare(isFallback ? random.Assign : assignment.Assign);
+        return isFallback ? Plan(FoldBasis.Features, folds) with { IsFallback = true } : plan;
+    }
+
+    private static FoldPlan Plan(FoldBasis basis, int folds) =>
+        new(
+            basis,
+            [
+                .. Enumerable
+                    .Range(0, folds)
+                    .Select(fold => basis == FoldBasis.Time ? new Split(folds - fold, folds + 1, IsForward: true) : new Split(fold, folds)),
+            ]
         );
-        return new FoldPlan(basis, splits);
+
+    /// <summary>Whether the splits that have enough to train on hold out half a part's worth of rows between them.</summary>
+    private bool JudgesEnough(FoldPlan plan, IFolds assignment)
+    {
+        var rows = new double[plan.Splits[0].Parts];
+        foreach (var cell in _sample.Cells())
+            rows[assignment.BucketOf(cell.Key) / Split.BucketsPerPart] += cell.Rows;
+        var all = rows.Sum();
+        var judged = plan
+            .Splits.Where(split => split.IsEnoughToTrainOn(rows.Where((_, part) => split.TrainsOn(part)).Sum() / all))
+            .Sum(split => rows[split.Part]);
+        return 2 * rows.Length * judged >= all;
     }
 
     private static long ReadAsPart(IBlockReader reader, int part, Action<RowBlock> sink)

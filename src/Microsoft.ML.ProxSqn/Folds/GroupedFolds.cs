@@ -8,24 +8,24 @@ namespace Microsoft.ML.Trainers.ProxSqn.Folds;
 /// Folds in which related rows stay together. Where all keys are known, they are dealt so that the folds come out even within each
 /// class. Where there are too many for that, a key's hash decides.
 /// </summary>
-internal sealed class GroupedFolds
+internal sealed class GroupedFolds : IFolds
 {
     private const int ByRow = -1;
 
     private readonly Dictionary<long, int> _buckets = [];
     private readonly KeySample _sample;
     private readonly int _folds;
-    private readonly ulong _rowSeed;
+    private readonly RandomFolds _random;
     private readonly bool _areMostIndependent;
 
     /// <param name="sample">The keys of all ranks.</param>
     /// <param name="folds">The number of folds.</param>
     /// <param name="domain">The kind of label, by which folds are stratified.</param>
     /// <param name="keysAreFeatures">Whether keys are hashes of the features, which may be equal by chance.</param>
-    /// <param name="rowSeed">Decides the folds of this rank's independent rows.</param>
-    public GroupedFolds(KeySample sample, int folds, LabelDomain domain, bool keysAreFeatures, ulong rowSeed)
+    /// <param name="random">Decides the folds of this rank's independent rows.</param>
+    public GroupedFolds(KeySample sample, int folds, LabelDomain domain, bool keysAreFeatures, RandomFolds random)
     {
-        (_sample, _folds, _rowSeed) = (sample, folds, rowSeed);
+        (_sample, _folds, _random) = (sample, folds, random);
         var cells = sample.Cells();
         var equalRows = keysAreFeatures && EqualRows.MayMatter(cells) ? new EqualRows(cells, sample.Share, domain) : null;
         var related = new List<Cell>();
@@ -47,25 +47,26 @@ internal sealed class GroupedFolds
             Deal(related, domain);
     }
 
-    /// <summary>Sets the block's buckets.</summary>
+    [MethodImpl(Jit.Inline)]
+    public int BucketOf(ulong key) =>
+        _buckets.Count > 0 && _buckets.TryGetValue((long)key, out var bucket) ? bucket
+        : _areMostIndependent ? ByRow
+        : _random.BucketOf(SplitMix.At(_sample.HashOf(key), 0));
+
     [MethodImpl(Jit.Hot)]
     public void Assign(RowBlock block)
     {
         var keys = block.Keys;
         var buckets = block.Buckets;
-        var count = (ulong)(_folds * Split.BucketsPerPart);
         for (var row = 0; row < keys.Length; row++)
         {
-            if (_buckets.Count == 0 || !_buckets.TryGetValue((long)keys[row], out var bucket))
-                bucket = _areMostIndependent ? ByRow : Scale(SplitMix.At(_sample.HashOf(keys[row]), 0));
+            var bucket = BucketOf(keys[row]);
             if (bucket == ByRow)
-                bucket = Scale(SplitMix.At(_rowSeed, block.FirstRow + row));
+                bucket = _random.BucketOfRow(block.FirstRow + row);
             else if (bucket / Split.BucketsPerPart == Split.EveryPart)
                 keys[row] = SplitMix.At(_sample.HashOf(keys[row]), BitConverter.DoubleToInt64Bits(block.LabelOf(row)));
             buckets[row] = (ushort)bucket;
         }
-
-        int Scale(ulong hash) => (int)((hash >> 32) * count >> 32);
     }
 
     /// <summary>Gives each cell, the large ones first, to the fold that has the fewest rows of its class, and then of any.</summary>

@@ -1,10 +1,9 @@
-using System.Runtime.InteropServices;
 using Microsoft.ML.Trainers.ProxSqn.Rows;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Folds;
 
 /// <summary>Stretches of time with about as many rows each, whatever order the rows come in. Equal times are never parted.</summary>
-internal sealed class TimeFolds
+internal sealed class TimeFolds : IFolds
 {
     // The sampled times in rising order, and the bucket of the rows from each on.
     private readonly double[] _times;
@@ -29,15 +28,19 @@ internal sealed class TimeFolds
         }
     }
 
-    /// <summary>Sets the block's buckets. A row without a time sorts first, and so is only ever trained on.</summary>
+    /// <summary>A row without a time sorts first, and so is only ever trained on.</summary>
+    public int BucketOf(ulong key)
+    {
+        var time = BitConverter.UInt64BitsToDouble(key);
+        var place = Array.BinarySearch(_times, time);
+        return double.IsNaN(time) ? 0 : _buckets[place >= 0 ? place : Math.Max(~place - 1, 0)];
+    }
+
     public void Assign(RowBlock block)
     {
-        var times = MemoryMarshal.Cast<ulong, double>(block.Keys);
+        var keys = block.Keys;
         var buckets = block.Buckets;
-        for (var row = 0; row < times.Length; row++)
-        {
-            var place = Array.BinarySearch(_times, times[row]);
-            buckets[row] = double.IsNaN(times[row]) ? (ushort)0 : _buckets[place >= 0 ? place : Math.Max(~place - 1, 0)];
-        }
+        for (var row = 0; row < keys.Length; row++)
+            buckets[row] = (ushort)BucketOf(keys[row]);
     }
 }

@@ -73,9 +73,10 @@ internal sealed class QuadraticModel : IDisposable
 
     /// <summary>
     /// The metric for steps. A rare column that the sample barely met gets typical curvature in place of the rows that were
-    /// missed, and every coordinate gets the share <paramref name="damping"/> of its own.
+    /// missed, and every coordinate gets the share <paramref name="damping"/> of its own, and what it would gain if its
+    /// column's values had the relative error <paramref name="featureNoise"/>.
     /// </summary>
-    public Metric ForSteps(double damping) => NewMetric(damping, allowForMissedRows: !IsExact);
+    public Metric ForSteps(double damping, double featureNoise = 0) => NewMetric(damping, allowForMissedRows: !IsExact, featureNoise);
 
     /// <summary>The metric that is as near to the sample's own Hessian as rounding allows.</summary>
     public Metric ForProof() => NewMetric(0, allowForMissedRows: false);
@@ -97,7 +98,7 @@ internal sealed class QuadraticModel : IDisposable
     }
 
     [MethodImpl(Jit.Hot)]
-    private Metric NewMetric(double share, bool allowForMissedRows)
+    private Metric NewMetric(double share, bool allowForMissedRows, double featureNoise = 0)
     {
         var problem = Set.Problem;
         var damping = new double[Set.Count];
@@ -105,6 +106,9 @@ internal sealed class QuadraticModel : IDisposable
         {
             var (own, column) = (_hessian.Diagonal[i], Set.Columns[i]);
             damping[i] = (Rounding + share) * own + (own == 0 ? 1 : Definite) * _meanCurvature;
+            if (featureNoise > 0 && !Set.IsBias(i))
+                damping[i] +=
+                    own * featureNoise * featureNoise * (1 + Math.Pow(problem.Centers[column] * problem.InverseScales[column], 2));
             if (!allowForMissedRows || problem.IsCommon(column))
                 continue;
             var hits = _hessian.Hits(i);

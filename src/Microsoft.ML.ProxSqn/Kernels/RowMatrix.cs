@@ -22,6 +22,16 @@ internal unsafe struct RowMatrix
     [MethodImpl(Jit.Inline)]
     public readonly int LengthOf(int row) => IsDense ? Width : new ReadOnlySpan<int>(Starts, Count + 1)[row + 1] - Starts[row];
 
+    /// <summary>One row's values in either layout, and their columns.</summary>
+    [MethodImpl(Jit.Inline)]
+    public readonly ReadOnlySpan<float> Row(int row, out ReadOnlySpan<int> columns)
+    {
+        ArgumentOutOfRangeException.ThrowIfGreaterThanOrEqual((uint)row, (uint)Count);
+        var length = Row(row, out var values, out var indices);
+        columns = new ReadOnlySpan<int>(indices, length);
+        return new ReadOnlySpan<float>(values, length);
+    }
+
     /// <summary>One row in either layout, and its number of values.</summary>
     [MethodImpl(Jit.Inline)]
     public readonly int Row(int row, out float* values, out int* indices)

@@ -6,7 +6,10 @@ using Microsoft.ML.Trainers.ProxSqn.WorkingSets;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Objective;
 
-/// <summary>The pass that gives an <see cref="Anchor"/>: one read of the rows serves every fold and every penalty.</summary>
+/// <summary>
+/// The pass that gives an <see cref="Anchor"/>: one read of the rows serves every fold and every penalty. Wild rows are left to the
+/// pool, which is sure to have them, as their loss would drown the difference between the two.
+/// </summary>
 internal static class AnchorPass
 {
     public static Anchor Run(Problem problem, RowSource pool, LinearModel model, int parts)
@@ -14,16 +17,38 @@ internal static class AnchorPass
         var set = WorkingSetChoice.For(problem, new Penalty(problem.Penalties, 0, 0), model.Weights);
         var point = set.FromModel(model);
         using var predictor = new Predictor(set, point);
+        var range = new MarginRange(set, point);
+        var wildFrom = WildFrom(problem, pool, predictor, range);
         problem.Work.AddPasses(1, problem.Source.Totals.Rows);
         return new Anchor(
             set.ToModel(point),
-            ByPart(problem, problem.Source, predictor, parts),
-            ByPart(problem, pool, predictor, parts),
+            ByPart(problem, problem.Source, predictor, parts, range, wildFrom),
+            ByPart(problem, pool, predictor, parts, range, wildFrom),
             (double)pool.Totals.Rows / problem.Source.Totals.Rows
         );
     }
 
-    private static PartSums[] ByPart(Problem problem, RowSource rows, Predictor predictor, int parts)
+    private static double WildFrom(Problem problem, RowSource pool, Predictor predictor, MarginRange range)
+    {
+        var furthest = new LargestRows(range.Few);
+        using var evaluator = new RowEvaluator(problem);
+        pool.Sweep(
+            1,
+            problem.Stride,
+            chunks =>
+            {
+                while (chunks.MoveNext())
+                {
+                    range.Measure(evaluator.Evaluate(chunks, predictor), chunks.Offsets, evaluator.Scratch);
+                    foreach (var distance in evaluator.Scratch[..chunks.Count])
+                        furthest.Offer(new RankedRow(distance));
+                }
+            }
+        );
+        return MarginRange.WildFrom(furthest);
+    }
+
+    private static PartSums[] ByPart(Problem problem, RowSource rows, Predictor predictor, int parts, MarginRange range, double wildFrom)
     {
         // Each part's gradient is followed by its loss and its weight.
         var length = problem.GradientLength + Simd.Width;
@@ -40,6 +65,15 @@ internal static class AnchorPass
                     var evaluated = evaluator.Evaluate(chunks, predictor);
                     Span<double> weights = evaluator.Scratch[..chunks.Count],
                         slopes = evaluator.Changes(chunks.Count);
+                    range.Measure(evaluated, chunks.Offsets, weights);
+                    for (var i = 0; i < weights.Length; i++)
+                    {
+                        if (weights[i] <= wildFrom)
+                            continue;
+                        evaluated.Values[i] = 0;
+                        evaluated.Slopes.Slice(i * problem.Stride, problem.Stride).Clear();
+                    }
+
                     foreach (var split in splits)
                     {
                         var own = sums.Slice(split.Part * length, length);

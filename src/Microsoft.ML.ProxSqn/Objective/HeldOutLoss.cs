@@ -1,4 +1,5 @@
 using Microsoft.ML.Trainers.ProxSqn.Kernels;
+using Microsoft.ML.Trainers.ProxSqn.Problems;
 using Microsoft.ML.Trainers.ProxSqn.Rows;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Objective;
@@ -8,12 +9,12 @@ namespace Microsoft.ML.Trainers.ProxSqn.Objective;
 /// <param name="Losses">Σ ω·loss in each bucket.</param>
 internal sealed record HeldOutLoss(double[] Weights, double[] Losses)
 {
-    /// <summary>The length of the sums that a pass keeps: each bucket's weight, and then each one's loss.</summary>
-    public const int SumsLength = 2 * Split.BucketsPerPart;
+    /// <summary>For a single fold, the loss that all but a few of its rows stay below, training rows included.</summary>
+    public double Ordinary { get; init; }
 
-    public double Weight => Weights.Sum();
+    public double Weight => Vectors.Sum(Weights);
 
-    public double Mean => Losses.Sum() / Weight;
+    public double Mean => Vectors.Sum(Losses) / Weight;
 
     /// <summary>The standard error of <see cref="Mean"/>.</summary>
     public double StandardError
@@ -31,23 +32,9 @@ internal sealed record HeldOutLoss(double[] Weights, double[] Losses)
         }
     }
 
-    public static HeldOutLoss FromSums(ReadOnlySpan<double> sums) =>
-        new([.. sums[..Split.BucketsPerPart]], [.. sums[Split.BucketsPerPart..]]);
-
     /// <summary>The losses of several folds together.</summary>
     public static HeldOutLoss Join(IReadOnlyList<HeldOutLoss> folds) =>
         new([.. folds.SelectMany(fold => fold.Weights)], [.. folds.SelectMany(fold => fold.Losses)]);
-
-    [MethodImpl(Jit.Hot)]
-    public static void Add(ReadOnlySpan<ushort> buckets, ReadOnlySpan<double> weights, ReadOnlySpan<double> losses, Span<double> sums)
-    {
-        for (var i = 0; i < buckets.Length; i++)
-        {
-            var bucket = buckets[i] % Split.BucketsPerPart;
-            sums[bucket] += weights[i];
-            sums[Split.BucketsPerPart + bucket] += weights[i] * losses[i];
-        }
-    }
 
     /// <summary>From a pool's loss, that of all rows: its mean is corrected, and its spread shrinks as their number would have it.</summary>
     public HeldOutLoss Extrapolated(double correction, double poolShare)

@@ -1,3 +1,4 @@
+using Microsoft.ML.Trainers.ProxSqn.Losses;
 using Microsoft.ML.Trainers.ProxSqn.Memory;
 using Microsoft.ML.Trainers.ProxSqn.Penalties;
 using Microsoft.ML.Trainers.ProxSqn.Problems;
@@ -11,6 +12,9 @@ namespace Microsoft.ML.Trainers.ProxSqn.Objective;
 /// <param name="sums">The pass's sums, which the snapshot takes over.</param>
 internal sealed class Snapshot(WorkingSet set, double[] point, Rented<double> sums) : IDisposable
 {
+    /// <summary>With most labels tied, all but a few rows have no loss at all, so the typical one is at least this share of the mean.</summary>
+    private const double LeastTypical = 1e-4;
+
     private Violations? _violations;
     private double? _penalty;
     private bool _isView;
@@ -40,6 +44,10 @@ internal sealed class Snapshot(WorkingSet set, double[] point, Rented<double> su
 
     /// <summary>P(x̃) with the real loss.</summary>
     public double RealObjective => Objective + Smoothing;
+
+    /// <summary>The real loss, or less if a few wild labels make up nearly all of it. That is known only where rows are held out.</summary>
+    public double TypicalLoss =>
+        Math.Min(Loss + Smoothing, Math.Max(HeldOut?.Ordinary ?? double.PositiveInfinity, LeastTypical * (Loss + Smoothing)));
 
     /// <summary>The mean trace of the rows' Hessians in their margins.</summary>
     public required double MeanCurvature { get; init; }

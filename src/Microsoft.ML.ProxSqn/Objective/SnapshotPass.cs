@@ -14,23 +14,21 @@ internal sealed class SnapshotPass
         SquaredSlopeAt = 2,
         RealLossAt = 3,
         SmoothingGapAt = 4,
-        HeldOutAt = 8,
-        Extras = HeldOutAt + HeldOutLoss.SumsLength;
+        Extras = 8;
 
     private readonly WorkingSet _set;
     private readonly double[] _point;
     private readonly IPassObserver? _observer;
     private readonly Predictor _predictor;
     private readonly ColumnSums _sums;
+    private readonly HeldOutPass? _heldOut;
 
-    public SnapshotPass(WorkingSet set, double[] point, IPassObserver? observer = null) =>
-        (_set, _point, _observer, _predictor, _sums) = (
-            set,
-            point,
-            observer,
-            new Predictor(set, point),
-            new ColumnSums(set.Problem, set.Problem.Source, Extras)
-        );
+    public SnapshotPass(WorkingSet set, double[] point, IPassObserver? observer = null)
+    {
+        (_set, _point, _observer, _predictor) = (set, point, observer, new Predictor(set, point));
+        _sums = new ColumnSums(set.Problem, set.Problem.Source, Extras);
+        _heldOut = set.Problem.Source.Split is null ? null : new HeldOutPass(set, point, _sums.Lanes);
+    }
 
     public Snapshot Run()
     {
@@ -66,9 +64,9 @@ internal sealed class SnapshotPass
             extras[RealLossAt] += Vectors.Dot(chunks.Weights, rows.Values);
             extras[SmoothingGapAt] += Vectors.Dot(chunks.Weights, evaluator.MoreScratch);
         }
-        if (!chunks.HeldOutWeights.IsEmpty)
+        if (_heldOut is not null)
         {
-            HeldOutLoss.Add(chunks.Buckets, chunks.HeldOutWeights, rows.Values, extras[HeldOutAt..]);
+            _heldOut.Add(chunks, rows, evaluator.MoreScratch);
             extras[SquaredSlopeAt] += evaluator.WeightedDot(chunks.Weights, rows.Slopes, rows.Slopes);
         }
         _observer?.Observe(chunks, traces);
@@ -83,7 +81,7 @@ internal sealed class SnapshotPass
 
         var extras = sums.Span[^Extras..];
         var (problem, weight) = (_set.Problem, _set.Problem.Statistics.TotalWeight);
-        var heldOut = problem.Source.Split is null ? null : HeldOutLoss.FromSums(extras[HeldOutAt..]);
+        var heldOut = _heldOut?.Total();
         if (problem.Training is { } training)
             Vectors.AddScaled(1, training.Slopes, sums.Span);
         return new Snapshot(_set, _point, sums)

@@ -30,6 +30,9 @@ internal sealed class Problem
     /// <summary>The same for products with the column, which are bound by the bytes that they read.</summary>
     private const double MostlyPresentOneIn = 3;
 
+    /// <summary>A class's share of the held-out loss is at most this many times its share of the training rows.</summary>
+    private const double MostOverrepresented = 10;
+
     private readonly double _perWeight;
 
     [MethodImpl(Jit.Hot)]
@@ -55,6 +58,14 @@ internal sealed class Problem
         }
         Scales[Width] = InverseScales[Width] = 1;
         Penalties = PenaltiesFor(kind.Standardize);
+        if (Statistics is { HeldOutWeight: > 0, HeldOutByClass.Length: > 0 })
+            HeldOutClassWeights =
+            [
+                .. Statistics.HeldOutByClass.Select(
+                    (weight, k) =>
+                        weight > 0 ? Math.Min(1, MostOverrepresented * Statistics.ClassShares[k] * Statistics.HeldOutWeight / weight) : 0
+                ),
+            ];
     }
 
     public RowSource Source { get; }
@@ -87,6 +98,12 @@ internal sealed class Problem
     /// <summary>For such a fold, what its held-out loss lacks.</summary>
     public ControlVariate? HeldOut { get; private init; }
 
+    /// <summary>
+    /// What each class's held-out rows count for, if there are classes. A class that the training rows lack, or all but lack, cannot be
+    /// learnt, and its loss only grows as the other classes are.
+    /// </summary>
+    public double[]? HeldOutClassWeights { get; }
+
     /// <summary>The number of weights and biases.</summary>
     public int Coordinates => (Width + 1) * Loss.Outputs;
 
@@ -118,7 +135,7 @@ internal sealed class Problem
     public Problem On(Split split) =>
         new(Source.With(split), Kind, Work)
         {
-            Training = Anchor?.For(part => split.IsForward ? part < split.Part : part != split.Part, Width, Layout),
+            Training = Anchor?.For(split.TrainsOn, Width, Layout),
             HeldOut = Anchor?.For(part => part == split.Part, Width, Layout),
         };
 

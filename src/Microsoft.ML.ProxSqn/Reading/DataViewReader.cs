@@ -1,5 +1,6 @@
 using Microsoft.ML.Data;
 using Microsoft.ML.Trainers.ProxSqn.Kernels;
+using Microsoft.ML.Trainers.ProxSqn.Problems;
 using Microsoft.ML.Trainers.ProxSqn.Rows;
 using Microsoft.ML.Trainers.ProxSqn.Threading;
 
@@ -43,11 +44,8 @@ internal sealed class DataViewReader(Resources resources, IDataView view, InputC
     /// <summary>Hears the first read's offsets.</summary>
     public OffsetSurvey? Offsets { get; init; }
 
-    /// <summary>Checks the labels. The readers of one fit share it.</summary>
+    /// <summary>Checks the labels, in every read.</summary>
     public LabelCheck Labels { get; init; } = new(columns.Label.Name, domain);
-
-    /// <summary>Whether the view is the user's validationData.</summary>
-    public bool IsValidation { get; init; }
 
     public long Read(Action<RowBlock> sink)
     {
@@ -83,7 +81,6 @@ internal sealed class DataViewReader(Resources resources, IDataView view, InputC
         private readonly DataViewRowCursor _cursor;
         private readonly InputColumns _columns;
         private readonly LabelCheck _labelCheck;
-        private readonly bool _isValidation;
         private readonly SparseRowSorter _sorter;
         private readonly Func<ulong>? _key;
         private readonly double _positiveWeight,
@@ -98,7 +95,7 @@ internal sealed class DataViewReader(Resources resources, IDataView view, InputC
         public Cursor(Resources resources, IDataView view, InputColumns columns, LabelDomain domain, DataViewReader reader)
         {
             (_resources, _columns, _positiveWeight) = (resources, columns, reader.PositiveWeight);
-            (_labelCheck, _isValidation) = (reader.Labels, reader.IsValidation);
+            _labelCheck = reader.Labels;
             _largestOffset = domain is LabelDomain.NonNegative or LabelDomain.Positive ? LargestLogarithm : float.MaxValue;
             _width = ((VectorDataViewType)columns.Features.Type).Size;
             _sorter = new SparseRowSorter(columns.Features.Name, _width);
@@ -140,7 +137,7 @@ internal sealed class DataViewReader(Resources resources, IDataView view, InputC
                     buffer.Skipped?.Add(label, weight, offset);
                     continue;
                 }
-                label = _labelCheck.Admit(label, RowsMet, _isValidation);
+                label = _labelCheck.Admit(label, RowsMet);
                 if (Math.Abs(offset) > _largestOffset)
                     throw OffsetTooLarge(offset);
                 offsets?.Add(offset, label, weight);

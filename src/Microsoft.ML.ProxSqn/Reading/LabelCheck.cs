@@ -1,12 +1,13 @@
 using System.Globalization;
 using System.Runtime.InteropServices;
 using Microsoft.ML.Trainers.ProxSqn.Clusters;
+using Microsoft.ML.Trainers.ProxSqn.Folds;
 using Microsoft.ML.Trainers.ProxSqn.Kernels;
 using Microsoft.ML.Trainers.ProxSqn.Rows;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Reading;
 
-/// <summary>Holds one fit's labels, in all its views and on all ranks, to the loss's domain, and turns a binary −1 into 0.</summary>
+/// <summary>Holds one view's labels, on all ranks, to the loss's domain, and turns a binary −1 into 0.</summary>
 internal sealed class LabelCheck(string column, LabelDomain domain)
 {
     private readonly double _lowest = domain switch
@@ -22,16 +23,16 @@ internal sealed class LabelCheck(string column, LabelDomain domain)
         _zero;
 
     [MethodImpl(Jit.Inline)]
-    public double Admit(double label, long row, bool isValidation)
+    public double Admit(double label, long row)
     {
         if (!_isBinary)
-            return label >= _lowest && label <= float.MaxValue ? label : throw Outside(new Cell(label, row, isValidation));
+            return label >= _lowest && label <= float.MaxValue ? label : throw Outside(new Cell(label, row));
 
         var share = label == -1 ? 0 : label;
         if (!(domain == LabelDomain.Share ? share is >= 0 and <= 1 : share * share == share))
-            throw Outside(new Cell(label, row, isValidation));
+            throw Outside(new Cell(label, row));
         if ((label == -1 & !_minusOne.Exists) | (label * label != 1 & !_zero.Exists))
-            Note(new Cell(label, row, isValidation));
+            Note(new Cell(label, row));
         return share;
     }
 
@@ -56,9 +57,8 @@ internal sealed class LabelCheck(string column, LabelDomain domain)
 
     private void Note(Cell cell)
     {
-        var other = cell.Label == -1 ? _zero : _minusOne;
-        if (other.Exists)
-            throw Outside(cell, other.IsValidation == cell.IsValidation ? "" : $", and {other} of the training data");
+        if ((cell.Label == -1 ? _zero : _minusOne).Exists)
+            throw Outside(cell);
         (cell.Label == -1 ? ref _minusOne : ref _zero) = cell;
     }
 
@@ -81,11 +81,10 @@ internal sealed class LabelCheck(string column, LabelDomain domain)
     }
 
     /// <summary>A label and its place. Rows count from 1.</summary>
-    private readonly record struct Cell(double Label, long Row, bool IsValidation)
+    private readonly record struct Cell(double Label, long Row)
     {
         public bool Exists => Row > 0;
 
-        public override string ToString() =>
-            string.Create(CultureInfo.InvariantCulture, $"{Label:G7} in row {Row:N0}{(IsValidation ? " of validationData" : "")}");
+        public override string ToString() => string.Create(CultureInfo.InvariantCulture, $"{Label:G7} in row {Row:N0}");
     }
 }

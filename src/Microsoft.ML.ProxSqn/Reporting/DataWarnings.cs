@@ -1,14 +1,20 @@
 using System.Globalization;
+using Microsoft.ML.Trainers.ProxSqn.Flaws;
+using Microsoft.ML.Trainers.ProxSqn.Folds;
 using Microsoft.ML.Trainers.ProxSqn.Reading;
 using Microsoft.ML.Trainers.ProxSqn.Rows;
 using static System.FormattableString;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Reporting;
 
-/// <summary>Warns of what a user would not expect in the rows, before any solving.</summary>
+/// <summary>Warns of what a user would not expect in the rows.</summary>
 internal sealed class DataWarnings(FitLog log)
 {
-    private const int MostNamedClasses = 5;
+    private const int MostNamed = 5;
+
+    /// <summary>A class is rare with up to so many rows, if the classes have <see cref="UsualClassRows"/> on average.</summary>
+    private const int RareClassRows = 2,
+        UsualClassRows = 4;
 
     public void OfSkippedRows(long skipped, long used, string cause) =>
         log.Warn(Invariant($"Skipped {skipped:N0} of {skipped + used:N0} rows. {cause}"));
@@ -47,6 +53,7 @@ internal sealed class DataWarnings(FitLog log)
             : statistics.ClassShares.Length == 1;
         if (isOneClass)
             log.Warn($"Every row of the label column '{column}' is of one class, so the model always predicts that class.");
+        OfRareClasses(column, classes ?? [], statistics);
         if (Array.IndexOf(statistics.ClassShares, 0) < 0)
             return;
 
@@ -57,6 +64,65 @@ internal sealed class DataWarnings(FitLog log)
         );
     }
 
-    private static string Some(string[] classes) =>
-        string.Join(", ", classes.Take(MostNamedClasses).Select(name => $"'{name}'")) + (classes.Length > MostNamedClasses ? ", ..." : "");
+    public void OfFolds(FoldPlan plan, string? samplingKey, string? time)
+    {
+        if (!plan.IsFallback)
+            return;
+        log.Warn(
+            $"Too many rows share one value of the {(time is null ? "sampling key" : "time")} column '{time ?? samplingKey}' for folds to go by it, "
+                + "so they were dealt at random, and the held-out loss may be too low. Give a column with more, and more even, values, or pass validationData to Fit."
+        );
+    }
+
+    /// <param name="flaws">The flaws.</param>
+    /// <param name="nameOf">A column's feature's name, or null for the label.</param>
+    /// <param name="label">The label column.</param>
+    public void OfFlaws(DataFlaws flaws, Func<int, string?> nameOf, string label)
+    {
+        if (flaws.WildValues.Count > 0)
+        {
+            var values = flaws.WildValues.Select(wild =>
+                Invariant($"{(nameOf(wild.Column) is { } name ? $"the feature '{name}'" : $"the label '{label}'")} is {(float)wild.Value}")
+                + (wild.Rows > 1 ? Invariant($" or further out in {wild.Rows:N0} rows") : " in one row")
+            );
+            log.Warn(
+                $"Some values lie far beyond all others of their column: {Some(values, "; ")}. Such a value bends the weights. "
+                    + "If it is a mistake or stands for a missing one, correct it or drop its row with FilterRowsByColumn."
+            );
+        }
+
+        if (flaws.DerivedColumns.Count > 0)
+        {
+            var columns = flaws.DerivedColumns.Select(derived =>
+                $"'{nameOf(derived.Column)}' follows from {Some(derived.Parts.Select(nameOf))}"
+            );
+            log.Warn(
+                $"Some features repeat others, up to rounding: {Some(columns, "; ")}. The scores do not suffer, but the weights could be "
+                    + "shared among them in other ways. Leave one out if you will read the weights."
+            );
+        }
+    }
+
+    private static string Some(IEnumerable<string?> names) => Some(names.Select(name => $"'{name}'"), ", ");
+
+    private static string Some(IEnumerable<string> items, string separator) =>
+        string.Join(separator, items.Take(MostNamed + 1).Select((item, i) => i < MostNamed ? item : "..."));
+
+    /// <summary>A weighted row may stand for many.</summary>
+    private void OfRareClasses(string column, string[] classes, ColumnStatistics statistics)
+    {
+        var rare = classes
+            .Where(
+                (_, k) =>
+                    statistics.ClassRows[k] is > 0 and <= RareClassRows && statistics.ClassShares[k] * statistics.Rows < UsualClassRows
+            )
+            .ToArray();
+        if (rare.Length == 0 || statistics.Rows < UsualClassRows * classes.Length)
+            return;
+        log.Warn(
+            Invariant(
+                $"The label column '{column}' has only a row or two of {rare.Length:N0} class{(rare.Length == 1 ? "" : "es")} ({Some(rare)}), "
+            ) + "which is too few to learn from. If they are misspelt, correct them; otherwise merge them or drop their rows."
+        );
+    }
 }

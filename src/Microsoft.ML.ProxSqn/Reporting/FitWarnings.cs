@@ -18,6 +18,9 @@ internal sealed class FitWarnings(Problem problem, FitSettings settings, FitLog 
     /// <summary>Single precision costs any model up to this share of the null objective, which is not worth a warning.</summary>
     private const double UsualRounding = 1e-12;
 
+    /// <summary>Up to so many rows, the full search costs next to nothing.</summary>
+    private const int FewRows = 1000;
+
     /// <summary>What is wrong with the penalty, given or chosen.</summary>
     public void OfPenalty(Fit fit)
     {
@@ -50,6 +53,21 @@ internal sealed class FitWarnings(Problem problem, FitSettings settings, FitLog 
                     + "Give more rows or other features, or set RelativeL1Regularization to keep the strongest anyway."
             );
         }
+    }
+
+    /// <summary>A lasso keeps fewer features than there are rows, which on few rows is often too few.</summary>
+    public void OfShape(Fit fit)
+    {
+        var rows = problem.Statistics.Rows;
+        if (rows > FewRows || fit.Path is not { Obstacle: null } || problem.Kind.Blocks is not null)
+            return;
+        var features = problem.InverseScales.Count(inverse => inverse > 0) - 1;
+        if (features <= rows || settings is not { Search: PenaltySearch.L1, L1Ratio: null, L2: 0, MostFeatures: null, Refit: false })
+            return;
+        log.Warn(
+            Invariant($"There are only {rows:N0} rows for {features:N0} features, and a lasso can keep few of them. ")
+                + "If accuracy matters more than a small model, set PenaltySearch = Full, which also tries denser models."
+        );
     }
 
     /// <summary>What is wrong with the solution, or with its rounding to floats.</summary>

@@ -1,4 +1,5 @@
 using Microsoft.ML.Trainers.ProxSqn.Folds;
+using Microsoft.ML.Trainers.ProxSqn.Penalties;
 using Microsoft.ML.Trainers.ProxSqn.Problems;
 using Microsoft.ML.Trainers.ProxSqn.Selection;
 using Microsoft.ML.Trainers.ProxSqn.Solver;
@@ -67,6 +68,7 @@ internal sealed class Reporter(Problem problem, FitSettings settings, SlotNames 
         var chosen = isPath ? path!.SelectedIndex : 0;
         var warnings = new FitWarnings(problem, settings, log);
         warnings.OfPenalty(fits[chosen]);
+        warnings.OfShape(fits[chosen]);
         warnings.OfSolution(
             fits.Find(fit => fit.Solution.Termination != Termination.Converged)?.Solution ?? fits[chosen].Solution,
             models[chosen]

@@ -34,6 +34,12 @@ internal sealed class ColumnStatistics
 
     public double[] ClassShares { get; }
 
+    /// <summary>The number of rows of each class.</summary>
+    public double[] ClassRows { get; init; } = [];
+
+    /// <summary>The weight of each class's held-out rows.</summary>
+    public double[] HeldOutByClass { get; init; } = [];
+
     public double[] Means { get; }
 
     public double[] Variances { get; }

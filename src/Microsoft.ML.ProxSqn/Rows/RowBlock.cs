@@ -118,6 +118,27 @@ internal sealed unsafe class RowBlock : IDisposable
 
     public double WeightOf(int row) => Has(BlockParts.Weights) ? new ReadOnlySpan<double>(Weights, Count)[row] : 1;
 
+    [MethodImpl(Jit.Hot)]
+    public float ValueOf(int row, int feature)
+    {
+        ArgumentOutOfRangeException.ThrowIfGreaterThanOrEqual((uint)row, (uint)Count);
+        var at = row * (ValueCount / Count) + feature;
+        if (Starts != null)
+        {
+            var (start, length) = (Starts[row], Starts[row + 1] - Starts[row]);
+            var place = Has(BlockParts.ShortIndices)
+                ? new ReadOnlySpan<ushort>((ushort*)Indices + start, length).BinarySearch((ushort)feature)
+                : new ReadOnlySpan<int>((int*)Indices + start, length).BinarySearch(feature);
+            if (place < 0)
+                return 0;
+            at = start + place;
+        }
+
+        return Has(BlockParts.ByteValues)
+            ? new ReadOnlySpan<byte>(Values, ValueCount)[at]
+            : new ReadOnlySpan<float>(Values, ValueCount)[at];
+    }
+
     /// <summary>A row's first non-zero values, as many as there is room for. Gives their number.</summary>
     [MethodImpl(Jit.Hot)]
     public int ReadNonZeros(int row, Span<(int Feature, float Value)> entries)

@@ -99,7 +99,7 @@ internal sealed unsafe class RowSource : IDisposable
         }
         else
         {
-            _prepare = prepare;
+            _prepare += prepare;
         }
     }
 

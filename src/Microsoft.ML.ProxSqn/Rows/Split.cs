@@ -17,6 +17,18 @@ internal sealed record Split(int Part, int Parts, bool IsForward = false)
     /// <summary>The part of a row that stands for many observations, and whose weight is therefore divided among all parts.</summary>
     public const int EveryPart = ushort.MaxValue / BucketsPerPart;
 
+    /// <summary>Marks the bucket of a row that is never held out, and that otherwise goes with its part.</summary>
+    public const ushort Unjudged = 1 << 15;
+
+    [MethodImpl(Jit.Inline)]
+    public bool TrainsOn(int part) => IsForward ? part < Part : part != Part;
+
+    /// <summary>
+    /// Whether so large a share of all rows is enough to train on: half of what even parts would give. With less, as after a tiny
+    /// first period or without one huge group, a fold calls for a far stronger penalty than all rows do.
+    /// </summary>
+    public bool IsEnoughToTrainOn(double share) => 2 * Parts * share >= (IsForward ? Part : Parts - 1);
+
     /// <summary>Divides each row's weight into what counts in training and what is held out.</summary>
     [MethodImpl(Jit.Hot)]
     public void Apply(
@@ -27,18 +39,16 @@ internal sealed record Split(int Part, int Parts, bool IsForward = false)
         Span<double> heldOut
     )
     {
-        var lastTrained = IsForward ? Part : EveryPart;
         for (var i = 0; i < buckets.Length; i++)
         {
             var part = buckets[i] / BucketsPerPart;
-            heldOut[i] =
-                weights[i]
-                * (
-                    part == EveryPart ? ShareOf(keys[i], weights[i])
-                    : part == Part ? 1
-                    : 0
+            if (part == EveryPart)
+                training[i] = weights[i] - (heldOut[i] = weights[i] * ShareOf(keys[i], weights[i]));
+            else
+                (training[i], heldOut[i]) = (
+                    weights[i] * (TrainsOn(part % (Unjudged / BucketsPerPart)) ? 1 : 0),
+                    weights[i] * (part == Part ? 1 : 0)
                 );
-            training[i] = part > lastTrained ? 0 : weights[i] - heldOut[i];
         }
     }
 

@@ -1,4 +1,5 @@
 using Microsoft.ML.Trainers.ProxSqn.Clusters;
+using Microsoft.ML.Trainers.ProxSqn.Hessians;
 using Microsoft.ML.Trainers.ProxSqn.Kernels;
 using Microsoft.ML.Trainers.ProxSqn.Memory;
 using Microsoft.ML.Trainers.ProxSqn.Threading;
@@ -40,7 +41,8 @@ internal sealed class StatisticsPass(Resources resources, int width, int classes
     private LaneSums? _sums;
     private double _responseShift;
 
-    private int ByColumn => ClassesAt + Simd.RoundUp(classes);
+    /// <summary>Before the columns' moments come each class's weight, then its rows, and then its held-out weight.</summary>
+    private int ByColumn => ClassesAt + Simd.RoundUp(3 * classes);
 
     private int ByGroup => checked(ByColumn + 4 * Simd.RoundUp(width));
 
@@ -88,6 +90,8 @@ internal sealed class StatisticsPass(Resources resources, int width, int classes
             PositiveRows = (long)sums[PositivesAt],
             TotalWeight = weight,
             HeldOutWeight = sums[HeldOutAt],
+            ClassRows = [.. sums.Slice(ClassesAt + classes, classes)],
+            HeldOutByClass = [.. sums.Slice(ClassesAt + 2 * classes, classes)],
             MeanLabel = sums[LabelsAt] / weight,
             MeanSquaredLabel = sums[SquaredLabelsAt] / weight,
             MeanOffset = sums[OffsetsAt] / weight,
@@ -126,8 +130,12 @@ internal sealed class StatisticsPass(Resources resources, int width, int classes
                 responses[i] = labels[i] - _responseShift;
                 rows += counts;
                 positives += counts & (labels[i] > 0 ? 1 : 0);
-                if (classes > 0)
-                    sums.Slice(ClassesAt, classes)[(int)labels[i]] += weights[i];
+                if (classes == 0)
+                    continue;
+                var ofClass = sums.Slice(ClassesAt, 3 * classes)[(int)labels[i]..];
+                ofClass[0] += weights[i];
+                ofClass[classes] += counts;
+                ofClass[2 * classes] += chunk.HeldOutWeights.IsEmpty ? 0 : chunk.HeldOutWeights[i];
             }
             sums[RowsAt] += rows;
             sums[PositivesAt] += positives;

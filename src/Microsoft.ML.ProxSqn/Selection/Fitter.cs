@@ -1,3 +1,4 @@
+using Microsoft.ML.Trainers.ProxSqn.Flaws;
 using Microsoft.ML.Trainers.ProxSqn.Folds;
 using Microsoft.ML.Trainers.ProxSqn.Problems;
 using Microsoft.ML.Trainers.ProxSqn.Solver;
@@ -24,16 +25,19 @@ internal sealed class Fitter(
     private readonly PathSolver?[] _solvers = new PathSolver?[2];
     private Refitter? _refitter;
 
+    /// <summary>What is amiss in the rows. They are surveyed only if the penalty is chosen, as a given one is fitted in a few passes.</summary>
+    public DataFlaws Flaws { get; private set; } = new([], []);
+
     public Fit Fit(LinearModel? start)
     {
         if (!settings.ChoosesPenalty)
         {
             var family = Given(settings.L1 is not null);
-            var largestL1 = Largest(family).L1;
+            var largestL1 = SolverFor(family).LargestL1(family.L2);
             return Finish(Solve(family, settings.L1 ?? settings.RelativeL1!.Value * largestL1, start), family, largestL1, null);
         }
 
-        var path = Choose(goesOn: false);
+        var path = Choose();
         var index = path.Chosen(settings.Selection);
         var chosen = path.Points[index];
         if (PathCosts.IsCheap(problem, path.Points[^1].BestKnown.Model.Weights.Length))
@@ -46,7 +50,8 @@ internal sealed class Fitter(
     /// <summary>The model of every point of the path.</summary>
     public List<Fit> FitPath()
     {
-        var path = Choose(goesOn: true);
+        var path = Choose();
+        new PathWalk(problem, settings, onPoint).Extend(path);
         var solver = SolverFor(path.Family);
         var fits = new List<Fit>();
         for (var i = 0; i < path.Points.Count; i++)
@@ -54,7 +59,7 @@ internal sealed class Fitter(
             var point = path.Points[i];
             fits.Add(
                 Finish(
-                    point.Solution ?? solver.Solve(path.Family.At(solver.Problem, point.Strength), settings.Goal),
+                    point.Solution ?? solver.Solve(path.Family.At(solver.Problem, point.Strength), settings.Goal, onStage),
                     path.Family,
                     path.LargestL1,
                     path
@@ -81,26 +86,21 @@ internal sealed class Fitter(
             isL1Given ? 1 : problem.Loss.Spread(problem.Statistics, problem.Kind.FitBias)
         );
 
-    private ValidatedPath Choose(bool goesOn)
+    private ValidatedPath Choose()
     {
-        var given = Given(isL1Given: false);
-        Largest(given);
-        return (SolverFor(given).Pool is { } pool ? new PoolSearch(problem, pool, settings).Choose(folds!, On) : null)
-            ?? On(problem, counts: true);
+        var (given, grids, isFull) = (Given(isL1Given: false), new PenaltyGrids(), settings.Search == PenaltySearch.Full);
+        grids.Add(SolverFor(given), given.L2, withRidge: isFull || given.IsRidge);
+        if (isFull && given.Standardize)
+            grids.Add(SolverFor(given with { Standardize = false }), given.L2, withRidge: true);
 
-        ValidatedPath On(Problem rows, bool counts) =>
-            new PenaltyChoice(rows, folds!, settings, Largest, counts ? onPoint : null).Run(given, goesOn && counts);
+        var pool = SolverFor(given).Pool;
+        Flaws = FlawSurvey.Run(problem, pool, settings.Seed);
+        return (pool is null ? null : new PoolSearch(problem, pool, settings).Choose(folds!, given, grids, onPoint))
+            ?? new PenaltyChoice(problem, folds!, settings, grids, onPoint).Run(given);
     }
 
     private PathSolver SolverFor(PenaltyFamily family) =>
         _solvers[family.Standardize ? 1 : 0] ??= new PathSolver(problem.With(family.Standardize), settings.Steps, settings.Seed);
-
-    private (double L1, double Strength) Largest(PenaltyFamily family)
-    {
-        var solver = SolverFor(family);
-        var l1 = solver.LargestL1(family.L2);
-        return (l1, family.IsRidge && l1 > 0 ? solver.LargestL2() : l1);
-    }
 
     private Solution Solve(PenaltyFamily family, double strength, LinearModel? start)
     {

@@ -33,7 +33,7 @@ internal sealed class FoldChoice(Problem whole, FoldPlan plan, FitSettings setti
     /// <summary>The folds to begin with: the first alone where rows are plentiful, or where all would not fit in memory.</summary>
     public Problem[] First() => !settings.UsesAllFolds && (IsPlentiful() || !HasRoomForAll()) && Take(1) is [var only] ? [only] : All();
 
-    /// <summary>The folds that have rows both to train on and to hold out.</summary>
+    /// <summary>The folds that have enough rows to train on, and some to judge by.</summary>
     public Problem[] All() => Take(_problems.Length);
 
     /// <summary>Whether a path on one fold leaves the choice open among penalties that are more than neighbors, with something at stake.</summary>
@@ -59,11 +59,21 @@ internal sealed class FoldChoice(Problem whole, FoldPlan plan, FitSettings setti
     private Problem[] Take(int folds)
     {
         if (plan.Training is not null)
-            return [whole];
+            return HasRowsToJudge(whole) ? [whole] : [];
 
         PathCosts.ForEachFold(whole, folds, fold => _problems[fold] ??= whole.On(plan.Splits[fold]));
-        return [.. _problems.Take(folds).OfType<Problem>().Where(fold => fold.Statistics is { Rows: > 0, HeldOutWeight: > 0 })];
+        return
+        [
+            .. _problems
+                .Take(folds)
+                .OfType<Problem>()
+                .Where(fold =>
+                    HasRowsToJudge(fold) && fold.Source.Split!.IsEnoughToTrainOn(fold.Statistics.TotalWeight / whole.Statistics.TotalWeight)
+                ),
+        ];
     }
+
+    private static bool HasRowsToJudge(Problem fold) => fold.Statistics.HeldOutWeight > 0 && fold.HeldOutClassWeights?.Max() is not 0;
 
     public bool IsPlentiful()
     {

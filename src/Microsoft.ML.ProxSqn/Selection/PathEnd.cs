@@ -1,15 +1,22 @@
+using Microsoft.ML.Trainers.ProxSqn.Solver;
+
 namespace Microsoft.ML.Trainers.ProxSqn.Selection;
 
 /// <summary>
 /// Decides whether a path has gone far enough. It goes on unless there is evidence that no weaker penalty can do better: little is
 /// left to gain with no penalty at all, or the validated loss has clearly turned and going on is not cheap.
 /// </summary>
-internal sealed class PathEnd(CrossValidation folds, PenaltyFamily family)
+/// <param name="first">The first fold's solver, which is at the path's last point.</param>
+/// <param name="family">The penalties.</param>
+internal sealed class PathEnd(PathSolver first, PenaltyFamily family)
 {
+    /// <summary>A loss that is lower by less than this share is a tie, which the stronger penalty wins.</summary>
+    private const double Tie = 1e-9;
+
     /// <summary>A gain below this share of the noise, and of what the model explains, changes no prediction noticeably.</summary>
     private const double Little = 1e-4;
 
-    /// <summary>A training loss below this share of the validated one means that the model passes through its rows.</summary>
+    /// <summary>A training loss below this share of the validated one, and of the null model's, means that the model passes through its rows.</summary>
     private const double Interpolating = 1e-3;
 
     /// <summary>The standard errors by which the validated loss must have risen.</summary>
@@ -22,21 +29,30 @@ internal sealed class PathEnd(CrossValidation folds, PenaltyFamily family)
     private double _floor = double.PositiveInfinity,
         _promised;
 
-    public bool IsReached(List<PathStep> points, int best)
+    /// <summary>The index of the lowest validated loss.</summary>
+    public static int Lowest(List<PathStep> points)
     {
-        var (lowest, last) = (points[best].Validation!, points[^1].Validation!);
-        if (last.First.Loss <= Interpolating * lowest.Loss.Mean || !double.IsFinite(last.Loss.Mean))
+        var best = 0;
+        for (var i = 1; i < points.Count; i++)
+            best = points[i].Validation!.Loss.Mean < (1 - Tie) * points[best].Validation!.Loss.Mean ? i : best;
+        return best;
+    }
+
+    public bool IsReached(List<PathStep> points)
+    {
+        var (lowest, last) = (points[Lowest(points)].Validation!, points[^1].Validation!);
+        if (last.First.Loss <= Interpolating * Math.Min(lowest.Loss.Mean, last.First.NullLoss) || !double.IsFinite(last.Loss.Mean))
             return true;
 
-        var problem = folds.First.Problem;
-        var little = Little * Math.Min(folds.First.Dispersion / 2, last.First.NullLoss - last.First.Loss);
+        var problem = first.Problem;
+        var little = Little * Math.Min(first.Dispersion / 2, last.First.NullLoss - last.First.Loss);
         if (GainOver(points, 1) <= 2 * little && Left(points, little) <= little)
             return true;
 
         if (!last.Loss.Exceeds(lowest.Loss, Significance) || PathCosts.IsCheap(problem, last.First.Model.Weights.Length))
             return false;
 
-        var noise = BeyondNoise * problem.Coordinates * folds.First.Dispersion / (2 * problem.Statistics.Rows);
+        var noise = BeyondNoise * problem.Coordinates * first.Dispersion / (2 * problem.Statistics.Rows);
         return last.First.Loss <= noise || Left(points, noise, trustsSlopes: true) <= noise;
     }
 
@@ -54,9 +70,9 @@ internal sealed class PathEnd(CrossValidation folds, PenaltyFamily family)
         if (loss - _floor > Math.Max(enough, _promised / 2))
             return loss - _floor;
 
-        var (gain, isJoint) = folds.First.GainUnder(family.At(folds.First.Problem, 0));
+        var (gain, isJoint) = first.GainUnder(family.At(first.Problem, 0));
         if (isJoint)
             (_floor, _promised) = (loss - gain, gain);
-        return isJoint || trustsSlopes ? gain : Math.Max(gain, GainOver(points, PathSearch.PointsPerDecade));
+        return isJoint || trustsSlopes ? gain : Math.Max(gain, GainOver(points, PenaltyGrid.PointsPerDecade));
     }
 }

@@ -8,15 +8,9 @@ namespace Microsoft.ML.Trainers.ProxSqn.Selection;
 /// <param name="whole">The problem on all rows.</param>
 /// <param name="plan">How the rows can be split.</param>
 /// <param name="settings">The settings.</param>
-/// <param name="largestOf">A family's λmax, and the strength that its path starts at.</param>
+/// <param name="grids">Each family's strengths.</param>
 /// <param name="observe">Hears of each point.</param>
-internal sealed class PenaltyChoice(
-    Problem whole,
-    FoldPlan plan,
-    FitSettings settings,
-    Func<PenaltyFamily, (double L1, double Strength)> largestOf,
-    Action<PathStep>? observe
-)
+internal sealed class PenaltyChoice(Problem whole, FoldPlan plan, FitSettings settings, PenaltyGrids grids, Action<PathStep>? observe)
 {
     /// <summary>The standard errors by which a larger model must beat a smaller one.</summary>
     private const double ToGrow = 1;
@@ -39,34 +33,40 @@ internal sealed class PenaltyChoice(
     private readonly FoldChoice _folds = new(whole, plan, settings);
 
     /// <param name="given">The family that the options give.</param>
-    /// <param name="goesOn">Whether paths go on past their choice.</param>
-    public ValidatedPath Run(PenaltyFamily given, bool goesOn)
+    public ValidatedPath Run(PenaltyFamily given)
     {
-        var folds = _folds.First();
-        var first = Walk(given, folds, goesOn);
-        if (_folds.NeedsAll(first))
-            first = Walk(given, folds = _folds.All(), goesOn);
-        if (settings.Search == PenaltySearch.L1 || first.Obstacle is not null)
-            return first;
+        var lasso = Walk(given, _folds.First());
+        if (_folds.NeedsAll(lasso))
+            lasso = Walk(given, _folds.All());
+        if (settings.Search == PenaltySearch.L1 || lasso.Obstacle is not null)
+            return lasso;
 
-        var unscaled =
-            given.Standardize && Walk(given with { Standardize = false }, folds, goesOn) is { Obstacle: null } other ? other : null;
-        var paths = WithMixes(first, rivals: unscaled is null ? [] : [unscaled]);
-        if (unscaled is not null && WithMixes(unscaled, rivals: paths) is var others && ClearlyBeat(others, paths))
-            paths = others;
+        var candidates = OfBetterScaling(lasso);
+        var lowest = Lowest(candidates);
+        return candidates.Where(path => !path.LossAt(path.Best).Exceeds(lowest, ToGrow)).MinBy(Size)!;
+    }
 
-        var lowest = Lowest(paths);
-        return paths.Where(path => !path.LossAt(path.Best).Exceeds(lowest, ToGrow)).MinBy(Size)!;
+    /// <summary>The paths of all mixes: as the options scale the features, or unscaled if that is clearly better.</summary>
+    private List<ValidatedPath> OfBetterScaling(ValidatedPath lasso)
+    {
+        if (
+            !lasso.Family.Standardize
+            || Walk(lasso.Family with { Standardize = false }, lasso.FoldProblems) is not { Obstacle: null } unscaled
+        )
+            return WithMixes(lasso, isBeaten: false);
+        var scaled = WithMixes(lasso, ClearlyBeat([unscaled], [lasso]));
+        var others = WithMixes(unscaled, ClearlyBeat(scaled, [unscaled]));
+        return ClearlyBeat(others, scaled) ? others : scaled;
+    }
 
-        // Where paths are dear, a lasso that the other scaling clearly beats gets no mixes.
-        List<ValidatedPath> WithMixes(ValidatedPath lasso, List<ValidatedPath> rivals)
-        {
-            List<ValidatedPath> walked = [lasso];
-            var (isThorough, isBeaten) = (whole.Coordinates <= LargestThorough, rivals.Count > 0 && ClearlyBeat(rivals, walked));
-            foreach (var mix in Mixes(lasso.Family).TakeWhile(mix => isThorough || (!isBeaten && IsPromising(mix, walked))))
-                walked.Add(Walk(mix, folds, goesOn));
-            return walked;
-        }
+    /// <summary>Where paths are dear, a lasso that the other scaling clearly beats gets no mixes.</summary>
+    private List<ValidatedPath> WithMixes(ValidatedPath lasso, bool isBeaten)
+    {
+        List<ValidatedPath> walked = [lasso];
+        var isThorough = whole.Coordinates <= LargestThorough;
+        foreach (var mix in Mixes(lasso.Family).TakeWhile(mix => isThorough || (!isBeaten && IsPromising(mix, walked))))
+            walked.Add(Walk(mix, lasso.FoldProblems));
+        return walked;
     }
 
     private static HeldOutLoss Lowest(List<ValidatedPath> paths) => paths.Select(path => path.LossAt(path.Best)).MinBy(loss => loss.Mean)!;
@@ -87,9 +87,6 @@ internal sealed class PenaltyChoice(
             .Where(ratio => family is { L1Ratio: null, L2: 0 } && (ratio > 0 || settings.MostFeatures is null))
             .Select(ratio => family with { L1Ratio = ratio });
 
-    private ValidatedPath Walk(PenaltyFamily family, Problem[] folds, bool goesOn)
-    {
-        using var search = new PathSearch(whole.With(family.Standardize), family, settings, observe);
-        return search.Run(largestOf(family), folds, goesOn);
-    }
+    private ValidatedPath Walk(PenaltyFamily family, Problem[] folds) =>
+        new PathWalk(whole, settings, observe).Run(family, grids.For(family), folds);
 }

@@ -27,11 +27,9 @@ internal sealed class PoolSearch(Problem whole, RowSource pool, FitSettings sett
     /// <summary>The pool's own optimum, which is within its sampling error of the whole's.</summary>
     public LinearModel Optimum(PenaltyFamily family, double strength)
     {
-        var problem = new Problem(pool, whole.Kind with { Standardize = family.Standardize }, new WorkCounter());
+        var problem = new Problem(pool, whole.Kind with { Standardize = family.Standardize }, whole.Work.OfPool());
         using var solver = new PathSolver(problem, new StepSettings(), settings.Seed);
-        var model = solver.Solve(family.At(problem, strength), new Goal(Margin / pool.Totals.Rows, MostStages, IsProved: false)).Model;
-        whole.Work.AddPool(problem.Work);
-        return model;
+        return solver.Solve(family.At(problem, strength), new Goal(Margin / pool.Totals.Rows, MostStages, IsProved: false)).Model;
     }
 
     /// <summary>
@@ -39,25 +37,28 @@ internal sealed class PoolSearch(Problem whole, RowSource pool, FitSettings sett
     /// each pass at an anchor corrects the pool for a better one.
     /// </summary>
     /// <param name="plan">How the rows can be split.</param>
-    /// <param name="choose">Makes the choice on a problem. Only the last is told that it counts.</param>
-    public ValidatedPath? Choose(FoldPlan plan, Func<Problem, bool, ValidatedPath> choose)
+    /// <param name="given">The family that the options give.</param>
+    /// <param name="grids">Each family's strengths.</param>
+    /// <param name="observe">Hears of each point of the last round.</param>
+    public ValidatedPath? Choose(FoldPlan plan, PenaltyFamily given, PenaltyGrids grids, Action<PathStep>? observe)
     {
         if (plan.Training is not null || settings.MostFeatures is not null || Contraction * LeastRowsPerCoordinate > 1)
             return null;
-
-        var work = new WorkCounter();
-        var problem = new Problem(pool, whole.Kind, work);
-        var path = new FoldChoice(problem, plan, settings).IsPlentiful() ? choose(problem, false) : null;
+        var problem = new Problem(pool, whole.Kind, whole.Work.OfPool());
+        var path = new FoldChoice(problem, plan, settings).IsPlentiful()
+            ? new PenaltyChoice(problem, plan, settings, grids, null).Run(given)
+            : null;
 
         // Penalties near the best differ by about the noise that a fit to all rows picks up.
         var resolution = Margin * whole.Coordinates / whole.Statistics.Rows;
         for (var error = Contraction; path is { Obstacle: null } && error > resolution;)
         {
             var anchor = AnchorPass.Run(whole, pool, path.Points[path.Best].BestKnown.Model, plan.Splits[0].Parts);
+            var anchored = new Problem(pool, whole.Kind, problem.Work, problem.Statistics) { Anchor = anchor };
             error *= Contraction;
-            path = choose(new Problem(pool, whole.Kind, work, problem.Statistics) { Anchor = anchor }, error <= resolution);
+            path = new PenaltyChoice(anchored, plan, settings, grids, error <= resolution ? observe : null).Run(given);
         }
-        whole.Work.AddPool(work);
+
         return path is { Obstacle: null } && path.Points[path.Best].BestKnown.Termination != Termination.OutOfStages ? path : null;
     }
 }

@@ -1,4 +1,5 @@
 using Microsoft.ML.Trainers.ProxSqn.Objective;
+using Microsoft.ML.Trainers.ProxSqn.Problems;
 using Microsoft.ML.Trainers.ProxSqn.Solver;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Selection;
@@ -25,13 +26,19 @@ internal enum PathEnding
 
 /// <summary>A path, and the two rules' choices from it.</summary>
 /// <param name="Family">Its penalties.</param>
-/// <param name="LargestL1">λmax</param>
+/// <param name="Grid">Their strengths.</param>
 /// <param name="Points">By falling strength.</param>
-/// <param name="Best">The index of the lowest validated loss.</param>
-internal sealed record ValidatedPath(PenaltyFamily Family, double LargestL1, List<PathStep> Points, int Best)
+/// <param name="FoldProblems">The rows of each fold that judged them.</param>
+internal sealed record ValidatedPath(PenaltyFamily Family, PenaltyGrid Grid, List<PathStep> Points, Problem[] FoldProblems)
 {
+    /// <summary>λmax</summary>
+    public double LargestL1 => Grid.LargestL1;
+
+    /// <summary>The index of the lowest validated loss.</summary>
+    public int Best { get; init; }
+
     /// <summary>The number of points that the choice was made among. <c>FitPath</c> adds more.</summary>
-    public int Candidates { get; init; } = Points.Count;
+    public int Candidates { get; init; }
 
     /// <summary>The number of folds that were used.</summary>
     public int Folds { get; init; }

@@ -69,10 +69,7 @@ internal sealed class ConvergenceCriterion(
         var isOutOfStages = _stage >= goal.MostStages;
         var isTooSmooth =
             snapshot.SmoothingGap
-            > Math.Max(
-                goal.IsProved ? SmoothingShare * goal.Tolerance * nullObjective : goal.Smoothing * (snapshot.Loss + snapshot.Smoothing),
-                Noise
-            );
+            > Math.Max(goal.IsProved ? SmoothingShare * goal.Tolerance * nullObjective : goal.Smoothing * snapshot.TypicalLoss, Noise);
         AimsAtProof = goal.IsProved && !isTooSmooth;
 
         // There is no use in solving a smoothed loss much more closely than it matches the real one.

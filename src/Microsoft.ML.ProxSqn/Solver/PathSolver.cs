@@ -72,7 +72,10 @@ internal sealed class PathSolver : IDisposable
         _curvature.RequestFirstSamples(null);
         _samples.Adopt(_snapshot = Snapshot.Take(_nullSet, _nullPoint, _samples.NewSampler()));
 
-        var negligible = problem.Loss.Negligible(problem.Statistics, problem.Kind.FitBias);
+        // A control variate is a constant and a slope from far away, so it may leave a pool's null loss at any level.
+        var negligible = problem.Training is not null
+            ? double.NegativeInfinity
+            : problem.Loss.Negligible(problem.Statistics, problem.Kind.FitBias);
         if (RealLoss > negligible)
             SolveByNewton(atRest, Preliminary);
         (_nullLoss, NullHeldOut, IsTrivial) = (RealLoss, _snapshot.HeldOut, RealLoss <= negligible);
@@ -121,6 +124,10 @@ internal sealed class PathSolver : IDisposable
         var curvature = _snapshot.MeanCurvature / Problem.Loss.Outputs / (smallestUnit * smallestUnit);
         return RidgeDominance * Math.Max(Screening.SquaredSlopes(Problem, _snapshot.Sums.Span, units) / _nullLoss, curvature);
     }
+
+    /// <summary>λmax of the features with a larger penalty factor than this. It follows <see cref="LargestL1"/>.</summary>
+    public double LargestL1Above(double factor, double l2) =>
+        Screening.LargestPressure(Problem, new Penalty(Problem.Penalties, 1, l2), _snapshot.Sums.Span, factor);
 
     /// <summary>What the last solution could still gain if the penalty fell to <paramref name="remaining"/>.</summary>
     public UnpenalizedGain GainUnder(Penalty remaining) => UnpenalizedGain.At(_snapshot, remaining, _samples, _schedule);

@@ -19,6 +19,12 @@ internal readonly record struct UnpenalizedGain(double Gain, bool IsJoint)
     /// <summary>The inner solve is pushed to rounding, as the gain may lie along the Hessian's flattest direction.</summary>
     private const double Precision = 1e-14;
 
+    /// <summary>
+    /// A total differs from the sum of its parts by rounding alone, and that is no signal. So each column counts as blurred by this share
+    /// of its root mean square, a hundred times a float's rounding, which leaves next to no gain along such a direction.
+    /// </summary>
+    private const double FeaturePrecision = 3e-6;
+
     /// <param name="snapshot">A point of the path.</param>
     /// <param name="remaining">The penalty at the path's far end.</param>
     /// <param name="samples">Where the Hessian's rows come from.</param>
@@ -40,7 +46,7 @@ internal readonly record struct UnpenalizedGain(double Gain, bool IsJoint)
             null,
             new HessianCosts(set, precise: true, set.Count)
         );
-        using var metric = model.ForSteps(damping: 0);
+        using var metric = model.ForSteps(damping: 0, FeaturePrecision);
         using var prox = new ScaledProx(metric, set.Regularizer, everywhere.Point, everywhere.Gradient, 1, set)
         {
             MostDecrease = snapshot.Loss,

@@ -133,11 +133,19 @@ internal sealed class FitSession(IHostEnvironment environment, ProxSqnOptionsBas
             ExposureColumn = input.ExposureColumn,
             FoldColumn = options.TimeColumnName ?? options.SamplingKeyColumnName,
         };
-        WarnOfData(input, problem, loader.RowsSkipped, new DataWarnings(log));
+        var warnings = new DataWarnings(log);
+        WarnOfData(input, problem, loader.RowsSkipped, warnings);
+        if (folds is not null)
+            warnings.OfFolds(folds, options.SamplingKeyColumnName, options.TimeColumnName);
 
         using var fitter = new Fitter(problem, folds, settings, reporter.OnStage, reporter.OnPathStep);
         var fits = isPath ? fitter.FitPath() : [fitter.Fit(start?.ToModel(source.Columns))];
         (loss as UserLoss)?.CheckNullLoss(fits[0].Solution.NullLoss, problem.Statistics.Rows);
+        warnings.OfFlaws(
+            fitter.Flaws,
+            column => column < source.Width ? names.Feature(source.Columns.FeatureOf(column)) : null,
+            options.LabelColumnName
+        );
         return new FitResult(input.Schema, names.Classes, reporter.Conclude(fits, isPath));
     }
 

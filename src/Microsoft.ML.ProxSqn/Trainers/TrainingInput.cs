@@ -148,8 +148,7 @@ internal sealed class TrainingInput
         {
             PositiveWeight = _options.PositiveWeight,
             HasKeys = hasKeys,
-            Labels = Labels,
-            IsValidation = view != _data,
+            Labels = view == _data ? Labels : new LabelCheck(_options.LabelColumnName, domain),
             Excluded = Rules.Excluded,
             Skipped = Skipped,
             Offsets = Offsets,

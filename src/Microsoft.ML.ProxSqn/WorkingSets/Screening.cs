@@ -30,12 +30,14 @@ internal static class Screening
 
     /// <summary>The factor by which a penalty must be multiplied to hold every penalized weight at rest against this gradient.</summary>
     [MethodImpl(Jit.Hot)]
-    public static double LargestPressure(Problem problem, Penalty penalty, ReadOnlySpan<double> sums)
+    public static double LargestPressure(Problem problem, Penalty penalty, ReadOnlySpan<double> sums, double leastFactor = 0)
     {
         double largest = 0;
         var seen = new HashSet<int>();
         for (var column = 0; column < problem.Width; column++)
         {
+            if (penalty.Columns.LimitsOf(column).Factor < leastFactor)
+                continue;
             var withstood = penalty.Withstands(column);
             for (var output = 0; output < problem.Loss.Outputs && penalty.Columns.Thresholds[column] > 0; output++)
             {

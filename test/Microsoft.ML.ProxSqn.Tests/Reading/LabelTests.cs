@@ -50,16 +50,14 @@ public class LabelTests
     [Theory]
     [InlineData(-1, 0)]
     [InlineData(0, -1)]
-    public void ValidationDataMustNameTheNegativeClassAsTheTrainingDataDoes(int training, int validation)
+    public void ValidationDataMayNameTheNegativeClassInItsOwnWay(int training, int validation)
     {
         var (context, table) = (new MLContext(seed: 1), Table.Random(LossKind.Logistic, 1, 60, 3));
         var trainer = context.BinaryClassification.Trainers.ProxSqnLogisticRegression();
         IDataView View(int negative) => table.View(context, label => label > 0 ? 1f : negative);
-        Assert.True(trainer.Fit(View(training), View(training)).GetTrainingReport().Converged);
-        Expect.Error<ArgumentException>(
-            () => trainer.Fit(View(training), View(validation)),
-            FormattableString.Invariant($"holds {validation} in row 1 of validationData, and {training} in row 1 of the training data"),
-            "binary labels must be"
+        Assert.Equal(
+            trainer.Fit(View(training), View(training)).GetTrainingReport().ValidationLoss,
+            trainer.Fit(View(training), View(validation)).GetTrainingReport().ValidationLoss
         );
     }
 
