@@ -1,7 +1,6 @@
 using Microsoft.ML.Trainers.ProxSqn;
 using Microsoft.ML.Trainers.ProxSqn.Reporting;
 using OxyPlot;
-using OxyPlot.Axes;
 using OxyPlot.Series;
 using static System.FormattableString;
 
@@ -111,42 +110,18 @@ public static class ProxSqnPlots
         return plot;
     }
 
-    /// <summary>The error by pass over the data, measured against the best lower bound that any of the fits proved.</summary>
+    /// <summary>
+    /// The error by pass over the data, measured against the best lower bound that any of the fits proved. A single fit that chose
+    /// its penalty did most of its work there, so its plot shows the held-out loss of that search beside the final solve.
+    /// </summary>
     /// <param name="report">A fit's report.</param>
     /// <param name="others">Reports of other fits of the same objective, such as with another curvature.</param>
     public static PlotModel PlotConvergence(this TrainingReport report, params TrainingReport[] others)
     {
         ArgumentNullException.ThrowIfNull(report);
-        TrainingReport[] reports = [report, .. others];
-        var bound = reports.Max(fit => fit.Objective - fit.DualityGap * fit.NullObjective);
-        var floor = bound ?? reports.Min(fit => fit.Objective);
-        var plot = PlotStyle.NewPlot("Convergence", bound is null ? "relative to the lowest objective" : null);
-        plot.Axes.Add(PlotStyle.Linear(AxisPosition.Bottom, "passes over the data"));
-        plot.Axes.Add(PlotStyle.Logarithmic(AxisPosition.Left, "distance from the optimal objective"));
-        foreach (var fit in reports)
-        {
-            var color = PlotStyle.Colors[plot.Series.Count % PlotStyle.Colors.Length];
-            var line = new LineSeries
-            {
-                Title = fit.Curvature == CurvatureKind.None ? "None (Prox-SVRG)" : fit.Curvature.ToString(),
-                Color = color,
-                MarkerFill = color,
-                MarkerType = fit.Stages <= 60 ? MarkerType.Circle : MarkerType.None,
-            };
-
-            // From the model without features on, as after a path the final solve may take a single stage.
-            (double Objective, double Passes)[] states =
-            [
-                (fit.NullObjective, 0),
-                fit.Start,
-                .. fit.History.Select(stage => (stage.Objective, stage.Passes)),
-            ];
-            line.Points.AddRange(
-                states.Select(state => new DataPoint(state.Passes, Math.Max((state.Objective - floor) / fit.NullObjective, 1e-16)))
-            );
-            plot.Series.Add(line);
-        }
-        return plot;
+        return others.Length == 0 && report.Trials.Count > 1
+            ? ConvergencePlot.OfSearch(report)
+            : ConvergencePlot.OfSolves([report, .. others]);
     }
 
     /// <summary>Saves a plot as an SVG file.</summary>

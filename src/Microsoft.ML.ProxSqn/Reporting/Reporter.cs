@@ -9,6 +9,7 @@ namespace Microsoft.ML.Trainers.ProxSqn.Reporting;
 /// <summary>Tells the user how a fit is going and how it went: progress and the report.</summary>
 internal sealed class Reporter(Problem problem, FitSettings settings, SlotNames names, FitLog log, IProgress<TrainingProgress>? progress)
 {
+    private readonly List<PenaltyTrial> _trials = [];
     private int _pathSteps;
 
     public long RowsSkipped { get; init; }
@@ -39,6 +40,8 @@ internal sealed class Reporter(Problem problem, FitSettings settings, SlotNames 
     public void OnPathStep(PathStep step)
     {
         var (number, solution) = (++_pathSteps, step.BestKnown);
+        if (step.Validation is { } validation)
+            _trials.Add(new PenaltyTrial(step.Strength, validation.Loss.Mean, (double)problem.Work.AllRows / problem.Statistics.Rows));
         log.Detail(
             Invariant(
                 $"Penalty {number}: l1 {solution.Penalty.L1:G4}, l2 {solution.Penalty.L2:G4}, validated loss {step.Validation?.Loss.Mean:G7}, {solution.Model.Weights.Length} non-zero weights."
@@ -140,6 +143,9 @@ internal sealed class Reporter(Problem problem, FitSettings settings, SlotNames 
             TrainingLoss = fit.Solution.Loss,
             NullTrainingLoss = fit.Solution.NullLoss,
             Standardize = fit.Standardize,
+            ClassNames = names.Classes,
+            Tolerance = settings.Goal.Tolerance,
+            Trials = _trials,
             OffsetColumnName = OffsetColumn,
             ExposureColumnName = ExposureColumn,
             Start = (fit.Solution.Start.Objective, (double)fit.Solution.Start.Rows / problem.Statistics.Rows),

@@ -116,6 +116,13 @@ public sealed class TrainingReport
 
     internal IReadOnlyList<(string Name, double Length)> GroupLengths { get; init; } = [];
 
+    internal IReadOnlyList<string>? ClassNames { get; init; }
+
+    internal double Tolerance { get; init; }
+
+    /// <summary>The penalties that were validated, in the order in which they were tried.</summary>
+    internal IReadOnlyList<PenaltyTrial> Trials { get; init; } = [];
+
     internal string? OffsetColumnName { get; init; }
 
     internal string? ExposureColumnName { get; init; }

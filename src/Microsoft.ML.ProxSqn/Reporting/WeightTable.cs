@@ -2,10 +2,11 @@ using System.Globalization;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Reporting;
 
-/// <summary>The report's table of the strongest weights.</summary>
+/// <summary>The report's table of the strongest weights, and the biases.</summary>
 internal static class WeightTable
 {
     private const int MostRows = 25,
+        MostBiases = 10,
         LongestName = 48,
         NumberWidth = 12;
 
@@ -16,9 +17,14 @@ internal static class WeightTable
     public static IEnumerable<string> Lines(TrainingReport report)
     {
         var shown = report.Coefficients.Take(MostRows).ToList();
+        var biases = report.Biases.Take(MostBiases).ToList();
+        var classes = ShortNames.Of(
+            [.. report.ClassNames?.Take(MostBiases).Select(ReportText.Printable) ?? []],
+            LongestName - "(bias) []".Length
+        );
+        var biasNames = report.ClassNames is null ? ["(bias)"] : classes.ConvertAll(name => $"(bias) [{name}]");
         var names = ShortNames.Of(shown.ConvertAll(ReportText.Label), LongestName);
-        var width = names.Select(name => name.Length).Append("feature".Length).Max();
-        var biases = report.Biases.Count == 1 ? report.Biases : [];
+        var width = names.Concat(biasNames).Append("feature").Max(name => name.Length);
         var decimals = shown
             .SelectMany(row => new[] { row.Weight, row.StandardizedWeight })
             .Concat(biases)
@@ -32,8 +38,10 @@ internal static class WeightTable
             yield return Line(names[i], Text(shown[i].Weight), Text(shown[i].StandardizedWeight));
         if (report.Coefficients.Count > MostRows)
             yield return FormattableString.Invariant($"  ... and {report.Coefficients.Count - MostRows:N0} more in Coefficients");
-        foreach (var bias in biases)
-            yield return Line("(bias)", Text(bias), "");
+        for (var k = 0; k < biases.Count; k++)
+            yield return Line(biasNames[k], Text(biases[k]), "");
+        if (report.Biases.Count > MostBiases)
+            yield return FormattableString.Invariant($"  ... and {report.Biases.Count - MostBiases:N0} more in Biases");
 
         string Text(double number) => Format(number, decimals);
         string Line(string name, string weight, string effect) =>

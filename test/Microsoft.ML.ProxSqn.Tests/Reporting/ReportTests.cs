@@ -1,4 +1,5 @@
 using System.Globalization;
+using System.Text.RegularExpressions;
 using System.Xml.Linq;
 using Microsoft.ML.Trainers.ProxSqn.Kernels;
 using Microsoft.ML.Trainers.ProxSqn.Reporting;
@@ -109,9 +110,69 @@ public class ReportTests
         Assert.Contains("Validation curve", Texts(plot));
 
         var convergence = report.PlotConvergence();
-        Expect.Close(report.DualityGap.Value, ((LineSeries)convergence.Series.Single()).Points[^1].Y, 1e-12);
+        Expect.Close(report.DualityGap.Value, ((LineSeries)convergence.Series[0]).Points[^1].Y, 1e-12);
         Assert.Contains("SampledHessian", Texts(convergence));
-        Assert.InRange(((LineSeries)convergence.Series.Single()).Points.Count, 3, 20);
+    }
+
+    [Theory]
+    [InlineData(PenaltySearch.L1)]
+    [InlineData(PenaltySearch.Full)]
+    public void ConvergenceShowsTheSearchForThePenaltyBeforeTheFinalSolve(PenaltySearch search)
+    {
+        var report = Table.Real(LossKind.Squared).Fit(options => options.PenaltySearch = search);
+        var plot = report.PlotConvergence();
+        List<DataPoint> Points(string title) => plot.Series.OfType<LineSeries>().Single(line => line.Title == title).Points;
+        var tried = Points("held-out loss").FindAll(point => point.IsDefined());
+        Assert.Subset(
+            tried.Select(point => point.Y).ToHashSet(),
+            report.Path.Points.Select(point => point.ValidationLoss.Value).ToHashSet()
+        );
+        Assert.Equal(search == PenaltySearch.Full, tried.Count < Points("held-out loss").Count);
+        Assert.Equal(tried.Select(point => point.X).Order(), tried.Select(point => point.X));
+        Assert.InRange(tried[^1].X, tried[0].X + 1, Points("SampledHessian")[0].X);
+        Assert.Equal(report.ValidationLoss, Points("chosen penalty").Single().Y);
+        Assert.Contains("choosing the penalty: passes over the data", Texts(plot));
+        Assert.Equal(2, report.PlotConvergence(report).Series.Count);
+    }
+
+    [Fact]
+    public void ASearchOnASampleOfTheRowsIsPlottedByItsSteps()
+    {
+        var report = Table
+            .Random(LossKind.Squared, 1, 200_000, 20)
+            .Fit(options => (options.MaximumMemoryInBytes, options.SpillToDisk) = (12 << 20, false));
+        Assert.Contains("choosing the penalty: penalties tried", Texts(report.PlotConvergence()));
+    }
+
+    [Theory]
+    [InlineData(3)]
+    [InlineData(14)]
+    public void AMulticlassReportPrintsTheFirstBiasesByClass(int classes)
+    {
+        var context = new MLContext(seed: 1);
+        var data = (
+            Table.Real(LossKind.Squared) with
+            {
+                Y = [.. Enumerable.Range(0, 442).Select(i => Math.Floor(classes * Math.Pow(i / 442.0, 2)))],
+            }
+        ).View(context, y => FormattableString.Invariant($"kind\t{y}"));
+        var report = context
+            .Transforms.Conversion.MapValueToKey("Label")
+            .Append(context.MulticlassClassification.Trainers.ProxSqnMaximumEntropy(l1Regularization: 0.05))
+            .Fit(data)
+            .GetTrainingReport();
+        var printed = Regex.Matches(report.ToString(), @"\(bias\) \[kind\\u0009(\d+)\] +(\S+)");
+        Assert.Equal(
+            Enumerable.Range(0, Math.Min(classes, 10)),
+            printed.Select(line => int.Parse(line.Groups[1].Value, CultureInfo.InvariantCulture))
+        );
+        Expect.Close(
+            report.Biases.Take(10),
+            printed.Select(line => double.Parse(line.Groups[2].Value, CultureInfo.InvariantCulture)),
+            0.01,
+            unit: 0
+        );
+        Assert.Equal(classes > 10, report.ToString().Contains("... and 4 more in Biases"));
     }
 
     [Fact]
