@@ -30,15 +30,19 @@ internal sealed record ModelWeights(VBuffer<float>[] Weights, float[] Biases, st
     /// </summary>
     public static VBuffer<float> ToBuffer(StoredModel model, int output)
     {
-        var own = model.Weights.FindAll(weight => weight.ClassIndex == output);
-        own.Sort(static (a, b) => a.Index - b.Index);
-        var isDense = model.Biases.Length == 1 && 2 * own.Count >= model.Features;
-        var (values, indices) = (new float[isDense ? model.Features : own.Count], new int[own.Count]);
-        for (var i = 0; i < own.Count; i++)
-            values[isDense ? own[i].Index : i] = (float)own[i].Weight;
-        for (var i = 0; i < own.Count; i++)
-            indices[i] = own[i].Index;
-        return new VBuffer<float>(model.Features, values.Length, values, indices.Length == values.Length ? indices : null);
+        var own = model.Weights.FindAll(weight => weight.ClassIndex == output).ConvertAll(weight => (weight.Index, (float)weight.Weight));
+        return ToBuffer(own, model.Features, model.Biases.Length == 1 && IsMost(own.Count, model.Features));
+    }
+
+    /// <summary>A model's weights, dense or sparse as they would be alone, and then a weight of 1 for one more slot.</summary>
+    public static VBuffer<float> WithUnitWeight(TrainingReport report)
+    {
+        var kept = report.Coefficients.Select(weight => (weight.Index, (float)weight.Weight));
+        return ToBuffer(
+            [.. kept, (report.FeatureCount, 1)],
+            report.FeatureCount + 1,
+            IsMost(report.Coefficients.Count, report.FeatureCount)
+        );
     }
 
     /// <summary>Throws unless the model has the data's features and classes.</summary>
@@ -82,5 +86,16 @@ internal sealed record ModelWeights(VBuffer<float>[] Weights, float[] Biases, st
             }
         }
         return new LinearModel([.. weights], Array.ConvertAll(Biases, bias => float.IsFinite(bias) ? bias : 0.0));
+    }
+
+    private static bool IsMost(int weights, int features) => 2 * weights >= features;
+
+    private static VBuffer<float> ToBuffer(List<(int Index, float Value)> weights, int length, bool isDense)
+    {
+        weights.Sort(static (a, b) => a.Index - b.Index);
+        var (values, indices) = (new float[isDense ? length : weights.Count], new int[weights.Count]);
+        for (var i = 0; i < weights.Count; i++)
+            (indices[i], values[isDense ? weights[i].Index : i]) = weights[i];
+        return new VBuffer<float>(length, values.Length, values, indices.Length == values.Length ? indices : null);
     }
 }

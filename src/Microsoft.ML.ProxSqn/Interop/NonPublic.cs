@@ -118,11 +118,7 @@ internal static class NonPublic
 
     /// <summary>The class names that a model was trained with, or null if it kept none.</summary>
     public static string[]? ClassNames(LinearMulticlassModelParametersBase model) =>
-        (string[]?)
-            (
-                typeof(LinearMulticlassModelParametersBase).GetField("_labelNames", Any)
-                ?? throw Missing("the multiclass model's label names")
-            ).GetValue(model);
+        (string[]?)Field(typeof(LinearMulticlassModelParametersBase), "_labelNames").GetValue(model);
 
     public static RegressionPredictionTransformer<TModel> RegressionTransformer<TModel>(
         IHostEnvironment environment,
@@ -175,6 +171,74 @@ internal static class NonPublic
             "PredictedLabel"
         );
 
+    /// <summary>Concatenates a vector and a number. Unlike the public Concatenate, it leaves the vector's slot names as they are.</summary>
+    public static ITransformer AppendSlot(IHostEnvironment environment, string output, string vector, string number)
+    {
+        var type = Type(Data, "Microsoft.ML.Data.ColumnConcatenatingTransformer+ColumnOptions");
+        (string Name, string? Alias)[] sources = [(vector, vector), (number, null)];
+        var columns = Array.CreateInstance(type, 1);
+        columns.SetValue(New(type, [typeof(string), typeof(IEnumerable<(string, string)>)], output, sources), 0);
+        return New<ColumnConcatenatingTransformer>([Environment, columns.GetType()], environment, columns);
+    }
+
+    /// <summary>The interface of a transformed view that can write itself into an ONNX graph.</summary>
+    public static Type ExportableView => Type(Data, "Microsoft.ML.Model.OnnxConverter.ITransformCanSaveOnnx");
+
+    /// <summary>Replaces a column of an ONNX graph by the result of an operator on it, if the graph has that column.</summary>
+    public static void AddOnnxNode(object graph, string operation, string column, DataViewType type)
+    {
+        var text = typeof(string);
+        if (Call("ContainsColumn", [text], column) is not true)
+            return;
+        var input = Call("GetVariableName", [text], column);
+        var output = Call("AddIntermediateVariable", [typeof(DataViewType), text, typeof(bool)], type, column, false);
+        Call("CreateNode", [text, text, text, text, text], operation, input, output, Call("GetNodeName", [text], operation), "");
+
+        object? Call(string name, Type[] signature, params object?[] arguments) =>
+            Method(graph.GetType(), name, signature).Invoke(graph, BindingFlags.DoNotWrapExceptions, null, arguments, null);
+    }
+
+    /// <summary>The view that one of ML.NET's transforms or caches reads. Null for any other view.</summary>
+    public static IDataView? SourceOf(IDataView view)
+    {
+        var (transform, cache) = (Type(Data, "Microsoft.ML.Data.IDataTransform"), Type(Data, "Microsoft.ML.Data.CacheDataView"));
+        return (IDataView?)(
+            transform.IsInstanceOfType(view) ? Property(transform, "Source").GetValue(view)
+            : cache.IsInstanceOfType(view) ? Field(cache, "_subsetInput").GetValue(view)
+            : null
+        );
+    }
+
+    /// <summary>The transformer whose output a view is, if it is one that adds columns row by row.</summary>
+    public static ITransformer? TransformerOf(IDataView view)
+    {
+        var mapped = Type(Data, "Microsoft.ML.Data.RowToRowMapperTransform");
+        var mapper = mapped.IsInstanceOfType(view) ? Field(mapped, "_mapper").GetValue(view) : null;
+
+        // Other mappers may throw when asked.
+        var known = Type(Data, "Microsoft.ML.Data.RowToRowTransformerBase+MapperBase");
+        return known.IsInstanceOfType(mapper) ? (ITransformer?)Method(known, "GetTransformer", []).Invoke(mapper, null) : null;
+    }
+
+    /// <summary>The columns that a concatenation or a one-to-one transformer makes a column of. None for other transformers.</summary>
+    public static string[] InputsOf(ITransformer transformer, string output) =>
+        transformer switch
+        {
+            ColumnConcatenatingTransformer => (
+                (IEnumerable<(string Output, string[] Inputs)>)Property(transformer.GetType(), "Columns").GetValue(transformer)!
+            )
+                .Last(column => column.Output == output)
+                .Inputs,
+            OneToOneTransformerBase =>
+            [
+                .. (((string Output, string Input)[])Field(typeof(OneToOneTransformerBase), "ColumnPairs").GetValue(transformer)!)
+                    .Where(column => column.Output == output)
+                    .Select(column => column.Input)
+                    .TakeLast(1),
+            ],
+            _ => [],
+        };
+
     private static SchemaShape.Column ScalarColumn(string name, DataViewType type, bool isKey, SchemaShape? annotations) =>
         New<SchemaShape.Column>(
             [typeof(string), typeof(SchemaShape.Column.VectorKind), typeof(DataViewType), typeof(bool), typeof(SchemaShape)],
@@ -198,6 +262,11 @@ internal static class NonPublic
     private static Type Type(Assembly assembly, string name) => assembly.GetType(name) ?? throw Missing(name);
 
     private static PropertyInfo Property(Type type, string name) => type.GetProperty(name, Any) ?? throw Missing($"{type.Name}.{name}");
+
+    private static FieldInfo Field(Type type, string name) => type.GetField(name, Any) ?? throw Missing($"{type.Name}.{name}");
+
+    private static MethodInfo Method(Type type, string name, Type[] signature) =>
+        type.GetMethod(name, Any, signature) ?? throw Missing($"{type.Name}.{name}");
 
     private static NotSupportedException Missing(string member) =>
         new(

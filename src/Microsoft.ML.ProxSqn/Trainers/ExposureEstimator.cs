@@ -6,13 +6,12 @@ using Microsoft.ML.Trainers.ProxSqn.Reporting;
 namespace Microsoft.ML.Trainers.ProxSqn.Trainers;
 
 /// <summary>
-/// Trains a log-link model with the logarithm of an exposure as offset, and scores the rate times the exposure. The model is a
-/// chain of ML.NET's own transformers, so it loads without this library.
+/// Trains a log-link model with the logarithm of an exposure as offset. In the model that logarithm is one more feature, of weight
+/// 1, so the last predictor alone gives the rate times the exposure: permutation importance runs nothing else. The model saves as
+/// a chain of ML.NET's own transformers, so it loads without this library.
 /// </summary>
 internal sealed class ExposureEstimator : IEstimator<TransformerChain<ITransformer>>
 {
-    private const string Score = "Score";
-
     private readonly string _exposure;
     private readonly ProxSqnOptionsBase _options;
     private readonly Func<ProxSqnOptionsBase, IEstimator<ITransformer>> _createTrainer;
@@ -54,22 +53,34 @@ internal sealed class ExposureEstimator : IEstimator<TransformerChain<ITransform
         }
 
         var options = _options.Copy();
-        options.OffsetColumnName = Unused($"log({_exposure})", names);
-        var rate = _createTrainer(options).Fit(new LogExposureView(input, _exposure, options.OffsetColumnName));
+        var (logarithm, features) = Names(names);
+        options.OffsetColumnName = logarithm;
+        var report = _createTrainer(options).Fit(new LogExposureView(input, _exposure, logarithm)).GetTrainingReport();
 
-        // An expression takes few numeric types, and only the one that it was made for, so it gets a copy that is dropped again.
-        var (transforms, copy) = (StockContext.Shared.Transforms, Unused($"ProxSqn.Exposure({_exposure})", names));
-        var convert = transforms.Conversion.ConvertType(copy, _exposure, DataKind.Double).Fit(input);
-        var rates = rate.Transform(convert.Transform(input));
-        var multiply = transforms.Expression(Score, "(rate, exposure) => single(rate * exposure)", Score, copy).Fit(rates);
-        return new TransformerChain<ITransformer>(convert, rate, multiply, transforms.DropColumns(copy).Fit(rates));
+        var (context, chain) = (StockContext.Shared, new TransformerChain<ITransformer>());
+        Append(context.Transforms.Conversion.ConvertType(logarithm, _exposure, DataKind.Single).Fit(input));
+        Append(new Logarithm(input, logarithm));
+        Append(NonPublic.AppendSlot(context, features, options.FeatureColumnName, logarithm));
+        Append(context.Transforms.DropColumns(logarithm).Fit(input));
+
+        var model = NonPublic.RegressionModel<PoissonRegressionModelParameters>(
+            context,
+            ModelWeights.WithUnitWeight(report),
+            (float)report.Biases[0]
+        );
+        ProxSqnReportExtensions.Attach(model, report);
+        Append(NonPublic.RegressionTransformer(context, model, input.Schema, features));
+        return chain;
+
+        void Append(ITransformer step) => (chain, input) = (chain.Append(step), step.Transform(input));
     }
 
     public SchemaShape GetOutputSchema(SchemaShape inputSchema)
     {
         ArgumentNullException.ThrowIfNull(inputSchema);
+        List<string> names = [.. inputSchema.Select(column => column.Name)];
         CheckColumn(
-            [.. inputSchema.Select(column => column.Name)],
+            names,
             inputSchema.Any(column =>
                 column.Name == _exposure
                 && column
@@ -77,10 +88,17 @@ internal sealed class ExposureEstimator : IEstimator<TransformerChain<ITransform
             )
         );
 
-        // The product has none of the annotations of the trainer's score.
         var scored = _createTrainer(_options).GetOutputSchema(inputSchema);
-        return new SchemaShape(scored.Select(column => column.Name == Score ? NonPublic.ScalarColumn(Score, column.ItemType) : column));
+        var (logarithm, features) = Names(names);
+        var extended = StockContext
+            .Shared.Transforms.Concatenate(features, _options.FeatureColumnName, logarithm)
+            .GetOutputSchema(new SchemaShape(inputSchema.Append(NonPublic.ScalarColumn(logarithm, NumberDataViewType.Single))));
+        return new SchemaShape([.. scored.SkipLast(1), extended.First(column => column.Name == features), scored[^1]]);
     }
+
+    /// <summary>The columns of the logarithm, which names its slot too, and of the features with it.</summary>
+    private (string Logarithm, string Features) Names(List<string> taken) =>
+        (Unused($"log({_exposure})", taken), Unused($"{_options.FeatureColumnName}WithExposure", taken));
 
     private static string Unused(string name, List<string> taken) => taken.Contains(name) ? Unused(name + "_", taken) : name;
 

@@ -27,6 +27,8 @@ internal sealed class LogExposureView : IDataView
 
     public DataViewSchema Schema { get; }
 
+    public IDataView Source => _source;
+
     public string ExposureName => _exposure.Name;
 
     public bool CanShuffle => false;

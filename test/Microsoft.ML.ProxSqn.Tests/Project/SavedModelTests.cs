@@ -19,9 +19,27 @@ public class SavedModelTests
     {
         var context = new MLContext();
         var model = context.Model.Load(Path.Combine(Folder, trainer + ".zip"), out _);
-        var expected = JsonSerializer.Deserialize<Dictionary<string, double[]>>(File.ReadAllText(Path.Combine(Folder, "scores.json")))[
-            trainer
-        ];
-        Expect.Close(expected, model.Scores(Table.Real(loss).Pick([0, 60, 120, 170]).View(context)).Select(score => (double)score), 1e-5);
+        Expect.Close(
+            Recorded(trainer),
+            model.Scores(Table.Real(loss).Pick([0, 60, 120, 170]).View(context)).Select(score => (double)score),
+            1e-5
+        );
     }
+
+    /// <summary>One multiplies the rate by the exposure, and the other has the exposure's logarithm as a feature.</summary>
+    [Theory]
+    [InlineData("WithExposureProduct")]
+    [InlineData("WithExposureFeature")]
+    public void AModelWithAnExposureGivesItsRecordedScores(string name)
+    {
+        var context = new MLContext();
+        var model = context.Model.Load(Path.Combine(Folder, name + ".zip"), out _);
+        Policy[] rows = [new(1, [0]), new(0.25f, [1]), new(7, [1]), new(0, [1])];
+        Expect.Close(Recorded(name), model.Scores(context.Data.LoadFromEnumerable(rows)).Select(score => (double)score), 1e-5);
+    }
+
+    private static double[] Recorded(string name) =>
+        JsonSerializer.Deserialize<Dictionary<string, double[]>>(File.ReadAllText(Path.Combine(Folder, "scores.json")))[name];
+
+    private sealed record Policy(float Years, [property: VectorType(1)] float[] Features);
 }

@@ -1,4 +1,6 @@
 using System.Globalization;
+using Microsoft.ML.OnnxRuntime;
+using Microsoft.ML.OnnxRuntime.Tensors;
 using Microsoft.ML.Trainers.ProxSqn.Selection;
 
 namespace ProxSqn.Tests.Trainers;
@@ -41,8 +43,103 @@ public class ExposureTests
         using var engine = _context.Model.CreatePredictionEngine<Policy, Prediction>(Poisson().Fit(View(Policies)));
         double For(float years) => engine.Predict(new Policy(years, [0], 0)).Score;
         var year = Expected(1)[0];
-        Expect.Close([year, year / 12, 0], [For(1), For(1 / 12f), For(0)], 1e-4);
-        Assert.Equal(double.NaN, For(float.NaN));
+        Expect.Close([year, year / 12], [For(1), For(1 / 12f)], 1e-4);
+        Assert.Equal([0, double.NaN, double.NaN, double.PositiveInfinity], [For(0), For(float.NaN), For(-1), For(float.PositiveInfinity)]);
+    }
+
+    [Theory]
+    [InlineData(false)]
+    [InlineData(true)]
+    public void PermutationImportanceJudgesTheCountsUnderTheFeaturesOwnNames(bool isLoaded)
+    {
+        var rates = Table.Real(LossKind.Poisson);
+        var table = rates with { Y = [.. rates.Y.Zip(rates.Weights, (rate, years) => rate * years)] };
+        var data = table.View(_context, y => (float)y);
+        ITransformer model = Poisson("Weight", options => options.L1Regularization = 20).Fit(data);
+        var kept = model.GetTrainingReport().Coefficients.Select(weight => weight.Name).ToList();
+        if (isLoaded)
+        {
+            using var file = new MemoryStream();
+            _context.Model.Save(model, data.Schema, file);
+            model = _context.Model.Load(file, out _);
+        }
+
+        var scored = model.Transform(data);
+        var importance = _context.Regression.PermutationFeatureImportance(model, scored, permutationCount: 10);
+        Assert.InRange(kept.Count, 2, 8);
+        Assert.Equal(
+            kept.Append("log(Weight)").Order(),
+            importance.Where(pair => pair.Value.RSquared.Mean != 0).Select(pair => pair.Key).Order()
+        );
+
+        var (slot, random) = (Array.IndexOf(table.Names, kept[0]), new Random(1));
+        var shuffledRSquared = Enumerable
+            .Range(0, 10)
+            .Average(_ =>
+            {
+                var values = Array.ConvertAll(table.X, row => row[slot]);
+                random.Shuffle(values);
+                var shuffled = table with
+                {
+                    X = [.. table.X.Select((row, i) => (float[])[.. row[..slot], values[i], .. row[(slot + 1)..]])],
+                };
+                return _context.Regression.Evaluate(model.Transform(shuffled.View(_context, y => (float)y))).RSquared;
+            });
+        Expect.Close(shuffledRSquared - _context.Regression.Evaluate(scored).RSquared, importance[kept[0]].RSquared.Mean, 0.2, unit: 0);
+    }
+
+    [Theory]
+    [InlineData(1, DataKind.Single)]
+    [InlineData(1.5, DataKind.Double)]
+    [InlineData(1, DataKind.Boolean)]
+    public void OnnxRuntimeGivesTheSameScoresForAWholePipeline(double power, DataKind kind)
+    {
+        var model = _context
+            .Transforms.NormalizeMeanVariance("Features")
+            .Append(_context.Transforms.Conversion.ConvertType("Years", outputKind: kind))
+            .Append(power == 1 ? Poisson() : Tweedie(power))
+            .Fit(View(Policies));
+        Policy[] rows = [new(0, [1], 0), new(0.25f, [0], 0), new(1e6f, [1], 0), .. Policies[..4]];
+        using var onnx = new MemoryStream();
+        _context.Model.ConvertToOnnx(model, View(rows), onnx);
+        using var session = new InferenceSession(onnx.ToArray());
+        var scores = Array.ConvertAll(
+            rows,
+            row =>
+            {
+                using var outputs = session.Run([Input("Years", row.Years), Input("Features", row.Features[0]), Input("Label", 0)]);
+                return (double)outputs.Single(output => output.Name == "Score.output").AsEnumerable<float>().Single();
+            }
+        );
+        Assert.Equal(0, scores[0]);
+        AssertScores(scores, model, View(rows));
+
+        static NamedOnnxValue Input(string name, float value) =>
+            NamedOnnxValue.CreateFromTensor(name, new DenseTensor<float>(new[] { value }, [1, 1]));
+    }
+
+    [Fact]
+    public void SparseRowsAndSparseWeightsScoreTheRateTimesTheExposure()
+    {
+        var table = Table.Random(LossKind.Poisson, 1, 200, 40) with
+        {
+            IsSparse = true,
+            Weights = [.. Enumerable.Range(0, 200).Select(i => 1.0 + i % 3)],
+        };
+        var data = table.View(_context);
+        var model = Poisson("Weight", options => (options.L1Regularization, options.RelativeL1Regularization) = (null, 0.5)).Fit(data);
+        var report = model.GetTrainingReport();
+        Assert.InRange(report.Coefficients.Count, 1, 19);
+        AssertScores(
+            [
+                .. table.X.Select(
+                    (row, i) =>
+                        table.Weights[i] * Math.Exp(report.Biases[0] + report.Coefficients.Sum(kept => kept.Weight * row[kept.Index]))
+                ),
+            ],
+            model,
+            data
+        );
     }
 
     [Fact]
@@ -73,9 +170,9 @@ public class ExposureTests
     }
 
     [Theory]
-    [InlineData("log(Years)")]
-    [InlineData("ProxSqn.Exposure(Years)")]
-    public void OnlyTheScoreIsAddedWhateverTheOtherColumnsAreCalled(string label)
+    [InlineData("log(Years)", "FeaturesWithExposure")]
+    [InlineData("FeaturesWithExposure", "FeaturesWithExposure_")]
+    public void NoColumnIsReplacedWhateverItIsCalled(string label, string features)
     {
         var pipeline = _context.Transforms.CopyColumns(label, "Label").Append(Poisson(set: options => options.LabelColumnName = label));
         var (data, promise) = (View(Policies), new Promise());
@@ -86,7 +183,7 @@ public class ExposureTests
         Assert.Equal(Policies.Select(policy => policy.Label), scored.GetColumn<float>(label));
 
         var columns = scored.Schema.Where(column => !column.IsHidden).ToList();
-        Assert.Equal(["Years", "Features", "Label", label, "Score"], columns.Select(column => column.Name));
+        Assert.Equal(["Years", "Features", "Label", label, features, "Score"], columns.Select(column => column.Name));
         Assert.Equal(
             columns.Select(column => (column.Name, column.Annotations.Schema.Count)),
             promise.Shape.Select(column => (column.Name, column.Annotations.Count))
