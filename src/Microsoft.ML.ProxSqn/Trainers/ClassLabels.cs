@@ -12,6 +12,8 @@ namespace Microsoft.ML.Trainers.ProxSqn.Trainers;
 /// <summary>The classes of a multiclass label.</summary>
 internal static class ClassLabels
 {
+    public const int MostClasses = 1 << 16;
+
     /// <summary>Up to this many classes, even a row for each is soon fitted.</summary>
     private const int FewClasses = 1000;
 
@@ -43,9 +45,17 @@ internal static class ClassLabels
                     return false;
                 }
             );
-        var keys = Fit(ToKeys(NonPublic.Catalog<TransformsCatalog>(host), label), watched, label);
-        if (Names(keys.GetOutputSchema(data.Schema)[label]).FirstOrDefault(IsFraction) is not { } fraction)
+        var transforms = NonPublic.Catalog<TransformsCatalog>(host);
+        var keys = Fit(ToKeys(transforms, label), watched, label);
+        if (data.Schema[label].Type is not NumberDataViewType type)
             return keys;
+        var classes = Names(keys.GetOutputSchema(data.Schema)[label]);
+        if (classes.FirstOrDefault(IsFraction) is not { } fraction)
+        {
+            return ClassNumbers.CountWithGaps(classes, data, label, throwIfCancelled) is { } count
+                ? ToKeys(transforms, label).Fit(Numbers(host, label, type, count))
+                : keys;
+        }
         throw new ArgumentException(
             ReportText.Printable(
                 $"The label column '{label}' holds {fraction}, which does not look like a class. "
@@ -74,7 +84,6 @@ internal static class ClassLabels
     /// <summary>Each class's name, or its number if the key has no values.</summary>
     public static string[] Names(DataViewSchema.Column label)
     {
-        const int MostClasses = 1 << 16;
         var count = ((KeyDataViewType)label.Type).Count;
         if (count > MostClasses)
         {
@@ -125,9 +134,21 @@ internal static class ClassLabels
         return false;
     }
 
-    /// <summary>A large whole number is written with a point too, as in 1.23E+09.</summary>
+    /// <summary>A label column that counts from 0. ML.NET converts text, and nothing else, to every type of number.</summary>
+    private static IDataView Numbers(IHost host, string label, NumberDataViewType type, int count)
+    {
+        var texts = NonPublic
+            .Catalog<DataOperationsCatalog>(host)
+            .LoadFromEnumerable(Enumerable.Range(0, count).Select(k => new Number(k.ToString(CultureInfo.InvariantCulture))));
+        return NonPublic
+            .Catalog<TransformsCatalog>(host)
+            .Conversion.ConvertType(label, nameof(Number.Text), Enum.Parse<DataKind>(type.RawType.Name))
+            .Fit(texts)
+            .Transform(texts);
+    }
+
     private static bool IsFraction(string name) =>
-        name.Contains('.') && !double.IsInteger(double.Parse(name, CultureInfo.InvariantCulture));
+        double.Parse(name, CultureInfo.InvariantCulture) is var number && double.IsFinite(number) && !double.IsInteger(number);
 
     private static string[] KeyValues<T>(DataViewSchema.Column label)
     {
@@ -137,4 +158,6 @@ internal static class ClassLabels
     }
 
     private sealed class NoColumns;
+
+    private sealed record Number(string Text);
 }

@@ -30,6 +30,81 @@ public class ClassLabelTests
     }
 
     [Theory]
+    [InlineData(0, false)]
+    [InlineData(0, true)]
+    [InlineData(1, false)]
+    [InlineData(3, false)]
+    public void AFoldThatLacksANumberedClassScoresTheOthersInTheirPlaces(int rare, bool isCached)
+    {
+        var table = Wine with
+        {
+            Y =
+            [
+                .. Wine.Y.Select(
+                    (y, i) =>
+                        i == 0 ? rare
+                        : y < rare ? y
+                        : y + 1
+                ),
+            ],
+        };
+        var copy = _context.Transforms.CopyColumns("Copy", "Features");
+        var pipeline = isCached ? copy.AppendCacheCheckpoint(_context).Append(Trainer) : copy.Append(Trainer);
+        var folds = _context.MulticlassClassification.CrossValidate(table.View(_context, y => (float)y), pipeline, 3);
+        Assert.All(folds, fold => Assert.InRange(fold.Metrics.MicroAccuracy, 0.85, 1));
+    }
+
+    [Theory]
+    [InlineData(0, 1, 3, 4)]
+    [InlineData(1, 2, 3, 3)]
+    [InlineData(0, 2, 4, 3)]
+    [InlineData(-1, 0, 2, 3)]
+    [InlineData(0, 1, 2_000_000, 3)]
+    public void OnlyAFewGapsInNumbersFromZeroGetAScore(int a, int b, int c, int scores)
+    {
+        int[] classes = [a, b, c];
+        var data = Wine.View(_context, y => classes[(int)y]);
+        var model = Trainer.Append(_context.Transforms.Conversion.MapKeyToValue("PredictedLabel")).Fit(data);
+        Assert.Equal(scores * Wine.Y.Length, model.Scores(data).Length);
+        Assert.Equal(data.GetColumn<int>("Label"), model.Transform(data).GetColumn<int>("PredictedLabel"));
+        Assert.Equal(scores, Trainer.Fit(_context.Data.TrainTestSplit(data).TrainSet).GetTrainingReport().Biases.Count);
+    }
+
+    [Fact]
+    public void GapsAreKeptForEveryTypeOfNumber()
+    {
+        var texts = Wine.View(
+            _context,
+            y =>
+                y == 2 ? "3"
+                : y == 1 ? "1"
+                : "0"
+        );
+        foreach (var kind in Enum.GetValues<DataKind>().Where(kind => kind <= DataKind.Double))
+        {
+            var model = _context.Transforms.Conversion.ConvertType("Label", outputKind: kind).Append(Trainer).Fit(texts);
+            Assert.Contains("no rows of 1 class ('2')", Assert.Single(model.GetTrainingReport().Warnings));
+        }
+    }
+
+    [Fact]
+    public void AClassThatIsFilteredOutOnPurposeGetsNoScore()
+    {
+        var data = _context.Data.FilterRowsByColumn(Wine.View(_context, y => (float)y), "Label", lowerBound: 1);
+        Assert.Equal(2, Trainer.Fit(data).GetTrainingReport().Biases.Count);
+    }
+
+    [Theory]
+    [InlineData(0.5)]
+    [InlineData(1e-5)]
+    [InlineData(-1e-30)]
+    public void AFractionIsNoClassHoweverItIsPrinted(double step)
+    {
+        Expect.Error<ArgumentException>(() => Trainer.Fit(Wine.View(_context, y => y * step)), "does not look like a class");
+        Expect.Error<ArgumentException>(() => Trainer.Fit(Wine.View(_context, y => (float)(y * step))), "does not look like a class");
+    }
+
+    [Theory]
     [InlineData(true)]
     [InlineData(false)]
     public void AnIdentifierIsRefusedAfterTheRead(bool isKey)
