@@ -6,7 +6,10 @@ namespace Microsoft.ML.Trainers.ProxSqn;
 /// </summary>
 public sealed class FeatureRule
 {
-    /// <summary>A slot's name. It also matches every slot that starts with it and a dot: <c>City</c> matches <c>City.Oslo</c>.</summary>
+    /// <summary>
+    /// A slot's name, or that of a column that was concatenated into the features. It also matches every slot that starts with it and
+    /// a dot: <c>City</c> matches <c>City.Oslo</c>.
+    /// </summary>
     public string? Name { get; set; }
 
     /// <summary>The first slot's place in the feature vector, for slots without names.</summary>

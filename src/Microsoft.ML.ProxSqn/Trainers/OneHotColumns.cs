@@ -22,21 +22,28 @@ internal static class OneHotColumns
         return [.. ends.DenseValues()];
     }
 
-    public static IEnumerable<FeatureGroup> Of(DataViewSchema.Column features, SlotNames names, int width)
+    /// <summary>Those that the annotation lists, and those that were traced to an encoding: a bag or a normalized one has no annotation.</summary>
+    public static IEnumerable<FeatureGroup> Of(DataViewSchema.Column features, List<FeaturePart> parts, SlotNames names, int width)
     {
-        var ranges = Ends(features).Chunk(2).ToList();
+        var listed = Ends(features).Chunk(2).ToList();
+        if (!listed.TrueForAll(range => range is [>= 0 and var first, var last] && first <= last && last < width))
+            throw Error($"has a {Annotation} annotation that is not pairs of a first and a last slot from 0 to {width - 1}. Correct it.");
+        var ranges = listed
+            .Select(range => (First: range[0], Last: range[1]))
+            .Union(parts.Where(part => part.IsCategory).Select(part => (part.First, Last: part.First + part.Count - 1)))
+            .ToList();
         if (ranges.Count == 0)
         {
             throw Error(
-                $"has no {Annotation} annotation. OneHotEncoding writes it and Concatenate keeps it, but most other transforms drop it. "
-                    + "Apply those to the other columns before Concatenate, or name the groups in FeatureRules with IsGroup."
+                $"has no {Annotation} annotation, and cannot be traced back to a one-hot encoding. "
+                    + "Put OneHotEncoding and Concatenate right before the trainer, or name the groups in FeatureRules with IsGroup."
             );
         }
-        if (!ranges.TrueForAll(range => range is [>= 0 and var first, var last] && first <= last && last < width))
-            throw Error($"has a {Annotation} annotation that is not pairs of a first and a last slot from 0 to {width - 1}. Correct it.");
         return ranges.Select(range => new FeatureGroup(
-            NameOf(range[0], range[1], names, width),
-            [.. Enumerable.Range(range[0], range[1] - range[0] + 1)]
+            NameOf(range.First, range.Last, names, width)
+                ?? parts.Find(part => (part.First, part.First + part.Count - 1) == range && part.Name.Length > 0)?.Name
+                ?? names.Range(range.First, range.Last),
+            [.. Enumerable.Range(range.First, range.Last - range.First + 1)]
         ));
 
         ArgumentException Error(string problem) =>
@@ -44,7 +51,7 @@ internal static class OneHotColumns
     }
 
     /// <summary>The shortest start, up to a dot, that all its slots have and its neighbors do not. A level may have dots of its own.</summary>
-    private static string NameOf(int first, int last, SlotNames names, int width)
+    private static string? NameOf(int first, int last, SlotNames names, int width)
     {
         var name = names.Feature(first);
         for (var dot = name.IndexOf('.'); dot > 0; dot = name.IndexOf('.', dot + 1))
@@ -54,6 +61,6 @@ internal static class OneHotColumns
             if (!Has(first - 1) && !Has(last + 1) && Enumerable.Range(first, last - first + 1).All(Has))
                 return name[..dot];
         }
-        return names.Range(first, last);
+        return null;
     }
 }

@@ -21,7 +21,7 @@ internal sealed class ResolvedGroups
             if (options.FeatureRules[i].IsGroup)
                 Add(new FeatureGroup(NameOf(i), rules.Matches[i]), Describe(i), mayRepeat: false);
         }
-        foreach (var group in options.GroupCategories ? OneHotColumns.Of(features, names, width) : [])
+        foreach (var group in options.GroupCategories ? OneHotColumns.Of(features, rules.Parts, names, width) : [])
             Add(group, $"the one-hot column '{group.Name}' of GroupCategories", mayRepeat: true);
 
         foreach (var group in All)

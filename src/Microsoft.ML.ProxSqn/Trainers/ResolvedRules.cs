@@ -8,9 +8,11 @@ namespace Microsoft.ML.Trainers.ProxSqn.Trainers;
 internal sealed class ResolvedRules
 {
     private readonly Dictionary<int, FeatureLimits>? _limits;
+    private readonly Lazy<List<FeaturePart>> _parts;
 
-    public ResolvedRules(ProxSqnOptionsBase options, SlotNames names, int width)
+    public ResolvedRules(ProxSqnOptionsBase options, SlotNames names, int width, Lazy<List<FeaturePart>> parts)
     {
+        _parts = parts;
         Usual = options.EnforceNonNegativity ? FeatureLimits.None with { Lower = 0 } : FeatureLimits.None;
         if (options.FeatureRules.Count > 0)
             _limits = Resolve(options, names, width);
@@ -18,6 +20,9 @@ internal sealed class ResolvedRules
 
     /// <summary>The limits of a feature that no rule matches.</summary>
     public FeatureLimits Usual { get; }
+
+    /// <summary>The columns that the features were made of, as far as they can be traced.</summary>
+    public List<FeaturePart> Parts => _parts.Value;
 
     /// <summary>The features that a rule excludes.</summary>
     public HashSet<int> Excluded { get; } = [];
@@ -65,7 +70,7 @@ internal sealed class ResolvedRules
         return limits;
     }
 
-    private static IEnumerable<int> Match(FeatureRule rule, string column, SlotNames names, int width)
+    private IEnumerable<int> Match(FeatureRule rule, string column, SlotNames names, int width)
     {
         if (rule.Index is { } first)
         {
@@ -80,13 +85,36 @@ internal sealed class ResolvedRules
         var matches = names
             .Named.Where(slot => slot.Name == rule.Name || slot.Name.StartsWith(prefix, StringComparison.Ordinal))
             .Select(slot => slot.Index)
+            .Union(Parts.Where(part => part.Name == rule.Name).SelectMany(part => Enumerable.Range(part.First, part.Count)))
+            .Order()
             .ToList();
         if (matches.Count > 0)
             return matches;
-        var hint = names.Named.Any()
-            ? Spelling.Hint(rule.Name!, names.Named.Select(slot => slot.Name.Split('.')[0]).Concat(names.Named.Select(slot => slot.Name)))
+        var known = names
+            .Named.Select(slot => slot.Name.Split('.')[0])
+            .Concat(Parts.Select(part => part.Name).Where(name => name.Length > 0))
+            .Concat(names.Named.Select(slot => slot.Name));
+        var hint = known.Any()
+            ? Spelling.Hint(rule.Name!, known) + Unnamed(names, width)
             : "Its slots have no names, so give the rule an Index and a Count.";
         throw Error($"have a rule for '{rule.Name}', but the column '{column}' has no such slot. {hint}");
+    }
+
+    /// <summary>Points to the first run of slots that no name reaches, if there is one.</summary>
+    private string Unnamed(SlotNames names, int width)
+    {
+        var runs = names
+            .Named.Select(slot => (First: slot.Index, Count: 1))
+            .Concat(Parts.Where(part => part.Name.Length > 0).Select(part => (part.First, part.Count)))
+            .Append((First: width, Count: 0));
+        var reached = 0;
+        foreach (var (first, count) in runs.Order())
+        {
+            if (first > reached)
+                return $" Slots without names need an Index and a Count, as in new() {{ Index = {reached}, Count = {first - reached} }}.";
+            reached = Math.Max(reached, first + count);
+        }
+        return "";
     }
 
     private static ArgumentException Error(string problem) => new(ReportText.Printable($"FeatureRules {problem}"));

@@ -80,17 +80,24 @@ internal sealed class SchemaChecks
         var name = column.Name;
         var convert = $"mlContext.Transforms.Conversion.ConvertType(\"{name}\", outputKind: DataKind.Single)";
         var concatenate = $"mlContext.Transforms.Concatenate(\"{name}\", \"{name}\")";
+        const string Bag = "outputKind: OneHotEncodingEstimator.OutputKind.Bag";
         throw Mismatch(
             "feature",
             column,
             "a vector of Single of known size",
             column switch
             {
+                { IsKey: true, Kind: VectorKind.VariableVector } =>
+                    $"Add mlContext.Transforms.Conversion.MapKeyToVector(\"{name}\", outputCountVector: true) before the trainer.",
+                { Item: TextDataViewType, Kind: VectorKind.VariableVector } =>
+                    $"Add mlContext.Transforms.Categorical.OneHotEncoding(\"{name}\", {Bag}) before the trainer.",
                 { IsKey: true } => $"Add mlContext.Transforms.Conversion.MapKeyToVector(\"{name}\") before the trainer.",
                 { Item: TextDataViewType } => $"Add mlContext.Transforms.Text.FeaturizeText(\"{name}\"), "
                     + $"or mlContext.Transforms.Categorical.OneHotEncoding(\"{name}\"), before the trainer.",
-                { Kind: VectorKind.VariableVector } => "Give its size with [VectorType(size)] on the member, or with "
-                    + $"schemaDefinition[\"{name}\"].ColumnType = new VectorDataViewType(NumberDataViewType.Single, size).",
+                { Kind: VectorKind.VariableVector } =>
+                    $"If it holds the one-hot encoding of a list, such as tags, give the encoding {Bag}. "
+                        + "If it holds an array, give that array's size with [VectorType(size)] on the member, or with "
+                        + $"schemaDefinition[\"{name}\"].ColumnType = new VectorDataViewType(NumberDataViewType.Single, size).",
                 { Kind: VectorKind.Vector } => $"Add {convert} before the trainer.",
                 _ => $"Add {(column.Item.RawType == typeof(float) ? concatenate : $"{convert}.Append({concatenate})")} before the trainer.",
             }

@@ -61,7 +61,7 @@ internal sealed class TrainingInput
     public SlotNames Names { get; }
 
     /// <summary>Resolved when first needed, which is after the ranks have compared their slot names.</summary>
-    public ResolvedRules Rules => _rules ??= new ResolvedRules(_options, Names, Width);
+    public ResolvedRules Rules => _rules ??= new ResolvedRules(_options, Names, Width, new(FindParts));
 
     public bool HasKeyLabel { get; }
 
@@ -128,6 +128,8 @@ internal sealed class TrainingInput
 
     private static bool HaveSameClasses(DataViewSchema.Column one, DataViewSchema.Column other) =>
         one.Type.Equals(other.Type) && (one.Type is not KeyDataViewType || ClassLabels.Names(one).SequenceEqual(ClassLabels.Names(other)));
+
+    private List<FeaturePart> FindParts() => FeatureParts.Of((_data as LogExposureView)?.Source ?? _data, _options.FeatureColumnName);
 
     private DataViewReader Reader(Resources resources, LabelDomain domain, IDataView view, bool hasKeys)
     {

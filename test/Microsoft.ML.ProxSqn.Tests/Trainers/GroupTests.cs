@@ -52,9 +52,9 @@ public class GroupTests
         );
 
     [Fact]
-    public void AColumnWithoutTheAnnotationIsAnError() =>
+    public void AColumnWithoutAnyCategoryIsAnError() =>
         Expect.Error<ArgumentException>(
-            () => Report(Features().Append(_context.Transforms.NormalizeMinMax("Features"))),
+            () => Report(_context.Transforms.Concatenate("Features", "Age")),
             "'Features'",
             "CategoricalSlotRanges",
             "IsGroup"
