@@ -81,6 +81,28 @@ public class CitizenTests
     }
 
     [Fact]
+    public void AMissingFeatureScoresNaNAndEvaluateLeavesItsRowOut()
+    {
+        var table = Table.Real(LossKind.Squared);
+        var model = Trainer(LossKind.Squared).Fit(table.View(_context));
+        float[] row = [.. table.X[0]];
+        row[model.GetTrainingReport().Coefficients[0].Index] = float.NaN;
+        var flawed = (table with { X = [row, .. table.X[1..]] }).View(_context, y => (float)y);
+        double Error(IDataView rows) => _context.Regression.Evaluate(model.Transform(rows)).MeanSquaredError;
+        Assert.Equal(float.NaN, model.Scores(flawed)[0]);
+        Expect.Close(Error(_context.Data.SkipRows(flawed, 1)), Error(flawed), 1e-9);
+    }
+
+    [Fact]
+    public void ADataFrameHandsOverANullIntegerAsZero()
+    {
+        var frame = new DataFrame(new Int32DataFrameColumn("Count", [null, 2]));
+        Assert.Equal([0, 2], frame.GetColumn<int>("Count"));
+        frame["Count"] = new SingleDataFrameColumn("Count", frame["Count"].Cast<int?>().Select(count => count ?? float.NaN));
+        Assert.Equal([float.NaN, 2], frame.GetColumn<float>("Count"));
+    }
+
+    [Fact]
     public void CrossValidationPredictionEngineAndOnFitDelegatesWork()
     {
         var (data, fits) = (SampleData.Load(_context, "diabetes"), 0);
