@@ -7,7 +7,10 @@ using Microsoft.ML.Trainers.ProxSqn.Rows;
 namespace Microsoft.ML.Trainers.ProxSqn.Flaws;
 
 /// <summary>A column that is a linear function of earlier ones, up to rounding.</summary>
-internal sealed record DerivedColumn(int Column, int[] Parts);
+/// <param name="Column">The column.</param>
+/// <param name="Parts">The others, each with its factor.</param>
+/// <param name="Rounding">The root mean square of what they leave unexplained.</param>
+internal sealed record DerivedColumn(int Column, (int Column, double Factor)[] Parts, double Rounding);
 
 /// <summary>
 /// Finds derived columns by Gram-Schmidt on a sample of the rows. Indicators are left out, as every full one-hot column adds up to 1.
@@ -89,7 +92,7 @@ internal sealed class DerivedColumns
                 continue;
             var direction = Orthogonalize(own, basis);
             if (PartsOf(direction, basis) is { Length: > 0 } parts)
-                found.Add(new DerivedColumn(_columns[at], parts));
+                found.Add(new DerivedColumn(_columns[at], parts, direction.Length / Math.Sqrt(rows)));
             else if (direction.Length > 0)
                 basis.Add(direction);
         }
@@ -115,7 +118,7 @@ internal sealed class DerivedColumns
     }
 
     /// <summary>The columns that leave nothing of this one but their rounding, if any do.</summary>
-    private static int[] PartsOf(Direction column, List<Direction> basis)
+    private static (int Column, double Factor)[] PartsOf(Direction column, List<Direction> basis)
     {
         if (column.Length > Negligible * column.Spread)
             return [];
@@ -128,7 +131,7 @@ internal sealed class DerivedColumns
 
         return column.Length > Rounding * size
             ? []
-            : [.. basis.Where((part, k) => Math.Abs(weights[k]) * part.Spread > Negligible * column.Spread).Select(part => part.Column)];
+            : [.. basis.Where((part, k) => Math.Abs(weights[k]) * part.Spread > Negligible * column.Spread).Select(part => (part.Column, weights[basis.IndexOf(part)]))];
     }
 
     /// <summary>A column of the sample less its mean, or null if it has no more than two values.</summary>

@@ -94,7 +94,7 @@ internal sealed class DataWarnings(FitLog log)
         if (flaws.DerivedColumns.Count > 0)
         {
             var columns = flaws.DerivedColumns.Select(derived =>
-                $"'{nameOf(derived.Column)}' follows from {Some(derived.Parts.Select(nameOf))}"
+                $"'{nameOf(derived.Column)}' follows from {Some(derived.Parts.Select(part => nameOf(part.Column)))}"
             );
             log.Warn(
                 $"Some features repeat others, up to rounding: {Some(columns, "; ")}. The scores do not suffer, but the weights could be "

@@ -88,13 +88,13 @@ internal sealed class Fitter(
 
     private ValidatedPath Choose()
     {
-        var (given, grids, isFull) = (Given(isL1Given: false), new PenaltyGrids(), settings.Search == PenaltySearch.Full);
-        grids.Add(SolverFor(given), given.L2, withRidge: isFull || given.IsRidge);
-        if (isFull && given.Standardize)
-            grids.Add(SolverFor(given with { Standardize = false }), given.L2, withRidge: true);
-
-        var pool = SolverFor(given).Pool;
+        var (given, isFull) = (Given(isL1Given: false), settings.Search == PenaltySearch.Full);
+        PathSolver[] solvers = isFull && given.Standardize ? [SolverFor(given), SolverFor(given with { Standardize = false })] : [SolverFor(given)];
+        var grids = new PenaltyGrids(solvers, given.L2, withRidge: isFull || given.IsRidge);
+        var pool = solvers[0].Pool;
         Flaws = FlawSurvey.Run(problem, pool, settings.Seed);
+        foreach (var derived in Flaws.DerivedColumns)
+            Array.ForEach(solvers, solver => grids.KeepAbove(derived, solver));
         return (pool is null ? null : new PoolSearch(problem, pool, settings).Choose(folds!, given, grids, onPoint))
             ?? new PenaltyChoice(problem, folds!, settings, grids, onPoint).Run(given);
     }

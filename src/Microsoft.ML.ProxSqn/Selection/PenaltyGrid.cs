@@ -18,6 +18,9 @@ internal sealed record PenaltyGrid(double LargestL1, double Top, double Ordinary
     /// <summary>A hair above λmax, so that a slightly inexact null model cannot leave a weight in the first one.</summary>
     private const double AboveLargest = 1 + 1e-5;
 
+    /// <summary>The l1 below which a model could fit the rounding in a derived column, with huge weights that cancel.</summary>
+    public double Floor { get; init; }
+
     /// <summary>The points before the skip, if there is one.</summary>
     public int Lead => OrdinaryTop > 0 && OrdinaryTop < Top * Math.Pow(10, -FreeDecades) ? FreeDecades * PointsPerDecade : 0;
 

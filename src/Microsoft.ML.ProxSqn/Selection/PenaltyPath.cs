@@ -15,7 +15,7 @@ internal sealed class PenaltyPath(Problem problem, PenaltyFamily family, Penalty
 
     private PathSolver? _solver;
 
-    /// <summary>Why the points ran out. It is <see cref="PathEnding.Settled"/> as long as there may be more.</summary>
+    /// <summary>Why the points ran out. It is <see cref="PathEnding.Settled"/> unless more would have been of use.</summary>
     public PathEnding Ending { get; private set; }
 
     /// <param name="first">The index to start at.</param>
@@ -24,6 +24,8 @@ internal sealed class PenaltyPath(Problem problem, PenaltyFamily family, Penalty
     {
         for (var index = first; index < grid.Count; index++)
         {
+            if (index > grid.Cautious && grid[index] < grid.Floor)
+                yield break;
             var point = solves || settings.MostFeatures is not null ? Solve(grid[index]) : new PathStep(grid[index], null, null);
             if (IsTooLarge(point))
             {

@@ -101,6 +101,9 @@ internal sealed class PathSolver : IDisposable
     /// <inheritdoc cref="Snapshot.Dispersion"/>
     public double Dispersion => _snapshot.Dispersion;
 
+    /// <summary>About the size of a row's slope under the null model.</summary>
+    public double TypicalSlope => _typicalSlope;
+
     private double RealLoss => _snapshot.Loss + _snapshot.Smoothing;
 
     /// <summary>λmax. Unpenalized features are fitted first. It must be asked for before any solve.</summary>
