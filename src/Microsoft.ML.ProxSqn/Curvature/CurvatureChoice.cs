@@ -12,6 +12,13 @@ internal static class CurvatureChoice
             ? CurvatureKind.RankOne
             : settings.Kind;
 
+    /// <summary>
+    /// The steps for the hundreds of small solves that validate a path. First-order ones would take a whole stage of batches for what one
+    /// Newton step does there, and reach the same models.
+    /// </summary>
+    public static StepSettings ForValidation(StepSettings settings) =>
+        Resolve(settings) is CurvatureKind.None or CurvatureKind.RankOne ? new StepSettings() : settings;
+
     public static ICurvature Create(Problem problem, StepSettings settings, SampleStore samples, HessianSchedule schedule, ulong seed) =>
         Resolve(settings) switch
         {

@@ -17,7 +17,10 @@ internal sealed class Damping(Loss loss)
     /// <summary>The factor by which either falls, and by which the majorization rises.</summary>
     private const double Factor = 4.5;
 
-    /// <summary>The majorization rises to at least the first, and below the second it is dropped.</summary>
+    /// <summary>
+    /// The majorization rises to at least the first, and below the second it is dropped. A loss that starts with one keeps that much, as
+    /// its few rows with curvature may leave the Hessian singular at any time.
+    /// </summary>
     private const double FirstMajorization = 0.01,
         LeastMajorization = 1e-4;
 
@@ -46,8 +49,10 @@ internal sealed class Damping(Loss loss)
         var (accepted, kept) = (outcome.Accepted, outcome.Accepted * outcome.Searched);
         if (kept < Short)
             _majorization = Math.Min(Math.Max(FirstMajorization, Factor * _majorization), loss.Majorization.Most);
-        else if (kept >= Held)
-            _majorization = _majorization > LeastMajorization ? _majorization / Factor : 0;
+        else if (kept >= Held && _majorization > LeastMajorization)
+            _majorization /= Factor;
+        else if (kept >= Held && loss.Majorization.First == 0)
+            _majorization = 0;
 
         // A line search that stops at a wall finds no fault with the sample, so only the pass counts here.
         if (accepted >= Held)

@@ -58,6 +58,8 @@ internal sealed class HessianSchedule(Problem problem, SampleStore samples, doub
     private double _lastDecrease = double.PositiveInfinity;
     private int _slowStages,
         _failures;
+    private bool _hasFailedLately,
+        _isNarrowed;
 
     /// <summary>The rows of the data for each row of the sample.</summary>
     public double Inflation => Math.Max(1, (double)problem.Statistics.Rows / Math.Max(1, samples.HessianRows?.Totals.Rows ?? 0));
@@ -88,13 +90,18 @@ internal sealed class HessianSchedule(Problem problem, SampleStore samples, doub
     /// <summary>Notes a step of this <see cref="Distance"/>.</summary>
     public void NoteStep(double distance) => (_sampleDrift, _modelDrift) = (_sampleDrift + distance, _modelDrift + distance);
 
-    /// <summary>Notes that the next stage is for another penalty, so that it is not compared with the last.</summary>
-    public void NoteNewPenalty() => (_slowStages, _lastDecrease) = (0, double.PositiveInfinity);
-
-    /// <summary>Notes that the loss has changed, which leaves no use for the Hessian or its sample.</summary>
-    public void NoteNewLoss()
+    /// <summary>Notes that the next stage is for another penalty. If the last was solved without a failure, half of the earlier ones are forgotten.</summary>
+    public void NoteNewPenalty()
     {
-        NoteNewPenalty();
+        if (_failures > 0 && !_hasFailedLately)
+            (_failures, _sampleDrift) = (_failures / 2, double.PositiveInfinity);
+        (_slowStages, _lastDecrease, _hasFailedLately) = (0, double.PositiveInfinity, false);
+    }
+
+    /// <summary>Notes that the loss has changed, which leaves no use for the Hessian or its sample. A narrowed one is too stiff for products alone.</summary>
+    public void NoteNewLoss(bool isNarrowed)
+    {
+        (_slowStages, _lastDecrease, _isNarrowed) = (0, double.PositiveInfinity, isNarrowed);
         Expire(withSample: true);
     }
 
@@ -118,7 +125,7 @@ internal sealed class HessianSchedule(Problem problem, SampleStore samples, doub
     /// <summary>Notes that the Hessian was too poor for its purpose: the next is built anew, on more rows, and in the end precisely.</summary>
     public void NoteFailure()
     {
-        _failures++;
+        (_failures, _hasFailedLately) = (_failures + 1, true);
         Expire(withSample: true);
     }
 
@@ -168,7 +175,7 @@ internal sealed class HessianSchedule(Problem problem, SampleStore samples, doub
         var costs = new HessianCosts(snapshot.Set, IsPrecise || snapshot.Set.Penalty.IsZero, _products);
         var isForProducts =
             kind == CurvatureKind.HessianFree
-                ? snapshot.Set.Penalty.Movable == Movable.All
+                ? snapshot.Set.Penalty.Movable == Movable.All && !_isNarrowed
                 : kind == CurvatureKind.Auto && costs.SuitsProducts(snapshot, rows.Totals.Rows);
         return _model = new QuadraticModel(snapshot, rows, safeguard, costs, isForProducts);
     }

@@ -10,9 +10,6 @@ namespace Microsoft.ML.Trainers.ProxSqn.Losses;
 /// </summary>
 internal sealed class QuantileLoss(double quantile) : SquaredErrorLoss, ISmoothedLoss
 {
-    /// <summary>Rows that are more than this many widths from the kink are too far away to heed.</summary>
-    private const double Horizon = 10;
-
     public double Width { get; set; } = 1;
 
     public override double Reach => Width;
@@ -63,15 +60,17 @@ internal sealed class QuantileLoss(double quantile) : SquaredErrorLoss, ISmoothe
         }
     }
 
-    /// <summary>As for Huber's loss, the quadratic above it has a curvature of θ/r.</summary>
+    /// <summary>
+    /// As for Huber's loss, the quadratic above it has a curvature of θ/r. Far rows count too: where a feature has no row at the corner, only
+    /// they tell how far its weight should go.
+    /// </summary>
     [MethodImpl(Jit.Hot)]
     public override void Majorize(in LossChunk chunk, double majorization)
     {
         for (var i = 0; i < chunk.Count; i++)
         {
-            var residual = chunk.Margins[i] - chunk.Labels[i];
-            if (chunk.Curvatures[i] == 0 && Math.Abs(residual) < Horizon * Width)
-                chunk.Curvatures[i] = majorization * chunk.Slopes[i] / residual;
+            if (chunk.Curvatures[i] == 0)
+                chunk.Curvatures[i] = majorization * chunk.Slopes[i] / (chunk.Margins[i] - chunk.Labels[i]);
         }
     }
 

@@ -6,7 +6,8 @@ namespace Microsoft.ML.Trainers.ProxSqn.Penalties;
 /// <param name="Terms">Each one's own elastic net, which the block's term comes on top of.</param>
 /// <param name="Units">What the penalty sees of each: uⱼ = unitⱼ·xⱼ.</param>
 /// <param name="Strength">l1 times the block's penalty factor.</param>
-internal sealed record Block(int Lead, int[] Places, PenaltyTerm[] Terms, double[] Units, double Strength);
+/// <param name="Columns">The columns that they belong to.</param>
+internal sealed record Block(int Lead, int[] Places, PenaltyTerm[] Terms, double[] Units, double Strength, PenaltyColumns Columns);
 
 /// <summary>
 /// A convex penalty that ties a block of coordinates together. It needs a value and a prox; the rest makes it quicker or proves

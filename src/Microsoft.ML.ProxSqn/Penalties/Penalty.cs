@@ -64,7 +64,8 @@ internal sealed record Penalty(PenaltyColumns Columns, double L1, double L2)
             return Columns.HasBias ? PenaltyTerm.Free : default;
 
         var limits = Columns.LimitsOf(column);
-        var held = Columns.IsConstant(column) || Movable == Movable.None || (Movable == Movable.Unpenalized && limits.Factor > 0);
+        var isIdle = Columns.IsConstant(column) && !(Selects && Columns.Blocks is { MovesConstants: true });
+        var held = isIdle || Movable == Movable.None || (Movable == Movable.Unpenalized && limits.Factor > 0);
         if (held || Support?.Contains(Columns.Layout.Coordinate(column, output)) == false)
             limits = limits.Fixed;
 
@@ -90,7 +91,7 @@ internal sealed record Penalty(PenaltyColumns Columns, double L1, double L2)
             (terms[i], units[i]) = (Term(column, output), Columns.Units[column]);
         }
         return Columns.Blocks!.Term(
-            new Block(lead, places, terms, units, Finite(L1 * Columns.LimitsOf(Columns.Layout.Split(lead).Column).Factor))
+            new Block(lead, places, terms, units, Finite(L1 * Columns.LimitsOf(Columns.Layout.Split(lead).Column).Factor), Columns)
         );
     }
 

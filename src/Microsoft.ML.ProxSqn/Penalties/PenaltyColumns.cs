@@ -15,6 +15,7 @@ internal sealed class PenaltyColumns
     /// <param name="hasBias">Whether a bias is fitted.</param>
     /// <param name="usual">The limits of every column, unless <paramref name="limits"/> is given.</param>
     /// <param name="limits">Each column's limits.</param>
+    /// <param name="blocks">What ties weights together, if anything does.</param>
     [MethodImpl(Jit.Hot)]
     public PenaltyColumns(
         double[] scales,
@@ -22,18 +23,19 @@ internal sealed class PenaltyColumns
         bool standardize,
         bool hasBias,
         FeatureLimits usual,
-        FeatureLimits[]? limits
+        FeatureLimits[]? limits,
+        IBlockPenalty? blocks
     )
     {
         (Scales, _inverseScales, HasBias, _usual, _limits) = (scales, inverseScales, hasBias, usual, limits);
-        Units = new double[Count];
+        (Units, Blocks) = (new double[Count], blocks);
         Unpenalized = limits?.Count(own => own.Factor == 0 && own.Lower < own.Upper) ?? 0;
         Thresholds = limits is null ? Units : new double[Count];
         for (var j = 0; j < Units.Length; j++)
         {
             Units[j] =
-                standardize ? (IsConstant(j) ? 0 : 1)
-                : IsConstant(j) ? 1
+                IsConstant(j) ? (standardize && blocks is not { MovesConstants: true } ? 0 : 1)
+                : standardize ? 1
                 : inverseScales[j];
             if (limits is not null)
                 Thresholds[j] = limits[j].Factor * Units[j];
@@ -47,7 +49,7 @@ internal sealed class PenaltyColumns
     public required CoordinateLayout Layout { get; init; }
 
     /// <summary>What ties weights together, if anything does.</summary>
-    public IBlockPenalty? Blocks { get; init; }
+    public IBlockPenalty? Blocks { get; }
 
     public double[] Scales { get; }
 
@@ -71,7 +73,7 @@ internal sealed class PenaltyColumns
     public int LeadOf(int column, int output) =>
         Blocks is null || column == Count || LimitsOf(column).Factor == 0 ? -1 : Blocks.LeadOf(column, output);
 
-    /// <summary>A constant column says nothing that the bias does not, so its weight stays at rest.</summary>
+    /// <summary>A constant column says nothing that the bias does not, so only a penalty can move its weight.</summary>
     [MethodImpl(Jit.Inline)]
     public bool IsConstant(int column) => _inverseScales[column] == 0;
 }

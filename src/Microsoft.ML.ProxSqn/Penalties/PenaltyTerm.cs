@@ -74,7 +74,8 @@ internal readonly struct PenaltyTerm(double l1, double l2, double lower, double 
     [MethodImpl(Jit.Inline)]
     public double Pressure(double slope)
     {
-        var push = Descent(Clamp(0), slope) + l1;
+        // Taking l1 off and adding it again would lose a slope that is far smaller.
+        var push = new PenaltyTerm(0, l2, lower, upper).Descent(Clamp(0), slope);
         return push > 0 ? push / l1 : 0;
     }
 

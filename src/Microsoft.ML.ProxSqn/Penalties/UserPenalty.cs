@@ -37,6 +37,8 @@ internal sealed class UserPenalty : IBlockPenalty
 
     public bool HasConjugate => _custom.HasConjugate;
 
+    public bool MovesConstants => true;
+
     public double LassoShare => 0;
 
     public int LeadOf(int column, int output) => 0;
@@ -76,7 +78,7 @@ internal sealed class UserPenalty : IBlockPenalty
         private readonly CheckedPenalty _custom = owner._custom;
         private readonly double _strength = block.Strength;
 
-        // The members that may move. The others are constant or excluded, and the user sees 0 for them.
+        // The members that may move. The others are excluded, and the user sees 0 for them.
         private readonly (int Place, int Slot, double Unit)[] _free =
         [
             .. Enumerable
@@ -98,14 +100,17 @@ internal sealed class UserPenalty : IBlockPenalty
             return _strength * _custom.Value(weights.Span);
         }
 
-        /// <summary>A prox has one step for all weights.</summary>
+        /// <summary>A prox has one step for all weights. A constant column has no curvature of its own, and so no say in it.</summary>
         public override void Admit(Span<double> curvatures)
         {
             double largest = 0;
+            for (var j = 0; j < Places.Length; j++)
+            {
+                if (!Block.Terms[j].IsFixed && !Block.Columns.IsConstant(Block.Columns.Layout.Split(owner._members[j]).Column))
+                    largest = Math.Max(largest, curvatures[Places[j]] / (Block.Units[j] * Block.Units[j]));
+            }
             foreach (var (place, _, unit) in _free)
-                largest = Math.Max(largest, curvatures[place] / (unit * unit));
-            foreach (var (place, _, unit) in _free)
-                curvatures[place] = largest * unit * unit;
+                curvatures[place] = (largest > 0 ? largest : 1) * unit * unit;
         }
 
         public override void Minimize(ReadOnlySpan<double> pulls, ReadOnlySpan<double> curvatures, Span<double> y)
@@ -126,7 +131,7 @@ internal sealed class UserPenalty : IBlockPenalty
                 {
                     throw _custom.Error(
                         $"has a Prox that moves the weight of slot {slot % owner._features} from 0, where it must stay: that feature is "
-                            + "excluded, or constant in the training rows or a fold of them. Drop the feature, or leave it out of the penalty."
+                            + "excluded, or no row has it. Drop the feature, or leave it out of the penalty."
                     );
                 }
             }

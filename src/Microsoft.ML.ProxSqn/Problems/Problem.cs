@@ -172,5 +172,5 @@ internal sealed class Problem
         || Statistics.Means[column] * Statistics.Means[column] > Statistics.Variances[column];
 
     private PenaltyColumns PenaltiesFor(bool standardize) =>
-        new(Scales, InverseScales, standardize, Kind.FitBias, Kind.UsualLimits, Kind.Limits) { Layout = Layout, Blocks = Kind.Blocks };
+        new(Scales, InverseScales, standardize, Kind.FitBias, Kind.UsualLimits, Kind.Limits, Kind.Blocks) { Layout = Layout };
 }

@@ -25,7 +25,14 @@ internal sealed class FitWarnings(Problem problem, FitSettings settings, FitLog 
     public void OfPenalty(Fit fit)
     {
         var isEmpty = fit.LargestL1 > 0 && fit.L1 >= fit.LargestL1;
-        if (fit.Path is not { } path)
+        if (fit.LargestL1 == 0 && problem is { Loss: QuantileLoss, Statistics.ResponseVariance: > 0 })
+        {
+            log.Warn(
+                "No penalized feature moves this quantile at any l1, so the model has none. That is usual where many labels are tied at it. "
+                    + "Try another Quantile, or a loss that fits the mean."
+            );
+        }
+        else if (fit.Path is not { } path)
         {
             if (!isEmpty)
                 return;

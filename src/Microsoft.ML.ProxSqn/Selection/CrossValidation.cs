@@ -1,3 +1,4 @@
+using Microsoft.ML.Trainers.ProxSqn.Curvature;
 using Microsoft.ML.Trainers.ProxSqn.Kernels;
 using Microsoft.ML.Trainers.ProxSqn.Objective;
 using Microsoft.ML.Trainers.ProxSqn.Problems;
@@ -77,8 +78,8 @@ internal sealed class CrossValidation : IDisposable
 
     private static Fold Start(Problem problem, FitSettings settings, int fold)
     {
-        var seed = SplitMix.At(settings.Seed, 2 + fold);
-        return new Fold(new PathSolver(problem, settings.Steps, seed), settings.Refit ? new Refitter(problem, settings.Steps, seed) : null);
+        var (steps, seed) = (CurvatureChoice.ForValidation(settings.Steps), SplitMix.At(settings.Seed, 2 + fold));
+        return new Fold(new PathSolver(problem, steps, seed), settings.Refit ? new Refitter(problem, steps, seed) : null);
     }
 
     private sealed record Fold(PathSolver Solver, Refitter? Refitter);

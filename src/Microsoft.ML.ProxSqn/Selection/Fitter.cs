@@ -1,3 +1,4 @@
+using Microsoft.ML.Trainers.ProxSqn.Curvature;
 using Microsoft.ML.Trainers.ProxSqn.Flaws;
 using Microsoft.ML.Trainers.ProxSqn.Folds;
 using Microsoft.ML.Trainers.ProxSqn.Problems;
@@ -116,7 +117,7 @@ internal sealed class Fitter(
     /// <summary>Gives every point a model of all rows, so that the path's sizes and weights agree with the report's.</summary>
     private void SolveLoosely(ValidatedPath path)
     {
-        using var solver = new PathSolver(problem.With(path.Family.Standardize), settings.Steps, settings.Seed);
+        using var solver = new PathSolver(problem.With(path.Family.Standardize), CurvatureChoice.ForValidation(settings.Steps), settings.Seed);
         for (var i = 0; i < path.Points.Count; i++)
         {
             if (path.Points[i] is { Solution: null } point)

@@ -1,6 +1,7 @@
 using Microsoft.ML.Trainers.ProxSqn.Curvature;
 using Microsoft.ML.Trainers.ProxSqn.Hessians;
 using Microsoft.ML.Trainers.ProxSqn.Losses;
+using Microsoft.ML.Trainers.ProxSqn.Memory;
 using Microsoft.ML.Trainers.ProxSqn.Objective;
 using Microsoft.ML.Trainers.ProxSqn.Penalties;
 using Microsoft.ML.Trainers.ProxSqn.WorkingSets;
@@ -76,19 +77,26 @@ internal sealed class Certificate(Penalty penalty, Loss loss, HessianSchedule sc
             price
         );
 
+        if (Exists && OnlyLacksBalance(snapshot, snapshot.Sums, snapshot.Violations.Candidates, 0, budget))
+            return Correct(snapshot, model, step, budget, insist, isBalancing: true);
+
         // A decrement on the working set says nothing of what is outside it.
-        var beyond = Exists ? 0 : snapshot.Violations.Outside / (2 * snapshot.MeanCurvature);
+        var beyond = Exists || snapshot.Violations.Outside == 0 ? 0 : snapshot.Violations.Outside / (2 * snapshot.MeanCurvature);
         var reachable = (step.Decrement(Exists ? Glance : ForDecrement) + beyond) * Looseness + snapshot.SmoothingGap;
         return !Exists ? (reachable <= budget, reachable)
             : reachable > budget && !insist ? (false, reachable)
-            : Correct(snapshot, model, step, budget, insist);
+            : Correct(snapshot, model, step, budget, insist, isBalancing: false);
     }
 
+    /// <summary>Whether only the unpenalized coordinates' equations are left to meet. The others are then best left where they are.</summary>
+    private static bool OnlyLacksBalance(Snapshot snapshot, Rented<double> sums, List<Candidate> outside, double fenchelGap, double budget) =>
+        snapshot.RealObjective - DualBound.At(snapshot, sums, outside, fenchelGap, double.PositiveInfinity) <= budget;
+
     /// <summary>Each round moves the dual point by the step, and leaves the next what the matrix's errors kept it from doing.</summary>
-    private (bool Holds, double ReachableGap) Correct(Snapshot snapshot, QuadraticModel model, DualStep step, double budget, bool insist)
+    private (bool Holds, double ReachableGap) Correct(Snapshot snapshot, QuadraticModel model, DualStep step, double budget, bool insist, bool isBalancing)
     {
         using var correction = new DualCorrection(snapshot, model.Sample);
-        var (reachable, isBalancing) = (0.0, false);
+        var reachable = 0.0;
         for (var round = 0; round < MostRounds; round++)
         {
             var residual = step.Residual;
@@ -101,10 +109,7 @@ internal sealed class Certificate(Penalty penalty, Loss loss, HessianSchedule sc
             if (snapshot.RealObjective - LowerBound <= budget)
                 return (true, 0);
 
-            // If only the unpenalized coordinates' equations are left to meet, the others are best left where they are.
-            isBalancing =
-                snapshot.RealObjective - DualBound.At(snapshot, correction.Sums, outside, correction.FenchelGap, double.PositiveInfinity)
-                <= budget;
+            isBalancing = OnlyLacksBalance(snapshot, correction.Sums, outside, correction.FenchelGap, budget);
             reachable = snapshot.SmoothingGap + correction.FenchelGap + step.ExpectedGap();
             if (!isBalancing && reachable > budget)
                 break;

@@ -51,10 +51,10 @@ internal sealed class Continuation(ISmoothedLoss loss, SampleStore samples, Hess
     }
 
     /// <summary>
-    /// Tied labels leave weights that shrink with the width, and are zero for the real loss. This sets them to zero if the result is
-    /// still good enough. It takes the snapshot over.
+    /// Tied labels leave weights that shrink with the width, and are zero for the real loss. This is a snapshot with them at zero, or
+    /// null if there are none.
     /// </summary>
-    public Snapshot RoundToZero(Snapshot snapshot, Func<Snapshot, bool> isGoodEnough)
+    public Snapshot? WithoutDust(Snapshot snapshot)
     {
         var (set, point) = (snapshot.Set, (double[])snapshot.Point.Clone());
         for (var i = 0; i < point.Length; i++)
@@ -64,21 +64,15 @@ internal sealed class Continuation(ISmoothedLoss loss, SampleStore samples, Hess
         }
         foreach (var block in set.Regularizer.Blocks.Where(block => Array.TrueForAll(block.Places, IsDust)))
             Array.ForEach(block.Places, i => point[i] = 0);
-        if (point.SequenceEqual(snapshot.Point))
-            return snapshot;
-
-        var trial = Snapshot.Take(set, point);
-        var (kept, dropped) = isGoodEnough(trial) ? (trial, snapshot) : (snapshot, trial);
-        dropped.Dispose();
-        return kept;
+        return point.SequenceEqual(snapshot.Point) ? null : Snapshot.Take(set, point);
 
         bool IsDust(int i) => Math.Abs(snapshot.Point[i]) <= Dust * loss.Width;
     }
 
     private Snapshot Retake(Snapshot old, double width, double[] point)
     {
+        schedule.NoteNewLoss(isNarrowed: width <= loss.Width);
         loss.Width = width;
-        schedule.NoteNewLoss();
         schedule.RequestSamples(old.Set, 0);
         old.Dispose();
         var snapshot = Snapshot.Take(old.Set, point, samples.NewSampler());

@@ -25,6 +25,12 @@ internal sealed class PathSolver : IDisposable
     /// <summary>The null model and the unpenalized features are solved to rounding, as λmax and every gap are measured from them.</summary>
     private static readonly Goal Preliminary = new(1e-14, 200, IsProved: false) { Smoothing = 1e-7 };
 
+    /// <summary>Weights are off by the root of the objective's error, so this settles those down to about 1e-6.</summary>
+    private static readonly Goal ForSupport = new(1e-12, 20, IsProved: false);
+
+    /// <summary>The same for a loss with a corner, whose error only a gap can tell, and no gap can show to be much less.</summary>
+    private static readonly Goal ForSupportAtCorners = new(1e-9, 200, IsProved: true);
+
     private readonly SampleStore _samples;
     private readonly HessianSchedule _schedule;
     private readonly ICurvature _curvature;
@@ -35,6 +41,7 @@ internal sealed class PathSolver : IDisposable
     private readonly ulong _seed;
     private readonly bool _isFirstOrder;
     private readonly Continuation? _continuation;
+    private TiedLabels? _ties;
     private Snapshot _snapshot;
 
     public PathSolver(Problem problem, StepSettings settings, ulong seed)
@@ -106,14 +113,27 @@ internal sealed class PathSolver : IDisposable
 
     private double RealLoss => _snapshot.Loss + _snapshot.Smoothing;
 
+    /// <summary>That of a smoothed loss says more about its width than about the problem.</summary>
+    private double MeanCurvature => _continuation is null ? _snapshot.MeanCurvature : 1 / _nullLoss;
+
     /// <summary>λmax. Unpenalized features are fitted first. It must be asked for before any solve.</summary>
     public double LargestL1(double l2)
     {
         if (IsTrivial)
             return 0;
+        if (_ties is not null)
+            return _ties.LargestL1;
+        var holding = Penalty.Holding(Problem.Penalties, Movable.Unpenalized);
         if (Problem.Penalties.Unpenalized > 0)
-            SolveByNewton(Penalty.Holding(Problem.Penalties, Movable.Unpenalized), Preliminary);
-        return Screening.LargestPressure(Problem, new Penalty(Problem.Penalties, 1, l2), _snapshot.Sums.Span);
+            SolveByNewton(holding, Preliminary);
+        var largest = Screening.LargestPressure(Problem, new Penalty(Problem.Penalties, 1, l2), _snapshot.Sums.Span);
+        if (largest is 0 or double.PositiveInfinity || Problem.Loss is not ISmoothedLoss loss || !TiedLabels.ArePresent(_snapshot, loss))
+            return largest;
+
+        (_ties = new TiedLabels(_snapshot)).Search(largest, penalty => SolveByNewton(penalty, TiedLabels.Goal));
+        _snapshot.Dispose();
+        _snapshot = _ties.Empty(holding);
+        return _ties.LargestL1;
     }
 
     /// <summary>
@@ -124,7 +144,7 @@ internal sealed class PathSolver : IDisposable
     {
         var units = Problem.Penalties.Units;
         var smallestUnit = units.Where((_, column) => !Problem.Penalties.IsConstant(column)).DefaultIfEmpty(1).Min();
-        var curvature = _snapshot.MeanCurvature / Problem.Loss.Outputs / (smallestUnit * smallestUnit);
+        var curvature = MeanCurvature / Problem.Loss.Outputs / (smallestUnit * smallestUnit);
         return RidgeDominance * Math.Max(Screening.SquaredSlopes(Problem, _snapshot.Sums.Span, units) / _nullLoss, curvature);
     }
 
@@ -166,17 +186,8 @@ internal sealed class PathSolver : IDisposable
         if (!IsTrivial)
             Run(_curvature, criterion);
 
-        if (_continuation is not null && goal.IsProved && criterion.Termination == Termination.Converged)
-            _snapshot = _continuation.RoundToZero(_snapshot, trial => criterion.Gap(trial) <= goal.Tolerance);
-
-        // An average of noisy steps has no exact zeros. One Newton step puts them in, and can only lower P, so the proof stands.
-        if (
-            _isFirstOrder
-            && _continuation is null
-            && goal.IsProved
-            && criterion is { Termination: Termination.Converged, History.Count: > 0 }
-        )
-            SolveByNewton(penalty, new Goal(0, 1, IsProved: false));
+        if (!IsTrivial && goal.IsProved)
+            SettleZeros(penalty, goal, criterion);
         return new Solution(_snapshot.Set.ToModel(_snapshot.Point), penalty, criterion.Termination, criterion.History)
         {
             Objective = _snapshot.RealObjective,
@@ -185,7 +196,7 @@ internal sealed class PathSolver : IDisposable
             NullLoss = _nullLoss,
             Start = start,
             Gap = IsTrivial ? 0 : criterion.Gap(_snapshot),
-            MeanCurvature = _continuation is null ? _snapshot.MeanCurvature : 1 / _nullLoss,
+            MeanCurvature = MeanCurvature,
             Curvature = _curvature.Kind,
         };
     }
@@ -201,11 +212,41 @@ internal sealed class PathSolver : IDisposable
     /// <summary>
     /// Newton steps, whatever the curvature is otherwise: for the few coordinates that come before any penalty, and for a last step.
     /// </summary>
-    private void SolveByNewton(Penalty penalty, Goal goal)
+    private Snapshot SolveByNewton(Penalty penalty, Goal goal, bool widens = true)
     {
         using var newton = NewNewton();
         _snapshot.Apply(penalty);
-        Run(newton, new ConvergenceCriterion(goal, _snapshot.Loss, new Certificate(penalty, Problem.Loss, _schedule, 0), _schedule, null));
+        Run(newton, new ConvergenceCriterion(goal, _snapshot.Loss, new Certificate(penalty, Problem.Loss, _schedule, _typicalSlope), _schedule, null), widens);
+        return _snapshot;
+    }
+
+    /// <summary>Puts in the zeros that a proof of the objective leaves open, and that an average of noisy steps lacks. The proof stands.</summary>
+    private void SettleZeros(Penalty penalty, Goal goal, ConvergenceCriterion criterion)
+    {
+        if (criterion.Termination != Termination.Converged)
+            return;
+        var (set, point) = (_snapshot.Set, _snapshot.Point);
+        if (goal.SettlesSupport && penalty.Selects)
+            SolveByNewton(penalty, _continuation is null ? ForSupport : ForSupportAtCorners, widens: false);
+        else if (_isFirstOrder && _continuation is null && criterion.History.Count > 0)
+            SolveByNewton(penalty, new Goal(0, 1, IsProved: false));
+        if (_continuation is null)
+            return;
+
+        // Steps lower the smoothed objective, but not always the real one.
+        if (criterion.Gap(_snapshot) > goal.Tolerance)
+            KeepIfProved(Snapshot.Take(set, point));
+        if (penalty.L1 >= _ties?.LargestL1 && penalty.Support is null)
+            KeepIfProved(_ties.Empty(penalty));
+        if (criterion.Gap(_snapshot) is not null)
+            KeepIfProved(_continuation.WithoutDust(_snapshot));
+
+        void KeepIfProved(Snapshot? trial)
+        {
+            if (trial is not null && !(criterion.Gap(trial) > goal.Tolerance))
+                (_snapshot, trial) = (trial, _snapshot);
+            trial?.Dispose();
+        }
     }
 
     /// <summary>Whether nothing but the biases is in the model, and nothing wants to enter.</summary>
@@ -214,14 +255,19 @@ internal sealed class PathSolver : IDisposable
 
     private SampledHessianCurvature NewNewton() => new(Problem, new StepSettings(StepsPerStage: 1), _samples, _schedule, _seed);
 
-    /// <summary>Runs the stage loop, for a smoothed loss once for each width. Only the first is smooth enough for first-order steps.</summary>
-    private void Run(ICurvature curvature, ConvergenceCriterion criterion)
+    /// <summary>Runs the stage loop, for a smoothed loss once for each width. Newton steps take over from first-order ones after the first, or once those stall.</summary>
+    private void Run(ICurvature curvature, ConvergenceCriterion criterion, bool widens = true)
     {
-        if (_continuation is not null && !IsEmptyOptimum())
+        if (_continuation is not null && widens && !IsEmptyOptimum())
             _snapshot = _continuation.Widen(_snapshot);
         _snapshot = StageLoop.Run(_snapshot, curvature, _samples, criterion);
 
-        using var newton = _isFirstOrder ? NewNewton() : null;
+        using var newton = curvature.Kind == CurvatureKind.SampledHessian ? null : NewNewton();
+        if (newton is not null && _isFirstOrder && criterion.Termination == Termination.Stalled)
+        {
+            criterion.Restart();
+            _snapshot = StageLoop.Run(_snapshot, newton, _samples, criterion);
+        }
         while (criterion.Termination == Termination.TooSmooth)
         {
             criterion.Restart();

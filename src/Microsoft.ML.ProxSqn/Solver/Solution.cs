@@ -19,6 +19,9 @@ internal sealed record Goal(double Tolerance, int MostStages, bool IsProved)
 
     /// <summary>The share of the loss that smoothing may leave as a gap in a solve without a proof. By default it is far below a held-out loss's noise.</summary>
     public double Smoothing { get; init; } = 1e-3;
+
+    /// <summary>Whether it matters exactly which weights are zero, as to a refit, which gives the least of them its full size.</summary>
+    public bool SettlesSupport { get; init; }
 }
 
 /// <summary>Why a solve ended.</summary>

@@ -81,16 +81,22 @@ internal sealed class ScaledProx : IDisposable
     {
         var target = Math.Max(wanted, _rounding + SolveRounding * FirstResidual);
         var (products, before) = (0, double.PositiveInfinity);
-        if (_problem.Metric.IsForProducts || !Array.TrueForAll(_problem.Penalty.Blocks, block => block.HasHessian))
+        var needsProx = !Array.TrueForAll(_problem.Penalty.Blocks, block => block.HasHessian);
+
+        // Gradient steps that take more products than conjugate gradients ever would are crawling, and leave the rest to sweeps.
+        var mostSteps =
+            needsProx ? mostProducts
+            : _problem.Metric.IsForProducts && _sweeps is null ? Math.Min(mostProducts, Patient + Point.Length)
+            : 0;
+        while (_residual > target && products < mostSteps)
         {
-            while (_residual > target && products < mostProducts && (products < Patient || Assess().Decrease <= MostDecrease))
-            {
-                (_residual, var taken) = (_gradientSteps ??= new AcceleratedGradient(_problem)).Run(target, Patient);
-                products += taken;
-            }
+            (_residual, var taken) = (_gradientSteps ??= new AcceleratedGradient(_problem)).Run(target, Patient);
+            products += taken;
+            if (_residual > target && Assess().Decrease > MostDecrease)
+                mostSteps = mostProducts = 0;
         }
 
-        while (_gradientSteps is null && _residual > target && products++ < mostProducts && (_residual = Sweep(all: true)) > target)
+        while (_residual > target && products++ < mostProducts && (_residual = Sweep(all: true)) > target)
         {
             if (products > Patient)
                 (_pairs ??= new CollinearPairs(_problem)).Sweep();
