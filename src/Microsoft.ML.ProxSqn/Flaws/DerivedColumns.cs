@@ -131,7 +131,12 @@ internal sealed class DerivedColumns
 
         return column.Length > Rounding * size
             ? []
-            : [.. basis.Where((part, k) => Math.Abs(weights[k]) * part.Spread > Negligible * column.Spread).Select(part => (part.Column, weights[basis.IndexOf(part)]))];
+            :
+            [
+                .. basis
+                    .Where((part, k) => Math.Abs(weights[k]) * part.Spread > Negligible * column.Spread)
+                    .Select(part => (part.Column, weights[basis.IndexOf(part)])),
+            ];
     }
 
     /// <summary>A column of the sample less its mean, or null if it has no more than two values.</summary>

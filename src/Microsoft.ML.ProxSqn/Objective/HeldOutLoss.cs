@@ -1,6 +1,4 @@
 using Microsoft.ML.Trainers.ProxSqn.Kernels;
-using Microsoft.ML.Trainers.ProxSqn.Problems;
-using Microsoft.ML.Trainers.ProxSqn.Rows;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Objective;
 

@@ -1,5 +1,4 @@
 using Microsoft.ML.Trainers.ProxSqn.Kernels;
-using Microsoft.ML.Trainers.ProxSqn.Losses;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Objective;
 

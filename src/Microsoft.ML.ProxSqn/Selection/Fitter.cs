@@ -90,7 +90,8 @@ internal sealed class Fitter(
     private ValidatedPath Choose()
     {
         var (given, isFull) = (Given(isL1Given: false), settings.Search == PenaltySearch.Full);
-        PathSolver[] solvers = isFull && given.Standardize ? [SolverFor(given), SolverFor(given with { Standardize = false })] : [SolverFor(given)];
+        PathSolver[] solvers =
+            isFull && given.Standardize ? [SolverFor(given), SolverFor(given with { Standardize = false })] : [SolverFor(given)];
         var grids = new PenaltyGrids(solvers, given.L2, withRidge: isFull || given.IsRidge);
         var pool = solvers[0].Pool;
         Flaws = FlawSurvey.Run(problem, pool, settings.Seed);
@@ -117,7 +118,11 @@ internal sealed class Fitter(
     /// <summary>Gives every point a model of all rows, so that the path's sizes and weights agree with the report's.</summary>
     private void SolveLoosely(ValidatedPath path)
     {
-        using var solver = new PathSolver(problem.With(path.Family.Standardize), CurvatureChoice.ForValidation(settings.Steps), settings.Seed);
+        using var solver = new PathSolver(
+            problem.With(path.Family.Standardize),
+            CurvatureChoice.ForValidation(settings.Steps),
+            settings.Seed
+        );
         for (var i = 0; i < path.Points.Count; i++)
         {
             if (path.Points[i] is { Solution: null } point)

@@ -39,7 +39,9 @@ internal sealed class PenaltyGrids
     public void KeepAbove(DerivedColumn derived, PathSolver solver)
     {
         var (problem, key) = (solver.Problem, (solver.Problem.Kind.Standardize, false));
-        var cost = derived.Parts.Append((derived.Column, Factor: 1)).Sum(part => Math.Abs(part.Factor) * problem.Scales[part.Column] * problem.Penalties.Thresholds[part.Column]);
+        var cost = derived
+            .Parts.Append((derived.Column, Factor: 1))
+            .Sum(part => Math.Abs(part.Factor) * problem.Scales[part.Column] * problem.Penalties.Thresholds[part.Column]);
         var gain = Chance * solver.TypicalSlope * derived.Rounding / Math.Sqrt(problem.Statistics.Rows);
         if (cost > 0)
             _grids[key] = _grids[key] with { Floor = Math.Max(_grids[key].Floor, gain / cost) };

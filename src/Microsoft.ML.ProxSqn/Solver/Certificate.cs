@@ -89,11 +89,23 @@ internal sealed class Certificate(Penalty penalty, Loss loss, HessianSchedule sc
     }
 
     /// <summary>Whether only the unpenalized coordinates' equations are left to meet. The others are then best left where they are.</summary>
-    private static bool OnlyLacksBalance(Snapshot snapshot, Rented<double> sums, List<Candidate> outside, double fenchelGap, double budget) =>
-        snapshot.RealObjective - DualBound.At(snapshot, sums, outside, fenchelGap, double.PositiveInfinity) <= budget;
+    private static bool OnlyLacksBalance(
+        Snapshot snapshot,
+        Rented<double> sums,
+        List<Candidate> outside,
+        double fenchelGap,
+        double budget
+    ) => snapshot.RealObjective - DualBound.At(snapshot, sums, outside, fenchelGap, double.PositiveInfinity) <= budget;
 
     /// <summary>Each round moves the dual point by the step, and leaves the next what the matrix's errors kept it from doing.</summary>
-    private (bool Holds, double ReachableGap) Correct(Snapshot snapshot, QuadraticModel model, DualStep step, double budget, bool insist, bool isBalancing)
+    private (bool Holds, double ReachableGap) Correct(
+        Snapshot snapshot,
+        QuadraticModel model,
+        DualStep step,
+        double budget,
+        bool insist,
+        bool isBalancing
+    )
     {
         using var correction = new DualCorrection(snapshot, model.Sample);
         var reachable = 0.0;

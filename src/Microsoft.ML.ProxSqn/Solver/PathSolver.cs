@@ -216,7 +216,17 @@ internal sealed class PathSolver : IDisposable
     {
         using var newton = NewNewton();
         _snapshot.Apply(penalty);
-        Run(newton, new ConvergenceCriterion(goal, _snapshot.Loss, new Certificate(penalty, Problem.Loss, _schedule, _typicalSlope), _schedule, null), widens);
+        Run(
+            newton,
+            new ConvergenceCriterion(
+                goal,
+                _snapshot.Loss,
+                new Certificate(penalty, Problem.Loss, _schedule, _typicalSlope),
+                _schedule,
+                null
+            ),
+            widens
+        );
         return _snapshot;
     }
 

@@ -34,7 +34,8 @@ internal sealed class TiedLabels(Snapshot empty)
     /// <summary>Whether more rows lie at the corner than the free coordinates can account for.</summary>
     public static bool ArePresent(Snapshot empty, ISmoothedLoss loss) =>
         empty.MeanCurvature * loss.TypicalResidual(empty.Loss) > Crowded
-        && empty.MeanCurvature * loss.Width * empty.Set.Problem.Statistics.Rows > empty.Set.Regularizer.Terms.Count(term => term.IsUnpenalized) + 0.5;
+        && empty.MeanCurvature * loss.Width * empty.Set.Problem.Statistics.Rows
+            > empty.Set.Regularizer.Terms.Count(term => term.IsUnpenalized) + 0.5;
 
     /// <summary>Finds <see cref="LargestL1"/>. The snapshots that <paramref name="solve"/> gives remain its own.</summary>
     public void Search(double upperBound, Func<Penalty, Snapshot> solve)

@@ -21,7 +21,10 @@ internal static class OptionChecks
                 options.StepSize,
                 options.DiagonalShrinkage
             ),
-            new Goal(options.Tolerance, options.MaximumNumberOfIterations ?? DefaultStages, IsProved: true) { SettlesSupport = options.Refit },
+            new Goal(options.Tolerance, options.MaximumNumberOfIterations ?? DefaultStages, IsProved: true)
+            {
+                SettlesSupport = options.Refit,
+            },
             (ulong)seed
         )
         {
