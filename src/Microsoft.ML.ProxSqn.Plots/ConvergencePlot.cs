@@ -75,22 +75,15 @@ internal static class ConvergencePlot
 
     private static void AddSearch(PlotModel plot, TrainingReport report)
     {
-        // A search on a sample of the rows makes no passes of its own.
         var trials = report.Trials;
-        var hasPasses = trials[^1].Passes > trials[0].Passes;
-        var work = Panel(
-            PlotStyle.Linear(AxisPosition.Bottom, $"choosing the penalty: {(hasPasses ? Passes : "penalties tried")}"),
-            "search",
-            0,
-            0.6
-        );
+        var work = Panel(PlotStyle.Linear(AxisPosition.Bottom, $"choosing the penalty: {Passes}"), "search", 0, 0.6);
         var loss = Panel(PlotStyle.Linear(AxisPosition.Left, "held-out loss"), "loss", 0, 1);
         loss.MajorGridlineStyle = LineStyle.None;
         var (tried, chosen) = (Marked("held-out loss", PlotStyle.Colors[1], trials.Count), Marked("chosen penalty", OxyColors.Black, 1));
         (chosen.LineStyle, chosen.MarkerType, chosen.MarkerSize) = (LineStyle.None, MarkerType.Diamond, 6);
         for (var i = 0; i < trials.Count; i++)
         {
-            var point = new DataPoint(hasPasses ? trials[i].Passes : i + 1, trials[i].ValidationLoss);
+            var point = new DataPoint(trials[i].Passes, trials[i].ValidationLoss);
             if (i > 0 && trials[i].Strength > trials[i - 1].Strength)
                 tried.Points.Add(DataPoint.Undefined);
 

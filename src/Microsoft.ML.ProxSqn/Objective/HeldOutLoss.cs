@@ -10,6 +10,9 @@ internal sealed record HeldOutLoss(double[] Weights, double[] Losses)
     /// <summary>For a single fold, the loss that all but a few of its rows stay below, training rows included.</summary>
     public double Ordinary { get; init; }
 
+    /// <summary>How far the model's weights cancel: the variance that its margins would have with uncorrelated features, over their own. At least 1.</summary>
+    public double VarianceInflation { get; init; } = 1;
+
     public double Weight => Vectors.Sum(Weights);
 
     public double Mean => Vectors.Sum(Losses) / Weight;
@@ -32,7 +35,10 @@ internal sealed record HeldOutLoss(double[] Weights, double[] Losses)
 
     /// <summary>The losses of several folds together.</summary>
     public static HeldOutLoss Join(IReadOnlyList<HeldOutLoss> folds) =>
-        new([.. folds.SelectMany(fold => fold.Weights)], [.. folds.SelectMany(fold => fold.Losses)]);
+        new([.. folds.SelectMany(fold => fold.Weights)], [.. folds.SelectMany(fold => fold.Losses)])
+        {
+            VarianceInflation = folds.Select(fold => fold.VarianceInflation).DefaultIfEmpty(1).Max(),
+        };
 
     /// <summary>From a pool's loss, that of all rows: its mean is corrected, and its spread shrinks as their number would have it.</summary>
     public HeldOutLoss Extrapolated(double correction, double poolShare)

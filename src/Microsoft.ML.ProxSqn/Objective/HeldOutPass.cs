@@ -25,6 +25,7 @@ internal sealed class HeldOutPass(WorkingSet set, double[] point, int lanes)
             heldOut = chunk.HeldOutWeights;
         var buckets = chunk.Buckets;
         _range.Measure(rows, chunk.Offsets, scratch);
+        tally.Sums[^1] += Vectors.Dot(training, scratch);
         for (var i = 0; i < rows.Count; i++)
         {
             var weight = byClass is null ? heldOut[i] : heldOut[i] * byClass[(int)rows.Labels[i]];
@@ -52,13 +53,18 @@ internal sealed class HeldOutPass(WorkingSet set, double[] point, int lanes)
         var wildFrom = MarginRange.WildFrom(total.Furthest);
         foreach (var row in total.Furthest.Rows)
             total.Count(row.Size > wildFrom ? row with { Loss = Math.Min(row.Loss, total.Worst.Least) } : row);
-        return new HeldOutLoss(total.Sums[..Split.BucketsPerPart], total.Sums[Split.BucketsPerPart..]) { Ordinary = total.Worst.Least };
+        var variance = total.Sums[^1] / set.Problem.Statistics.TotalWeight;
+        return new HeldOutLoss(total.Sums[..Split.BucketsPerPart], total.Sums[Split.BucketsPerPart..^1])
+        {
+            Ordinary = total.Worst.Least,
+            VarianceInflation = variance > 0 ? Math.Max(1, _range.UncorrelatedVariance / variance) : 1,
+        };
     }
 
     private sealed class Tally(int few)
     {
-        /// <summary>Each bucket's weight, and then each one's loss, without the rows that are held back.</summary>
-        public double[] Sums { get; } = new double[2 * Split.BucketsPerPart];
+        /// <summary>Each bucket's weight, and then each one's loss, without the rows that are held back. Last, the training rows' squared distances.</summary>
+        public double[] Sums { get; } = new double[2 * Split.BucketsPerPart + 1];
 
         public LargestRows Furthest { get; } = new(few);
 

@@ -28,7 +28,9 @@ internal sealed class MarginRange
         for (var i = 0; i < set.Count - _means.Length; i++)
         {
             var column = set.Columns[i];
-            _means[set.Outputs[i]] += point[i] * problem.InverseScales[column] * (statistics.Means[column] - problem.Centers[column]);
+            var weight = point[i] * problem.InverseScales[column];
+            _means[set.Outputs[i]] += weight * (statistics.Means[column] - problem.Centers[column]);
+            UncorrelatedVariance += weight * weight * statistics.Variances[column];
         }
 
         // Held-out rows that follow a trend lie far out together, so most of them must be among the others.
@@ -39,6 +41,9 @@ internal sealed class MarginRange
 
     /// <summary>The number of rows that are set aside to find the edge of the others.</summary>
     public int Few { get; }
+
+    /// <summary>What the mean squared distance would be if no two features were correlated.</summary>
+    public double UncorrelatedVariance { get; }
 
     /// <summary>The distance beyond which a row is wild, given the few that lie furthest out.</summary>
     public static double WildFrom(LargestRows furthest) => furthest.Least > 0 ? Fence * furthest.Least : double.PositiveInfinity;

@@ -25,6 +25,9 @@ internal sealed class PathEnd(PathSolver first, PenaltyFamily family)
     /// <summary>Fitting noise gains φ/2n a coordinate. This many times as much is signal that the penalty still holds back.</summary>
     private const double BeyondNoise = 3;
 
+    /// <summary>Weights that cancel this many times as much as an earlier model's need evidence in their favor.</summary>
+    private const double Inflated = 4;
+
     // The training loss that the last Newton step promised without a penalty, and the gain that it promised on the way there.
     private double _floor = double.PositiveInfinity,
         _promised;
@@ -36,6 +39,24 @@ internal sealed class PathEnd(PathSolver first, PenaltyFamily family)
         for (var i = 1; i < points.Count; i++)
             best = points[i].Validation!.Loss.Mean < (1 - Tie) * points[best].Validation!.Loss.Mean ? i : best;
         return best;
+    }
+
+    /// <summary>
+    /// The number of points to choose among. Large weights that cancel fail on the first new row whose features do not move together. So
+    /// a model that has them must beat those without by more standard errors, the more they cancel.
+    /// </summary>
+    public static int Trusted(List<PathStep> points)
+    {
+        var best = Lowest(points);
+        var loss = points[best].Validation!.Loss;
+        for (var i = best - 1; i >= 0; i--)
+        {
+            var earlier = points[i].Validation!.Loss;
+            var growth = loss.VarianceInflation / earlier.VarianceInflation;
+            if (growth > Inflated && !earlier.Exceeds(loss, Math.Sqrt(2 * Math.Log(growth))))
+                return Trusted(points[..(i + 1)]);
+        }
+        return points.Count;
     }
 
     public bool IsReached(List<PathStep> points)

@@ -48,6 +48,8 @@ internal sealed class PenaltyPath(Problem problem, PenaltyFamily family, Penalty
     private PathStep Solve(double strength)
     {
         _solver ??= new PathSolver(problem, settings.Steps, settings.Seed);
+        if (grid.LargestL1 == 0)
+            _solver.LargestL1(family.L2);
         return new PathStep(strength, null, _solver.Solve(family.At(problem, strength), settings.Goal));
     }
 

@@ -22,6 +22,9 @@ internal sealed class TiedLabels(Snapshot empty)
     /// <summary>The ratio is highest near the empty model, so it is taken where only this share of the loss is saved.</summary>
     private const double Near = 1e-3;
 
+    /// <summary>The search falls a little short, so one that comes this close to the upper bound confirms it.</summary>
+    private const double Confirmed = 0.99;
+
     /// <summary>The shares of the upper bound that are tried for a first model. If none beats the empty one, λmax is 0.</summary>
     private static readonly double[] Shares = [0.5, 0.03, 1e-5];
 
@@ -43,6 +46,8 @@ internal sealed class TiedLabels(Snapshot empty)
         for (var i = 0; i < Shares.Length && LargestL1 == 0; i++)
             Raise(Shares[i] * upperBound);
         while (LargestL1 > 0 && LargestL1 < upperBound && Raise(LargestL1)) { }
+        if (LargestL1 > Confirmed * upperBound)
+            LargestL1 = upperBound;
 
         bool Raise(double l1)
         {

@@ -41,6 +41,79 @@ public class QuantileTests
     }
 
     [Theory]
+    [InlineData(0.9, true, 250_000L)]
+    [InlineData(0.1, true, 250_000L)]
+    [InlineData(0.5, false, null)]
+    public void LevelsWithNoRowAtTheCornerDoNotStallIt(double quantile, bool fitBias, long? bytes)
+    {
+        var random = new Random(2);
+        var effects = random.Normals(100);
+        var table = Rows(
+            LossKind.Quantile,
+            bytes is null ? 300 : 10_000,
+            _ =>
+            {
+                var (x, level) = (random.Normal(), (int)Math.Min(99, 1 / (1 - random.NextDouble()) - 1));
+                return (OneHot(level, 100).Append(x), x + effects[level] + random.Normal());
+            }
+        );
+        var report = (table with { IsSparse = true }).Solve(options =>
+        {
+            (options.RelativeL1Regularization, options.FitBias, options.MaximumMemoryInBytes) = (0.005, fitBias, bytes);
+            ((ProxSqnQuantileRegressionTrainer.Options)options).Quantile = quantile;
+        });
+        Assert.InRange(report.Stages, 1, 120);
+    }
+
+    [Theory]
+    [InlineData(0.99)]
+    [InlineData(0.005)]
+    public void AQuantileBeyondAllButOneRowIsProved(double quantile) =>
+        Assert.All(
+            Enumerable.Range(0, 5),
+            seed =>
+            {
+                var random = new Random(seed);
+                var table = Rows(LossKind.Quantile, 50, _ => (random.Normals(2), random.NextDouble()));
+                Assert.True(table.Fit(options => ((ProxSqnQuantileRegressionTrainer.Options)options).Quantile = quantile).Converged);
+            }
+        );
+
+    [Fact]
+    public void WithTiedLabelsTheLargestL1IsTheLeastThatEmptiesTheModel() =>
+        Assert.All(
+            Enumerable.Range(0, 6),
+            seed =>
+            {
+                var random = new Random(seed);
+                var table = Rows(
+                    LossKind.Quantile,
+                    300,
+                    _ =>
+                    {
+                        var x = random.Normals(3);
+                        return (x, Math.Round(x[0] + random.Normal()));
+                    }
+                );
+                int Kept(double share) => table.Solve(options => options.RelativeL1Regularization = share).Coefficients.Count;
+                Assert.Equal((0, true), (Kept(1), Kept(0.97) > 0));
+            }
+        );
+
+    [Theory]
+    [InlineData(null)]
+    [InlineData(0.1)]
+    public void AMedianThatNoFeatureMovesGivesAnEmptyModelAndAWarning(double? relativeL1)
+    {
+        var table = Rows(LossKind.Quantile, 150, i => ([i % 2], i % 6 == 1 ? 3 : 0));
+        var report = table.Fit(options =>
+            (options.RelativeL1Regularization, ((ProxSqnQuantileRegressionTrainer.Options)options).Quantile) = (relativeL1, 0.5)
+        );
+        Assert.Equal((0, 0), (report.MaximumL1Regularization, report.Coefficients.Count));
+        Expect.Warning(report, "tied");
+    }
+
+    [Theory]
     [InlineData(0)]
     [InlineData(1)]
     [InlineData(double.NaN)]

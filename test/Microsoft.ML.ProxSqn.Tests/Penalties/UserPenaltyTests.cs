@@ -154,6 +154,18 @@ public class UserPenaltyTests
         );
 
     [Fact]
+    public void ALevelThatAFoldLacksFollowsTheLevelThatItIsTiedTo()
+    {
+        var random = new Random(1);
+        var table = Draws.Rows(LossKind.Squared, 200, i => ([i % 2, i == 0 ? 1 : 0], 2 * (i % 2) + random.NextDouble()));
+        TrainingReport Fit(Table rows, double? l1) =>
+            rows.Fit(options => (options.CustomPenalty, options.Standardize, options.L1Regularization) = (new Fused(0.1), false, l1));
+        Assert.True(Fit(table, null) is { Converged: true, Coefficients.Count: 2 });
+        var weights = Fit(table.Slice(1, 199), 0.01).Weights();
+        Expect.Close([2, weights[0]], weights, 0.05);
+    }
+
+    [Fact]
     public void ItsExceptionComesOutAsItIs()
     {
         var (error, calls) = (new FormatException(), 0);
@@ -203,15 +215,17 @@ public class UserPenaltyTests
         public double Conjugate(ReadOnlySpan<double> slopes) => slopes.ToArray().Max(Math.Abs) <= radius ? 0 : double.PositiveInfinity;
     }
 
-    /// <summary>|u₀ − u₁|</summary>
-    private sealed class Fused : ICustomPenalty
+    /// <summary>|u₀ − u₁|, plus a lasso.</summary>
+    private sealed class Fused(double lasso = 0) : ICustomPenalty
     {
-        public double Value(ReadOnlySpan<double> weights) => Math.Abs(weights[0] - weights[1]);
+        public double Value(ReadOnlySpan<double> weights) => Math.Abs(weights[0] - weights[1]) + lasso * weights.ToArray().Sum(Math.Abs);
 
         public void Prox(Span<double> weights, double stepSize)
         {
             var move = Math.Clamp((weights[0] - weights[1]) / 2, -stepSize, stepSize);
             (weights[0], weights[1]) = (weights[0] - move, weights[1] + move);
+            foreach (ref var weight in weights)
+                weight = Soft(weight, lasso * stepSize);
         }
     }
 }

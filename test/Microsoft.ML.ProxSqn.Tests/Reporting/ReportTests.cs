@@ -136,12 +136,13 @@ public class ReportTests
     }
 
     [Fact]
-    public void ASearchOnASampleOfTheRowsIsPlottedByItsSteps()
+    public void ASearchOnASampleOfTheRowsShowsItsWorkAsPartsOfAPass()
     {
         var report = Table
             .Random(LossKind.Squared, 1, 200_000, 20)
             .Fit(options => (options.MaximumMemoryInBytes, options.SpillToDisk) = (12 << 20, false));
-        Assert.Contains("choosing the penalty: penalties tried", Texts(report.PlotConvergence()));
+        var tried = report.PlotConvergence().Series.OfType<LineSeries>().Single(line => line.Title == "held-out loss").Points;
+        Assert.All(tried.Zip(tried.Skip(1)), pair => Assert.InRange(pair.Second.X - pair.First.X, 1e-6, 1));
     }
 
     [Theory]

@@ -8,6 +8,15 @@ namespace ProxSqn.Tests.Selection;
 public class ChoiceTests
 {
     [Fact]
+    public void FitPathReportsTheStagesOfItsFitsToAllRows()
+    {
+        var heard = new List<TrainingProgress>();
+        var path = Table.Real(LossKind.Logistic).FitPath(options => options.Progress = new Listener(heard.Add));
+        var solved = heard.Where(progress => progress.Phase == TrainingPhase.Solving).Select(progress => progress.L1Regularization);
+        Assert.Equal(path.Points.Skip(1).Select(point => point.L1Regularization), solved.Distinct());
+    }
+
+    [Fact]
     public void OnIllConditionedProblemsTheChoiceIsAsGoodAsAnExhaustiveSearchOnTheSameFolds() =>
         Expect.ForAll(
             Gen.Select(Gen.Int[0, 1 << 20], Gen.Int[40, 120], Gen.Int[2, 12], Gen.Double[0, 3]),

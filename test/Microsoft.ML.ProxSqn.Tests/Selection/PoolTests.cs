@@ -38,6 +38,28 @@ public class PoolTests
         Expect.Close(inMemory.ValidationLoss.Value, chosen.Report.ValidationLoss.Value, 0.02, unit: 0);
     }
 
+    [Theory]
+    [InlineData(0)]
+    [InlineData(1e-15)]
+    public void FittingTheFreeFeaturesFirstLeavesThePoolToTheSearch(double factor)
+    {
+        var random = new Random(6);
+        var table = Draws.Rows(
+            LossKind.Poisson,
+            Rows,
+            _ =>
+            {
+                var x = random.Normals(12);
+                x[0] = Math.Exp(x[0]) / 3;
+                return (x, random.Poisson(Math.Exp(Math.Min(0.7 * x[0] + 0.3 * x[3], 5) - 1)));
+            }
+        );
+        var report = table.Fit(options =>
+            (options.MaximumMemoryInBytes, options.FeatureRules) = (1 << 20, [new() { Index = 0, PenaltyFactor = factor }])
+        );
+        Assert.True(report is { Converged: true, Passes: <= 20 }, report.ToString());
+    }
+
     [Fact]
     public void ASampleThatOutgrowsItsMemoryIsThinnedAndStillStandsForAllRows()
     {

@@ -37,6 +37,10 @@ internal static class Expect
             Assert.Contains(phrase, message);
     }
 
+    /// <summary>The report has one warning, with these phrases in it.</summary>
+    public static void Warning(TrainingReport report, params string[] phrases) =>
+        Assert.All(phrases, phrase => Assert.Contains(phrase, Assert.Single(report.Warnings)));
+
     /// <summary>Checks a property on the same generated cases in every run.</summary>
     public static void ForAll<T>(Gen<T> generator, int cases, Action<T> property)
     {

@@ -64,7 +64,7 @@ internal sealed class RandomFit
         if (options is ProxSqnQuantileRegressionTrainer.Options quantile)
             quantile.Quantile = Pick("q", 0.01, 0.1, 0.5, 0.5, 0.9, 0.99);
         if (options is ProxSqnRegressionTrainer.Options { HuberDelta: not null } huber)
-            huber.HuberDelta = Has("unitdelta", 0.3) ? 1 : Pick("delta", 0.001, 0.1, 1) * Table.Y.Average(Math.Abs);
+            huber.HuberDelta = Has("unitdelta", 0.3) && Table.Y.Max() < 1e9 ? 1 : Pick("delta", 0.001, 0.1, 1) * Table.Y.Average(Math.Abs);
         if (!Has("chosen", 0.3))
             options.RelativeL1Regularization = Pick("l1=", 0.5, 0.1, 0.02, 0.002);
         if (Has("curvature", 0.3))
