@@ -1,5 +1,6 @@
 using System.Runtime.Intrinsics;
 using Microsoft.ML.Trainers.ProxSqn.Kernels;
+using Microsoft.ML.Trainers.ProxSqn.Losses;
 using Microsoft.ML.Trainers.ProxSqn.Memory;
 using Microsoft.ML.Trainers.ProxSqn.Threading;
 using Microsoft.ML.Trainers.ProxSqn.WorkingSets;
@@ -7,44 +8,44 @@ using Microsoft.ML.Trainers.ProxSqn.WorkingSets;
 namespace Microsoft.ML.Trainers.ProxSqn.Hessians;
 
 /// <summary>
-/// The softmax Hessian on the sample's columns, never formed. A product keeps each class's change of margin r and each row's
-/// mean change Σₖ pₖrₖ, so the coupling between the classes is exact and costs one more number a row. Threads take a class each.
+/// The Hessian of several outputs on the sample's columns, never formed. A product keeps each output's change of margin r and each row's
+/// uᵀr (see <see cref="RowHessian"/>), so the coupling between them is exact and costs one more number a row. Threads take an output each.
 /// </summary>
 internal sealed class ClassColumnHessian : Hessian
 {
     private readonly HessianSample _sample;
     private readonly SetColumns _columns;
     private readonly Resources _resources;
-    private readonly Rented<double> _shares;
+    private readonly Rented<double> _curvatures;
     private readonly int[][] _byClass;
     private readonly int _height;
+    private readonly RowHessian _form;
 
-    public ClassColumnHessian(HessianSample sample, bool isMeasured = false)
+    public ClassColumnHessian(HessianSample sample)
     {
         var set = sample.Set;
-        if (!isMeasured)
-            sample.Measure();
+        sample.Measure();
         (_sample, _columns, _resources, _height) = (sample, new SetColumns(sample), sample.Rows.Resources, sample.Height);
-        _byClass = ByClass(set);
-        _shares = _resources.Arena.Array<double>((long)_byClass.Length * _height);
+        (_byClass, _form) = (ByClass(set), set.Problem.Loss.RowHessian);
+        _curvatures = _resources.Arena.Array<double>((_byClass.Length + 1L) * _height);
+        Curvatures(_byClass.Length).Clear();
         (Diagonal, WithBias) = (new double[set.Count], new double[set.Count]);
         ForClasses(
             [MethodImpl(Jit.Hot)]
         (k) =>
             {
                 using var own = _resources.Arena.Array<double>(_height);
-                Span<double> shares = Shares(k),
-                    curvatures = own.Span,
+                Span<double> curvatures = Curvatures(k),
+                    diagonal = own.Span,
                     weights = sample.Weights,
                     byRow = sample.Curvatures;
-                for (int row = 0, stride = set.Problem.Stride; row < shares.Length; row++)
+                for (int row = 0, stride = set.Problem.Stride; row < curvatures.Length; row++)
                 {
-                    var p = shares[row] = byRow[row * stride + k];
-                    curvatures[row] = weights[row] * p * (1 - p);
+                    diagonal[row] = weights[row] * _form.Diagonal(curvatures[row] = byRow[row * stride + k]);
                 }
                 foreach (var i in _byClass[k])
                 {
-                    var (first, second) = ColumnProducts.Moments(_columns[i], _columns.Center(i), curvatures);
+                    var (first, second) = ColumnProducts.Moments(_columns[i], _columns.Center(i), diagonal);
                     (WithBias[i], Diagonal[i]) = (
                         first * _columns.InverseScale(i),
                         second * _columns.InverseScale(i) * _columns.InverseScale(i)
@@ -80,7 +81,7 @@ internal sealed class ClassColumnHessian : Hessian
         );
         _resources.ForRanges(
             _height / Simd.Width,
-            Ranges.Parts(0.3 * _shares.Length),
+            Ranges.Parts(0.3 * _curvatures.Length),
             [MethodImpl(Jit.Kernel)]
         (_, first, end) =>
             {
@@ -88,10 +89,10 @@ internal sealed class ClassColumnHessian : Hessian
                 means.Clear();
                 for (var k = 0; k < _byClass.Length; k++)
                 {
-                    Span<Vector512<double>> shares = Shares(k).AsVectors()[first..end],
+                    Span<Vector512<double>> curvatures = Factors(k).AsVectors()[first..end],
                         own = Own(changes, k).AsVectors()[first..end];
                     for (var at = 0; at < means.Length; at++)
-                        means[at] = Simd.MultiplyAdd(shares[at], own[at], means[at]);
+                        means[at] = Simd.MultiplyAdd(curvatures[at], own[at], means[at]);
                 }
             }
         );
@@ -99,11 +100,11 @@ internal sealed class ClassColumnHessian : Hessian
             [MethodImpl(Jit.Kernel)]
         (k) =>
             {
-                Span<Vector512<double>> shares = Shares(k).AsVectors(),
+                Span<Vector512<double>> curvatures = Curvatures(k).AsVectors(),
                     own = Own(changes, k).AsVectors(),
                     means = Means(changes).AsVectors();
                 for (var at = 0; at < own.Length; at++)
-                    own[at] = shares[at] * (own[at] - means[at]);
+                    own[at] = curvatures[at] * (own[at] - means[at]);
                 foreach (var i in _byClass[k])
                 {
                     if (wanted is null || wanted[i])
@@ -115,7 +116,7 @@ internal sealed class ClassColumnHessian : Hessian
 
     public override HessianProduct NewProduct() => new Product(this);
 
-    public override void Dispose() => _shares.Dispose();
+    public override void Dispose() => _curvatures.Dispose();
 
     [MethodImpl(Jit.Hot)]
     private static int[][] ByClass(WorkingSet set)
@@ -132,7 +133,7 @@ internal sealed class ClassColumnHessian : Hessian
     private void ForClasses(Action<int> work) =>
         _resources.ForRanges(
             _byClass.Length,
-            Math.Min(_byClass.Length, Ranges.Parts(_columns.Work + _shares.Length)),
+            Math.Min(_byClass.Length, Ranges.Parts(_columns.Work + _curvatures.Length)),
             (_, first, end) =>
             {
                 for (var k = first; k < end; k++)
@@ -141,7 +142,11 @@ internal sealed class ClassColumnHessian : Hessian
         );
 
     [MethodImpl(Jit.Inline)]
-    private Span<double> Shares(int k) => _shares.Span.Slice(k * _height, _height);
+    private Span<double> Curvatures(int k) => _curvatures.Span.Slice(k * _height, _height);
+
+    /// <summary>An output's entries of u. The run after the last output's is zeros.</summary>
+    [MethodImpl(Jit.Inline)]
+    private Span<double> Factors(int k) => Curvatures(_form.IsCoupled ? k : _byClass.Length);
 
     [MethodImpl(Jit.Inline)]
     private Span<double> Means(Rented<double> changes) => changes.Span[.._height];
@@ -165,7 +170,7 @@ internal sealed class ClassColumnHessian : Hessian
                 _columns.Center(i),
                 amount * _columns.InverseScale(i),
                 hessian._sample.Weights,
-                hessian.Shares(_classes[i]),
+                hessian.Factors(_classes[i]),
                 hessian.Own(_changes, _classes[i]),
                 hessian.Means(_changes)
             );
@@ -175,7 +180,7 @@ internal sealed class ClassColumnHessian : Hessian
             ColumnProducts.Dot(
                 _columns[i],
                 _columns.Center(i),
-                hessian.Shares(_classes[i]),
+                hessian.Curvatures(_classes[i]),
                 hessian.Own(_changes, _classes[i]),
                 hessian.Means(_changes)
             ) * _columns.InverseScale(i);

@@ -1,12 +1,13 @@
 using System.Numerics;
 using Microsoft.ML.Trainers.ProxSqn.Kernels;
+using Microsoft.ML.Trainers.ProxSqn.Losses;
 using Microsoft.ML.Trainers.ProxSqn.Memory;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Hessians;
 
 /// <summary>
-/// Σ ω (diag(p) − ppᵀ) ⊗ x xᵀ on a working set of (column, class) pairs. Entries between two classes come from one update
-/// with the rows p ⊗ x. Each class's own block is summed apart, with p (1 − p), as the difference would cancel.
+/// Σ ω (diag(c) − uuᵀ) ⊗ x xᵀ on a working set of (column, output) pairs; see <see cref="RowHessian"/>. Entries between two outputs come
+/// from one update with the rows u ⊗ x. Each output's own block is summed apart, as the difference would cancel.
 /// </summary>
 internal unsafe class ClassGram<T> : GramLane<T>
     where T : unmanaged, INumberBase<T>
@@ -55,7 +56,7 @@ internal unsafe class ClassGram<T> : GramLane<T>
     [MethodImpl(Jit.Hot)]
     protected override void Add(int number, double weight, ReadOnlySpan<double> curvatures)
     {
-        var root = Math.Sqrt(weight);
+        var (root, form) = (Math.Sqrt(weight), Layout.Form);
         fixed (
             int* places = _places.Span,
                 classes = Layout.Classes,
@@ -66,7 +67,7 @@ internal unsafe class ClassGram<T> : GramLane<T>
         )
         fixed (
             double* values = _values.Span,
-                p = curvatures
+                c = curvatures
         )
         {
             var between = 0;
@@ -78,14 +79,14 @@ internal unsafe class ClassGram<T> : GramLane<T>
                     var k = classes[place];
                     var own = starts[k] + counts[k]++;
                     (places[own], values[own]) = (inClass[place], value);
-                    (places[between], values[between]) = (place, value * p[k]);
-                    between += p[k] >= Gram<T>.LeastFactor ? 1 : 0;
+                    (places[between], values[between]) = (place, value * form.Factor(c[k]));
+                    between += form.Factor(c[k]) >= Gram<T>.LeastFactor ? 1 : 0;
                 }
             }
             for (var k = 0; k < Blocks.Length; k++)
             {
-                Fill(k, root * p[k], Gram.Next + Layout.CommonStarts[k]);
-                if (Math.Sqrt(weight * p[k] * (1 - p[k])) is > Gram<T>.LeastFactor and var factor)
+                Fill(k, root * form.Factor(c[k]), Gram.Next + Layout.CommonStarts[k]);
+                if (Math.Sqrt(weight * form.Diagonal(c[k])) is > Gram<T>.LeastFactor and var factor)
                 {
                     Fill(k, factor, Blocks[k].Next);
                     Blocks[k].Add(places + starts[k], values + starts[k], counts[k], factor);

@@ -1,10 +1,11 @@
 using Microsoft.ML.Trainers.ProxSqn.Kernels;
+using Microsoft.ML.Trainers.ProxSqn.Losses;
 using Microsoft.ML.Trainers.ProxSqn.WorkingSets;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Hessians;
 
 /// <summary>
-/// The order of a softmax's coordinates in a matrix: those of common columns class by class, and then those of rare ones column by
+/// The order of several outputs' coordinates in a matrix: those of common columns class by class, and then those of rare ones column by
 /// column. Each class also has a block of its own, with its coordinates in the same order.
 /// </summary>
 internal sealed class ClassLayout
@@ -12,7 +13,7 @@ internal sealed class ClassLayout
     [MethodImpl(Jit.Hot)]
     public ClassLayout(WorkingSet set, Projection projection)
     {
-        var classes = set.Problem.Loss.Outputs;
+        (var classes, Form) = (set.Problem.Loss.Outputs, set.Problem.Loss.RowHessian);
         (Places, Slots, Classes, PlacesInClass) = (new int[set.Count], new int[set.Count], new int[set.Count], new int[set.Count]);
         (CommonStarts, RareStarts, Sizes) = (new int[classes + 1], new int[projection.Count + 1], new int[classes]);
         for (var i = 0; i < set.Count; i++)
@@ -37,6 +38,8 @@ internal sealed class ClassLayout
         for (var place = 0; place < set.Count; place++)
             PlacesInClass[place] = Sizes[Classes[place]]++;
     }
+
+    public RowHessian Form { get; }
 
     /// <summary>The place of each of the set's coordinates.</summary>
     public int[] Places { get; }

@@ -1,15 +1,15 @@
 using System.Runtime.Intrinsics;
 using Microsoft.ML.Trainers.ProxSqn.Kernels;
 using Microsoft.ML.Trainers.ProxSqn.Memory;
-using Microsoft.ML.Trainers.ProxSqn.Objective;
 using Microsoft.ML.Trainers.ProxSqn.Problems;
 using Microsoft.ML.Trainers.ProxSqn.Rows;
+using Microsoft.ML.Trainers.ProxSqn.Snapshots;
 using Microsoft.ML.Trainers.ProxSqn.Threading;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Hessians;
 
 /// <summary>
-/// The softmax Hessian on sparse rows, for a set that has most classes of its columns. A product takes each non-zero once, for all
+/// The Hessian of several outputs on sparse rows, for a set that has most classes of its columns. A product takes each non-zero once, for all
 /// classes at a time: along the rows to the margins, and down the columns back.
 /// </summary>
 internal sealed class ClassRowHessian : Hessian
@@ -30,16 +30,16 @@ internal sealed class ClassRowHessian : Hessian
         _cache.Transpose();
         _ends = Array.ConvertAll(_cache.BalancedEnds(), column => set.IndexOf(column, 0) is var place && place < 0 ? ~place : place);
 
-        var totals = new LaneSums(_problem.Resources, _problem.Stride);
+        var (totals, form) = (new LaneSums(_problem.Resources, _problem.Stride), _problem.Loss.RowHessian);
         sample.Measure(
             Lanes,
             [MethodImpl(Jit.Kernel)]
-        (chunk) =>
+        (chunk, _, _) =>
             {
                 var own = RowsOf(_byRow.Span, chunk);
-                var shares = RowsOf(sample.Curvatures, chunk).AsVectors();
-                for (var at = 0; at < shares.Length; at++)
-                    own.AsVectors()[at] = shares[at] * (Vector512<double>.One - shares[at]);
+                var curvatures = RowsOf(sample.Curvatures, chunk).AsVectors();
+                for (var at = 0; at < curvatures.Length; at++)
+                    own.AsVectors()[at] = form.Diagonal(curvatures[at]);
                 Weigh(chunk, totals);
             }
         );
@@ -80,7 +80,7 @@ internal sealed class ClassRowHessian : Hessian
     }
 
     /// <summary>Single coordinates are moved on the columns, which a proof needs for its biases.</summary>
-    public override HessianProduct NewProduct() => (_byColumn ??= new ClassColumnHessian(_sample, isMeasured: true)).NewProduct();
+    public override HessianProduct NewProduct() => (_byColumn ??= new ClassColumnHessian(_sample)).NewProduct();
 
     public override void Dispose()
     {

@@ -17,17 +17,14 @@ internal abstract class GramLane<T>(Projection projection, Gram<T> gram, Arena a
 
     protected ProjectedRow Row { get; } = new(projection, arena);
 
-    /// <summary>Adds a chunk of a measured sample.</summary>
+    /// <inheritdoc cref="WeightedRows"/>
     [MethodImpl(Jit.Hot)]
-    public unsafe void Add(RowChunks chunk, HessianSample sample)
+    public unsafe void Add(RowChunks chunk, ReadOnlySpan<double> weights, ReadOnlySpan<double> curvatures)
     {
-        sample.Rows.Resources.ThrowIfCancelled();
-        var (first, stride) = ((int)chunk.FirstRow, sample.Set.Problem.Stride);
-        Span<double> weights = sample.Weights.Slice(first, chunk.Count),
-            curvatures = sample.Curvatures[(first * stride)..];
+        var (first, stride) = ((int)chunk.FirstRow, curvatures.Length / weights.Length);
         for (var i = 0; i < weights.Length; i++)
         {
-            if (weights[i] == 0 || curvatures[i * stride] == 0)
+            if (weights[i] == 0 || (stride == 1 && curvatures[i] == 0))
                 continue;
             projection.Project(chunk.Rows, i, Row);
             for (var at = 0; at < Row.RareCount; at++)

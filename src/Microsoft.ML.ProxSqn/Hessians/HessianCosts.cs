@@ -1,7 +1,8 @@
 using Microsoft.ML.Trainers.ProxSqn.Kernels;
-using Microsoft.ML.Trainers.ProxSqn.Objective;
+using Microsoft.ML.Trainers.ProxSqn.Penalties;
 using Microsoft.ML.Trainers.ProxSqn.Problems;
 using Microsoft.ML.Trainers.ProxSqn.Rows;
+using Microsoft.ML.Trainers.ProxSqn.Snapshots;
 using Microsoft.ML.Trainers.ProxSqn.WorkingSets;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Hessians;
@@ -138,7 +139,10 @@ internal readonly struct HessianCosts
         var (totals, classes) = (problem.Source.Totals, problem.Loss.Outputs);
         var perClass = (double)size / classes;
         _samplesPairs =
-            !_doubles && classes is > 3 and <= MostPairedClasses && common >= Math.Max(size / 2.0, LeastPairedColumns * classes);
+            !_doubles
+            && problem.Loss.RowHessian.IsCoupled
+            && classes is > 3 and <= MostPairedClasses
+            && common >= Math.Max(size / 2.0, LeastPairedColumns * classes);
 
         var perProduct = _doubles ? 2 * FloatProduct : FloatProduct;
         var margins = RowCurvature + totals.PassCost(problem.Stride) / totals.Rows / 2;
@@ -164,7 +168,7 @@ internal readonly struct HessianCosts
         get
         {
             var source = _problem.Source;
-            var pass = source.Totals.PassCost(_problem.Stride) * source.Dearness;
+            var pass = source.Totals.PassCost(_problem.Stride) * source.Policy.RelativeCost;
             var perRow = Math.Min(FitsMatrix ? _matrixRow : double.PositiveInfinity, _columnRow + _products * _columnProductRow);
             if (source.Cluster is not null)
                 perRow += SentByte * source.Totals.Bytes / source.Totals.Rows;
@@ -172,7 +176,7 @@ internal readonly struct HessianCosts
                 return source.Totals.Rows;
 
             // A proof is as loose as there are rows for each sampled one, so where it costs passes the sample has no upper limit.
-            var most = source.Blocks is null ? double.PositiveInfinity : MostRowsPerCoordinate * _size;
+            var most = source.Policy.LeansOnSample ? double.PositiveInfinity : MostRowsPerCoordinate * _size;
             return Math.Max(LeastRows, Math.Clamp(pass / perRow, LeastRowsPerCoordinate * _size, most));
         }
     }
@@ -183,9 +187,17 @@ internal readonly struct HessianCosts
         MatrixCopies * _size * _size * (_doubles ? sizeof(double) : sizeof(float))
         <= Math.Min(_problem.Resources.WorkingMemory, LargestMatrixBytes);
 
+    /// <summary>The solver for the models of a Hessian on so many rows, given the kind of curvature that was asked for.</summary>
+    public InnerSolver SolverFor(Snapshot snapshot, double rows, CurvatureKind kind) =>
+        !Array.TrueForAll(snapshot.Set.Regularizer.Blocks, block => block.HasHessian) ? InnerSolver.ProxOnly
+        : (kind == CurvatureKind.HessianFree && snapshot.Set.Penalty.Movable == Movable.All)
+        || (kind == CurvatureKind.Auto && SuitsProducts(snapshot, rows))
+            ? InnerSolver.Gradient
+        : InnerSolver.ActiveSet;
+
     /// <summary>Whether a set is best solved by products with the whole Hessian alone: it is large, and a ridge conditions it.</summary>
     [MethodImpl(Jit.Hot)]
-    public bool SuitsProducts(Snapshot snapshot, double rows)
+    private bool SuitsProducts(Snapshot snapshot, double rows)
     {
         if (PrefersMatrix(rows) || rows * _columnProductRow < LeastParallelProduct)
             return false;
@@ -202,15 +214,15 @@ internal readonly struct HessianCosts
         PrefersMatrix(rows) ? rows * _matrixRow / (MatrixProduct * 2) : _columnRow / _columnProductRow;
 
     /// <summary>Builds the Hessian in whichever form costs less.</summary>
-    public Hessian Build(HessianSample sample, bool isForProducts = false)
+    public Hessian Build(HessianSample sample, InnerSolver solver)
     {
         var rows = sample.Rows.Totals.Rows;
-        if (!isForProducts && PrefersMatrix(rows))
+        if (solver != InnerSolver.Gradient && PrefersMatrix(rows))
             return _doubles
                 ? new MatrixHessian<double>(sample, rows * _matrixRow)
                 : new MatrixHessian<float>(sample, rows * _matrixRow, _samplesPairs);
         return _problem.Stride == 1 ? new ColumnHessian(sample)
-            : isForProducts && PrefersRows(sample.Rows) ? new ClassRowHessian(sample)
+            : solver != InnerSolver.ActiveSet && PrefersRows(sample.Rows) ? new ClassRowHessian(sample)
             : new ClassColumnHessian(sample);
     }
 

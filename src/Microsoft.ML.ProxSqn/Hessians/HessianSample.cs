@@ -1,7 +1,8 @@
 using Microsoft.ML.Trainers.ProxSqn.Kernels;
+using Microsoft.ML.Trainers.ProxSqn.Losses;
 using Microsoft.ML.Trainers.ProxSqn.Memory;
-using Microsoft.ML.Trainers.ProxSqn.Objective;
 using Microsoft.ML.Trainers.ProxSqn.Rows;
+using Microsoft.ML.Trainers.ProxSqn.Snapshots;
 using Microsoft.ML.Trainers.ProxSqn.WorkingSets;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Hessians;
@@ -13,6 +14,7 @@ internal sealed class HessianSample : IDisposable
     private readonly Safeguard? _safeguard;
     private readonly Rented<double> _curvatures,
         _weights;
+    private bool _isMeasured;
 
     /// <param name="snapshot">Where, and on which working set.</param>
     /// <param name="rows">The sample.</param>
@@ -40,15 +42,37 @@ internal sealed class HessianSample : IDisposable
     /// <summary>Each row's share of the total weight, inflated by sampling.</summary>
     public Span<double> Weights => _weights.Span;
 
-    /// <summary>Fills in the curvatures and weights.</summary>
-    public void Measure() => Measure(Rows.Lanes(Rows.Totals.PassCost(Set.Problem.Stride) / 2, 0), null);
+    /// <summary>Fills in the curvatures and weights, unless that is done.</summary>
+    public void Measure()
+    {
+        if (!_isMeasured)
+            Measure(Rows.Lanes(Rows.Totals.PassCost(Set.Problem.Stride) / 2, 0), null);
+    }
 
     /// <summary>The same, and shows each chunk on the way.</summary>
-    public void Measure(int lanes, Action<RowChunks>? visit)
+    public void Measure(int lanes, WeightedRows? visit)
     {
         using var predictor = new Predictor(Set, _point);
         using var step = _safeguard?.Set is { } set ? new Predictor(set, _safeguard.Step) : null;
-        Rows.Sweep(lanes, Set.Problem.Stride, chunks => MeasureLane(chunks, predictor, step, visit));
+        var stride = Set.Problem.Stride;
+        Rows.Sweep(
+            lanes,
+            stride,
+            chunks =>
+            {
+                using var evaluator = new RowEvaluator(Set.Problem);
+                while (chunks.MoveNext())
+                {
+                    Span<double> weights = Weights.Slice((int)chunks.FirstRow, chunks.Count),
+                        curvatures = Curvatures.Slice((int)chunks.FirstRow * stride, chunks.Count * stride);
+                    if (!_isMeasured)
+                        Evaluate(chunks, evaluator, predictor, step).Curvatures[..curvatures.Length].CopyTo(curvatures);
+                    Vectors.Scale(1 / Set.Problem.Statistics.TotalWeight, chunks.Weights, weights);
+                    visit?.Invoke(chunks, weights, curvatures);
+                }
+            }
+        );
+        _isMeasured = true;
     }
 
     public void Dispose()
@@ -57,24 +81,16 @@ internal sealed class HessianSample : IDisposable
         _weights.Dispose();
     }
 
-    [MethodImpl(Jit.Hot)]
-    private void MeasureLane(RowChunks chunks, Predictor predictor, Predictor? step, Action<RowChunks>? visit)
+    private LossChunk Evaluate(RowChunks chunk, RowEvaluator evaluator, Predictor predictor, Predictor? step)
     {
-        var problem = Set.Problem;
-        using var evaluator = new RowEvaluator(problem);
-        while (chunks.MoveNext())
+        var rows = evaluator.Evaluate(chunk, predictor);
+        if (_safeguard?.Majorization > 0)
+            Set.Problem.Loss.Majorize(rows, _safeguard.Majorization);
+        if (step is not null)
         {
-            var rows = evaluator.Evaluate(chunks, predictor);
-            if (_safeguard?.Majorization > 0)
-                problem.Loss.Majorize(rows, _safeguard.Majorization);
-            if (step is not null)
-            {
-                evaluator.Project(chunks.Rows, step);
-                problem.Loss.Smooth(rows, evaluator.PaddedChanges(rows));
-            }
-            rows.Curvatures[..(rows.Count * problem.Stride)].CopyTo(Curvatures[((int)chunks.FirstRow * problem.Stride)..]);
-            Vectors.Scale(1 / problem.Statistics.TotalWeight, chunks.Weights, Weights[(int)chunks.FirstRow..]);
-            visit?.Invoke(chunks);
+            evaluator.Project(chunk.Rows, step);
+            Set.Problem.Loss.Smooth(rows, evaluator.PaddedChanges(rows));
         }
+        return rows;
     }
 }

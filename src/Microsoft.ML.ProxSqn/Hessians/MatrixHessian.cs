@@ -16,52 +16,27 @@ internal sealed unsafe class MatrixHessian<T> : Hessian
     private readonly bool _samplesPairs;
     private readonly Gram<T> _gram;
     private readonly Resources _resources;
-    private readonly int[] _places,
-        _slots,
-        _hits;
+    private readonly WeightedGram<T> _sum;
+    private readonly int[] _places;
 
     /// <param name="sample">The rows.</param>
     /// <param name="work">Roughly the nanoseconds that building takes.</param>
-    /// <param name="samplesPairs">Whether a softmax is estimated by a <see cref="PairGram{T}"/>.</param>
+    /// <param name="samplesPairs">Whether it is estimated by a <see cref="PairGram{T}"/>.</param>
     public MatrixHessian(HessianSample sample, double work, bool samplesPairs = false)
     {
-        var (set, size) = (sample.Set, sample.Set.Count);
-        using var projection = new Projection(set, allCommon: samplesPairs);
-        var layout = set.Problem.Stride == 1 ? null : new ClassLayout(set, projection);
-        (_resources, _slots, _places) = (sample.Rows.Resources, projection.SlotOf, layout?.Places ?? projection.SlotOf);
-
-        // Only half of a lane's matrix is cleared and merged.
-        var lanes = new GramLane<T>[sample.Rows.Lanes(work, (long)size * Gram<T>.StrideFor(size) * sizeof(T) / 2)];
-        var arena = _resources.Arena;
         if (samplesPairs)
-        {
             sample.Measure();
-            var rates = PairGram<T>.Rates(sample, HessianCosts.PairsPerRow);
-            sample.Rows.Sweep(
-                lanes.Length,
-                set.Problem.Stride,
-                chunks =>
-                {
-                    lanes[chunks.Lane] = new PairGram<T>(layout!, projection, rates, arena);
-                    while (chunks.MoveNext())
-                        lanes[chunks.Lane].Add(chunks, sample);
-                    lanes[chunks.Lane].Flush();
-                }
-            );
-        }
-        else
-        {
-            _resources.For(
-                lanes.Length,
-                lane => lanes[lane] = layout is null ? new ScalarGram<T>(projection, arena) : new ClassGram<T>(layout, projection, arena)
-            );
-            sample.Measure(lanes.Length, chunk => lanes[chunk.Lane].Add(chunk, sample));
-            _resources.For(lanes.Length, lane => lanes[lane].Flush());
-        }
-
-        (_gram, _hits, _samplesPairs) = (lanes[0].Gram, lanes[0].Hits, samplesPairs);
-        Merge(lanes);
-        Diagonal = Array.ConvertAll(_places, place => Math.Max(0, Simd.LoadDouble(_gram.Row(place) + place)));
+        _sum = new(
+            sample.Set,
+            sample.Rows,
+            work,
+            sample.Measure,
+            samplesPairs ? PairGram<T>.Rates(sample, HessianCosts.PairsPerRow) : null
+        );
+        (_gram, _places, _resources, _samplesPairs) = (_sum.Matrix, _sum.Places, sample.Rows.Resources, samplesPairs);
+        Diagonal = new double[_places.Length];
+        for (var i = 0; i < Diagonal.Length; i++)
+            Diagonal[i] = Math.Max(0, _sum[i, i]);
     }
 
     public override double[] Diagonal { get; }
@@ -72,7 +47,7 @@ internal sealed unsafe class MatrixHessian<T> : Hessian
 
     public override double ColumnCost => 0;
 
-    public override int Hits(int i) => _hits[_slots[i]];
+    public override int Hits(int i) => _sum.Hits(i);
 
     /// <summary>Threads each take a strip of the result, so the order of every sum is that of one thread.</summary>
     [MethodImpl(Jit.Hot)]
@@ -112,30 +87,6 @@ internal sealed unsafe class MatrixHessian<T> : Hessian
     public override HessianProduct NewProduct() => new Product(this);
 
     public override void Dispose() => _gram.Dispose();
-
-    private void Merge(GramLane<T>[] lanes)
-    {
-        var parts = _resources.Lanes(0.5 * _gram.Size * _gram.Size, 0);
-        _resources.For(
-            parts,
-            part =>
-            {
-                for (var i = part; i < _gram.Size; i += parts)
-                {
-                    for (var lane = 1; lane < lanes.Length; lane++)
-                        Vectors.Add(lanes[lane].Gram.Row(i), _gram.Row(i), i + 1);
-                }
-            }
-        );
-        foreach (var lane in lanes.AsSpan(1))
-        {
-            for (var slot = 0; slot < _hits.Length; slot++)
-                _hits[slot] += lane.Hits[slot];
-            lane.Gram.Dispose();
-        }
-        lanes[0].Complete(_resources, parts);
-        _resources.For(parts, part => SymmetricMatrix.Mirror(_gram.Row(0), _gram.Size, _gram.Stride, part, parts));
-    }
 
     private sealed class Product : HessianProduct
     {

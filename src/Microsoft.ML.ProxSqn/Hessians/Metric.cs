@@ -36,8 +36,7 @@ internal sealed class Metric : IDisposable
 
     public int Pairs { get; private set; }
 
-    /// <summary>Whether steps should use nothing but whole products with it.</summary>
-    public bool IsForProducts { get; init; }
+    public InnerSolver Solver { get; init; }
 
     /// <inheritdoc cref="Hessian.ColumnCost"/>
     public double ColumnCost => _hessian.ColumnCost;
@@ -81,7 +80,8 @@ internal sealed class Metric : IDisposable
     [MethodImpl(Jit.Hot)]
     public void Correct(double[] s, double[] y)
     {
-        if (Pairs == MostPairs)
+        // Gradient steps would spend as long on the corrections as on the Hessian.
+        if (Pairs == MostPairs || Solver == InnerSolver.Gradient)
             return;
 
         var bs = new double[s.Length];

@@ -1,11 +1,12 @@
 using System.Numerics;
 using Microsoft.ML.Trainers.ProxSqn.Kernels;
+using Microsoft.ML.Trainers.ProxSqn.Losses;
 using Microsoft.ML.Trainers.ProxSqn.Memory;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Hessians;
 
 /// <summary>
-/// A softmax Hessian from sampled pairs of classes, for dense rows. diag(p) − ppᵀ is Σ pₖpₗ (eₖ − eₗ)(eₖ − eₗ)ᵀ over the pairs, and
+/// A coupled <see cref="RowHessian"/> from sampled pairs of classes, for dense rows. It is Σ uₖuₗ (eₖ − eₗ)(eₖ − eₗ)ᵀ over the pairs, and
 /// most rows are in doubt between two or three classes only. Each pair of each row is taken by a chance in proportion to its part
 /// in the two classes' curvature, so the estimate is unbiased and positive semidefinite.
 /// </summary>
@@ -42,12 +43,12 @@ internal sealed unsafe class PairGram<T> : ClassGram<T>
     public static double[] Rates(HessianSample sample, double pairsPerRow)
     {
         var (classes, stride) = (sample.Set.Problem.Loss.Outputs, sample.Set.Problem.Stride);
-        var totals = new double[classes];
+        var (totals, form) = (new double[classes], sample.Set.Problem.Loss.RowHessian);
         for (var row = 0; row < sample.Height; row++)
         {
-            var p = sample.Curvatures.Slice(row * stride, classes);
+            var curvatures = sample.Curvatures.Slice(row * stride, classes);
             for (var k = 0; k < classes; k++)
-                totals[k] += sample.Weights[row] * p[k] * (1 - p[k]);
+                totals[k] += sample.Weights[row] * form.Diagonal(curvatures[k]);
         }
         return Array.ConvertAll(totals, total => total > 0 ? pairsPerRow * sample.Height / classes / total : 0);
     }
@@ -80,7 +81,7 @@ internal sealed unsafe class PairGram<T> : ClassGram<T>
         for (var k = 0; k < _rates.Length; k++)
         {
             var own = _diagonal.AsSpan().AsVectors().Slice(k * values.Length, values.Length);
-            var curvature = weight * curvatures[k] * (1 - curvatures[k]);
+            var curvature = weight * Layout.Form.Diagonal(curvatures[k]);
             for (var at = 0; at < own.Length; at++)
                 own[at] = Simd.MultiplyAdd(values[at] * curvature, values[at], own[at]);
         }
@@ -88,7 +89,7 @@ internal sealed unsafe class PairGram<T> : ClassGram<T>
         {
             for (var l = 0; l < k; l++, pair++)
             {
-                var share = weight * curvatures[k] * curvatures[l];
+                var share = weight * Layout.Form.Factor(curvatures[k]) * Layout.Form.Factor(curvatures[l]);
                 var chance = share * size * (_rates[k] + _rates[l]);
                 if (!(SplitMix.UniformAt(seed, pair) < chance))
                     continue;

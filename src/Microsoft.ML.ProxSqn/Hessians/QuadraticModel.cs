@@ -1,6 +1,6 @@
 using Microsoft.ML.Trainers.ProxSqn.Kernels;
-using Microsoft.ML.Trainers.ProxSqn.Objective;
 using Microsoft.ML.Trainers.ProxSqn.Rows;
+using Microsoft.ML.Trainers.ProxSqn.Snapshots;
 using Microsoft.ML.Trainers.ProxSqn.WorkingSets;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Hessians;
@@ -18,27 +18,37 @@ internal sealed class QuadraticModel : IDisposable
     private const int DoubtPower = 4;
 
     /// <summary>The share of a step's curvature from which rounding is noticeable. It stays below a thousandth on ordinary data.</summary>
-    private const double Blur = 0.01;
+    private const double Noticeable = 0.01;
 
     private readonly Hessian _hessian;
+    private readonly InnerSolver _solver;
     private readonly double _meanCurvature;
 
     /// <param name="snapshot">Where, and on which working set.</param>
     /// <param name="rows">The sample.</param>
     /// <param name="safeguard">What raises the curvatures above the loss's own, if anything.</param>
     /// <param name="costs">Decides the Hessian's form.</param>
-    /// <param name="isForProducts">See <see cref="Metric.IsForProducts"/>.</param>
-    public QuadraticModel(Snapshot snapshot, RowSource rows, Safeguard? safeguard, HessianCosts costs, bool isForProducts = false)
+    /// <param name="kind">The kind of curvature that was asked for.</param>
+    public QuadraticModel(
+        Snapshot snapshot,
+        RowSource rows,
+        Safeguard? safeguard,
+        HessianCosts costs,
+        CurvatureKind kind = CurvatureKind.SampledHessian
+    )
     {
-        (IsForProducts, Cost) = (isForProducts, costs.BuildInProducts(rows.Totals.Rows));
+        (Origin, _solver, Cost) = (snapshot, costs.SolverFor(snapshot, rows.Totals.Rows, kind), costs.BuildInProducts(rows.Totals.Rows));
         Sample = new HessianSample(snapshot, rows, safeguard);
-        _hessian = costs.Build(Sample, isForProducts);
+        _hessian = costs.Build(Sample, _solver);
         IsSafeguarded = safeguard is not null;
 
         // The curvature that a coordinate would have if its rows were typical ones. Flat losses may have none at all.
         var mean = Math.Max(snapshot.MeanCurvature / Set.Problem.Loss.Outputs, Vectors.Sum(_hessian.Diagonal) / Set.Count);
         _meanCurvature = mean > 0 ? mean : 1;
     }
+
+    /// <summary>Where it was taken. That may have been disposed since.</summary>
+    public Snapshot Origin { get; }
 
     public HessianSample Sample { get; }
 
@@ -49,8 +59,7 @@ internal sealed class QuadraticModel : IDisposable
     /// <inheritdoc cref="Hessian.Products"/>
     public int Products => _hessian.Products;
 
-    /// <inheritdoc cref="Metric.IsForProducts"/>
-    public bool IsForProducts { get; }
+    public CurvatureKind Kind => _solver == InnerSolver.Gradient ? CurvatureKind.HessianFree : CurvatureKind.SampledHessian;
 
     /// <summary>What building it cost, in products with it.</summary>
     public double Cost { get; }
@@ -83,12 +92,12 @@ internal sealed class QuadraticModel : IDisposable
 
     /// <summary>Whether the allowance for rounding makes up a noticeable part of this curvature along a step, as it does beside very long rows.</summary>
     [MethodImpl(Jit.Hot)]
-    public bool IsBlurred(double[] step, double curvature)
+    public bool IsIllConditioned(double[] step, double curvature)
     {
         double onDiagonal = 0;
         for (var i = 0; i < step.Length; i++)
             onDiagonal += _hessian.Diagonal[i] * step[i] * step[i];
-        return Rounding * onDiagonal > Blur * curvature;
+        return Rounding * onDiagonal > Noticeable * curvature;
     }
 
     public void Dispose()
@@ -118,6 +127,6 @@ internal sealed class QuadraticModel : IDisposable
                 * doubt
                 * (own + Math.Pow(doubt, DoubtPower) * _meanCurvature);
         }
-        return new Metric(_hessian, damping, problem.Resources) { IsForProducts = IsForProducts };
+        return new Metric(_hessian, damping, problem.Resources) { Solver = _solver };
     }
 }

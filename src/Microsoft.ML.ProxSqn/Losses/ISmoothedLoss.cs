@@ -4,13 +4,12 @@ namespace Microsoft.ML.Trainers.ProxSqn.Losses;
 internal interface ISmoothedLoss
 {
     /// <summary>γ, in units of the margin.</summary>
-    double Width { get; set; }
+    double Width { get; }
 
     /// <summary>The size of the residuals that give about this mean loss.</summary>
     double TypicalResidual(double meanLoss);
 
-    /// <summary>A copy whose width one solver may change.</summary>
-    Loss Copy();
+    Loss WithWidth(double width);
 
     /// <summary>Turns an evaluated chunk's values into the real loss's, and gives each row's Fenchel gap for its smoothed slope.</summary>
     void Unsmooth(in LossChunk chunk, Span<double> gaps);

@@ -9,7 +9,7 @@ internal sealed class LogisticLoss : Loss
 {
     public override LabelDomain Domain => LabelDomain.Share;
 
-    public override bool HasWalls => true;
+    public override bool Saturates => true;
 
     public override double? LargestCurvature => 0.25;
 
@@ -55,14 +55,14 @@ internal sealed class LogisticLoss : Loss
     {
         Span<Vector512<double>> margins = chunk.Margins.AsVectors(),
             curvatures = chunk.Curvatures.AsVectors(),
-            coolness = changes.AsVectors(),
+            inverseTemperature = changes.AsVectors(),
             odds = chunk.Slopes.AsVectors();
         for (var i = 0; i < margins.Length; i++)
-            odds[i] = -Vector512.Abs(margins[i]) * (coolness[i] = Coolness(coolness[i]));
+            odds[i] = -Vector512.Abs(margins[i]) * (inverseTemperature[i] = InverseTemperature(inverseTemperature[i]));
         Elementary.Exp(chunk.Slopes, chunk.Slopes);
         for (var i = 0; i < margins.Length; i++)
             curvatures[i] = Simd.Max(
-                coolness[i] * odds[i] / ((Vector512<double>.One + odds[i]) * (Vector512<double>.One + odds[i])),
+                inverseTemperature[i] * odds[i] / ((Vector512<double>.One + odds[i]) * (Vector512<double>.One + odds[i])),
                 curvatures[i]
             );
     }

@@ -21,6 +21,9 @@ internal abstract class Loss
     /// <summary>Entries a row in arrays: 1, or the number of classes rounded up to whole vectors.</summary>
     public int Stride => Domain == LabelDomain.Classes ? Simd.RoundUp(Outputs) : 1;
 
+    /// <summary>With several outputs, how a row's Hessian follows from its curvatures.</summary>
+    public virtual RowHessian RowHessian => default;
+
     /// <summary>How far a margin can move before the curvature is another. Infinite for a quadratic.</summary>
     public virtual double Reach => 1;
 
@@ -36,7 +39,7 @@ internal abstract class Loss
     public virtual bool HasConjugate => true;
 
     /// <summary>Whether its curvature dies away exponentially on both sides, so that it needs <see cref="Smooth"/>.</summary>
-    public virtual bool HasWalls => false;
+    public virtual bool Saturates => false;
 
     /// <summary>The range of the share that <see cref="Majorize"/> is given, and so where it starts.</summary>
     public virtual (double First, double Most) Majorization => (0, 0);
@@ -82,6 +85,9 @@ internal abstract class Loss
     public virtual double TypicalSlope(double nullLoss, double meanCurvature) =>
         HasKink ? Math.Min(Reach, Math.Sqrt(2 * nullLoss)) : Math.Sqrt(2 * nullLoss * meanCurvature);
 
+    /// <summary>About the trace of a row's Hessian.</summary>
+    public virtual double TypicalCurvature(double nullLoss, double meanCurvature) => meanCurvature;
+
     /// <summary>The mean loss below which nothing is left to explain but rounding.</summary>
     public virtual double Negligible(ColumnStatistics labels, bool hasBias) => 100 * Vanishing * Outputs;
 
@@ -89,7 +95,7 @@ internal abstract class Loss
     /// One over the temperature at which a sigmoid is about its own average over a normal change of margin, by MacKay's probit rule.
     /// </summary>
     [MethodImpl(Jit.Inline)]
-    protected static Vector512<double> Coolness(Vector512<double> change) =>
+    protected static Vector512<double> InverseTemperature(Vector512<double> change) =>
         Vector512<double>.One / Vector512.Sqrt(Vector512<double>.One + change * change * SmoothingVariance);
 
     /// <summary>

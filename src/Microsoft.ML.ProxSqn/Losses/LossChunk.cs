@@ -27,6 +27,6 @@ internal readonly ref struct LossChunk(
     /// <summary>θ = loss′(z)</summary>
     public Span<double> Slopes { get; } = slopes;
 
-    /// <summary>h = loss″(z). With several classes it is p, and the row's Hessian is diag(p) − ppᵀ.</summary>
+    /// <summary>h = loss″(z). With several outputs, see <see cref="RowHessian"/>.</summary>
     public Span<double> Curvatures { get; } = curvatures;
 }

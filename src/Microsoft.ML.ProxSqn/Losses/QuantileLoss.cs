@@ -8,9 +8,9 @@ namespace Microsoft.ML.Trainers.ProxSqn.Losses;
 /// max(q (y − z), (q − 1)(y − z)). That has no curvature to step by, so the solver sees its Moreau envelope: with r = z − y and
 /// θ = r/γ held within [−q, 1 − q], it is θr − γθ²/2. The conjugate is the real loss's, so the gap is too.
 /// </summary>
-internal sealed class QuantileLoss(double quantile) : SquaredErrorLoss, ISmoothedLoss
+internal sealed class QuantileLoss(double quantile, double width = 1) : SquaredErrorLoss, ISmoothedLoss
 {
-    public double Width { get; set; } = 1;
+    public double Width => width;
 
     public override double Reach => Width;
 
@@ -23,7 +23,7 @@ internal sealed class QuantileLoss(double quantile) : SquaredErrorLoss, ISmoothe
     /// <summary>A residual of typical size has a loss of about q (1 − q) times twice itself.</summary>
     public double TypicalResidual(double meanLoss) => meanLoss / (2 * quantile * (1 - quantile));
 
-    public Loss Copy() => new QuantileLoss(quantile) { Width = Width };
+    public Loss WithWidth(double width) => new QuantileLoss(quantile, width);
 
     [MethodImpl(Jit.Kernel)]
     public override void Evaluate(in LossChunk chunk)
@@ -83,6 +83,9 @@ internal sealed class QuantileLoss(double quantile) : SquaredErrorLoss, ISmoothe
         : double.PositiveInfinity;
 
     public override double TypicalSlope(double nullLoss, double meanCurvature) => Math.Sqrt(quantile * (1 - quantile));
+
+    /// <summary>The mean curvature says more about the width than about the problem.</summary>
+    public override double TypicalCurvature(double nullLoss, double meanCurvature) => 1 / nullLoss;
 
     public override double Negligible(ColumnStatistics labels, bool hasBias) => Vanishing * Math.Sqrt(labels.MeanSquaredLabel);
 }

@@ -15,7 +15,10 @@ internal sealed class SoftmaxLoss(int classes) : Loss
 
     public override int Outputs => classes;
 
-    public override bool HasWalls => true;
+    /// <summary>The curvatures are the probabilities p, and the Hessian is diag(p) − ppᵀ.</summary>
+    public override RowHessian RowHessian => new(IsCoupled: true);
+
+    public override bool Saturates => true;
 
     public override double? LargestCurvature => 0.5;
 
@@ -74,13 +77,15 @@ internal sealed class SoftmaxLoss(int classes) : Loss
             for (var k = 1; k < classes; k++)
                 top = z[k] > z[top] ? k : top;
             var (leadChange, leadShare) = (Vector512.Create(change[top]), p[top]);
-            Span<Vector512<double>> coolness = change.AsVectors(),
+            Span<Vector512<double>> inverseTemperature = change.AsVectors(),
                 shares = p.AsVectors();
             for (var k = 0; k < shares.Length; k++)
-                odds.AsVectors()[k] = (z.AsVectors()[k] - Vector512.Create(z[top])) * (coolness[k] = Coolness(coolness[k] - leadChange));
+                odds.AsVectors()[k] =
+                    (z.AsVectors()[k] - Vector512.Create(z[top]))
+                    * (inverseTemperature[k] = InverseTemperature(inverseTemperature[k] - leadChange));
             Elementary.Exp(odds, odds);
             for (var k = 0; k < shares.Length; k++)
-                shares[k] = Simd.Max(odds.AsVectors()[k] * coolness[k] * leadShare, shares[k]);
+                shares[k] = Simd.Max(odds.AsVectors()[k] * inverseTemperature[k] * leadShare, shares[k]);
             shares[^1] &= real;
             Vectors.Scale(1 / Vectors.Sum(p), p, p);
         }

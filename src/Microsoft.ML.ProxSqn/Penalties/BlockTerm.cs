@@ -22,8 +22,8 @@ internal abstract class BlockTerm(Block block)
     /// <summary>Its value, without its members' own terms.</summary>
     public abstract double Value(ReadOnlySpan<double> x);
 
-    /// <summary>The y that minimizes it, its members' terms and Σ (curvatureⱼ/2)·yⱼ² − pullⱼ·yⱼ.</summary>
-    public abstract void Minimize(ReadOnlySpan<double> pulls, ReadOnlySpan<double> curvatures, Span<double> y);
+    /// <summary>The y that minimizes it, its members' terms and Σ (curvatureⱼ/2)·yⱼ² − dualⱼ·yⱼ.</summary>
+    public abstract void Minimize(ReadOnlySpan<double> duals, ReadOnlySpan<double> curvatures, Span<double> y);
 
     /// <summary>Raises curvatures to the nearest that <see cref="Minimize"/> can take.</summary>
     public virtual void Admit(Span<double> curvatures) { }
@@ -32,10 +32,10 @@ internal abstract class BlockTerm(Block block)
     public abstract double SquaredDistance(ReadOnlySpan<double> x, ReadOnlySpan<double> slopes);
 
     /// <summary>The loss's slopes as a multiple of what would move the block from zero.</summary>
-    public abstract double Pressure(ReadOnlySpan<double> slopes);
+    public abstract double DualNorm(ReadOnlySpan<double> slopes);
 
     /// <summary>The largest share, up to 1, of the loss's slopes at which <see cref="Conjugate"/> is finite even without l2.</summary>
-    public virtual double DualScale(ReadOnlySpan<double> slopes) => Math.Min(1, 1 / Pressure(slopes));
+    public virtual double DualScale(ReadOnlySpan<double> slopes) => Math.Min(1, 1 / DualNorm(slopes));
 
     /// <summary>The conjugate of it and its members' terms, at −<paramref name="scale"/> times the loss's slopes.</summary>
     public abstract double Conjugate(ReadOnlySpan<double> slopes, double scale);

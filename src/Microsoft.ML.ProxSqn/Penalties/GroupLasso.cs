@@ -79,7 +79,7 @@ internal sealed class GroupLasso : IBlockPenalty
 
         /// <summary>With ρ = ‖u‖, the norm acts as a ridge of radius/ρ. ρ is the root of a secular equation, as in trust-region methods.</summary>
         [MethodImpl(Jit.Hot)]
-        public override void Minimize(ReadOnlySpan<double> pulls, ReadOnlySpan<double> curvatures, Span<double> y)
+        public override void Minimize(ReadOnlySpan<double> duals, ReadOnlySpan<double> curvatures, Span<double> y)
         {
             double length = 0;
             for (var iteration = 0; iteration < MostIterations; iteration++)
@@ -89,7 +89,7 @@ internal sealed class GroupLasso : IBlockPenalty
                     slope = 0;
                 for (var j = 0; j < _units.Length; j++)
                 {
-                    var excess = Excess(j, pulls[Places[j]]);
+                    var excess = Excess(j, duals[Places[j]]);
                     if (excess == 0)
                         continue;
                     var curvature = curvatures[Places[j]] + _terms[j].Curvature;
@@ -105,15 +105,15 @@ internal sealed class GroupLasso : IBlockPenalty
             }
             for (var j = 0; j < _units.Length; j++)
             {
-                var pull = pulls[Places[j]];
-                y[Places[j]] = length == 0 ? 0 : _terms[j].Minimize(pull, curvatures[Places[j]] + radius * _units[j] * _units[j] / length);
+                var dual = duals[Places[j]];
+                y[Places[j]] = length == 0 ? 0 : _terms[j].Minimize(dual, curvatures[Places[j]] + radius * _units[j] * _units[j] / length);
             }
         }
 
         [MethodImpl(Jit.Hot)]
         public override double SquaredDistance(ReadOnlySpan<double> x, ReadOnlySpan<double> slopes)
         {
-            // At zero, the pull that is left after its part within the ball.
+            // At zero, the negative gradient that is left after its part within the ball.
             double length = Length(x),
                 sum = 0;
             var left = length > 0 ? 1 : Math.Max(0, 1 - radius / ExcessLength(slopes, 1));
@@ -128,9 +128,9 @@ internal sealed class GroupLasso : IBlockPenalty
 
         /// <summary>The t at which the slopes, less t kinks, have a length of t radii.</summary>
         [MethodImpl(Jit.Hot)]
-        public override double Pressure(ReadOnlySpan<double> slopes)
+        public override double DualNorm(ReadOnlySpan<double> slopes)
         {
-            double pressure = 0;
+            double dualNorm = 0;
             for (var iteration = 0; iteration < MostIterations; iteration++)
             {
                 double squares = 0,
@@ -138,18 +138,18 @@ internal sealed class GroupLasso : IBlockPenalty
                 for (var j = 0; j < _units.Length; j++)
                 {
                     var slope = slopes[Places[j]];
-                    if (_terms[j].IsOpenTowards(-slope) && Math.Abs(slope) / _units[j] - pressure * kink is > 0 and var excess)
+                    if (_terms[j].IsOpenTowards(-slope) && Math.Abs(slope) / _units[j] - dualNorm * kink is > 0 and var excess)
                         (squares, sum) = (squares + excess * excess, sum + excess);
                 }
                 var length = Math.Sqrt(squares);
-                var step = (length - pressure * radius) / (radius + kink * sum / length);
-                if (!(step > Precision * pressure))
+                var step = (length - dualNorm * radius) / (radius + kink * sum / length);
+                if (!(step > Precision * dualNorm))
                     break;
-                pressure += step;
+                dualNorm += step;
                 if (kink == 0)
                     break;
             }
-            return pressure;
+            return dualNorm;
         }
 
         /// <summary>With l2 it is the squared distance from the ball over 2·l2, as l2 is the same for all members in terms of u.</summary>
@@ -187,9 +187,9 @@ internal sealed class GroupLasso : IBlockPenalty
                 product[Places[j]] += ridge * _units[j] * _units[j] * (direction[Places[j]] - share * x[Places[j]]);
         }
 
-        /// <summary>By how much a pull beats a member's own kink and bounds.</summary>
+        /// <summary>By how much a negative gradient beats a member's own kink and bounds.</summary>
         [MethodImpl(Jit.Inline)]
-        private double Excess(int j, double pull) => _terms[j].Descent(0, -pull) is > 0 and var excess ? excess : 0;
+        private double Excess(int j, double dual) => _terms[j].Descent(0, -dual) is > 0 and var excess ? excess : 0;
 
         [MethodImpl(Jit.Hot)]
         private double ExcessLength(ReadOnlySpan<double> slopes, double scale)

@@ -9,7 +9,7 @@ internal interface IBlockPenalty
     /// <summary>Whether its blocks know their conjugates, so that there is a duality gap.</summary>
     bool HasConjugate { get; }
 
-    /// <summary>Whether it may pull a constant column's weight from zero, which the loss then has no say in.</summary>
+    /// <summary>Whether it may move a constant column's weight from zero, which the loss then has no say in.</summary>
     bool MovesConstants => false;
 
     /// <summary>The share of the lasso's term that a block's members keep.</summary>

@@ -33,6 +33,9 @@ internal sealed record Penalty(PenaltyColumns Columns, double L1, double L2)
     /// <summary>If set, only these coordinates may leave their rest.</summary>
     public HashSet<int>? Support { get; init; }
 
+    /// <summary>A column's terms count as 0 if its l1 and its l2 are both below these.</summary>
+    public (double Slope, double Curvature) Negligible { get; private init; }
+
     public bool IsZero => L1 == 0 && L2 == 0;
 
     /// <summary>Whether it holds any weight at zero.</summary>
@@ -47,10 +50,19 @@ internal sealed record Penalty(PenaltyColumns Columns, double L1, double L2)
 
     /// <summary>A slope of the loss up to which a column's weights surely stay at zero, whatever their block.</summary>
     [MethodImpl(Jit.Inline)]
-    public double Withstands(int column) => Columns.Blocks is { HoldsAsLassoDoes: false } ? 0 : L1 * Columns.Thresholds[column];
+    public double ThresholdOf(int column) => Columns.Blocks is { HoldsAsLassoDoes: false } ? 0 : L1 * Columns.Thresholds[column];
 
     /// <summary>The same penalty with its kinks weaker by a share.</summary>
     public Penalty Weakened(double share) => this with { L1 = L1 * (1 - share) };
+
+    /// <summary>The same penalty without the terms that are below a slope and a curvature.</summary>
+    public Penalty Without(double slope, double curvature) =>
+        L1 * Columns.LeastThreshold < slope ? this with { Negligible = (slope, curvature) } : this;
+
+    [MethodImpl(Jit.Inline)]
+    public bool IsNegligible(int column) =>
+        L1 * Columns.Thresholds[column] < Negligible.Slope
+        && L2 * Columns.Thresholds[column] * Columns.Units[column] < Negligible.Curvature;
 
     /// <summary>The first coordinate of a weight's block, or −1 if it stands alone.</summary>
     [MethodImpl(Jit.Inline)]
@@ -69,7 +81,7 @@ internal sealed record Penalty(PenaltyColumns Columns, double L1, double L2)
         if (held || Support?.Contains(Columns.Layout.Coordinate(column, output)) == false)
             limits = limits.Fixed;
 
-        double threshold = Columns.Thresholds[column],
+        double threshold = IsNegligible(column) ? 0 : Columns.Thresholds[column],
             scale = Columns.Scales[column];
         var l1 = LeadOf(column, output) < 0 ? L1 : L1 * Columns.Blocks!.LassoShare;
         return new PenaltyTerm(

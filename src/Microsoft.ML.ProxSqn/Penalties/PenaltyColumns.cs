@@ -39,6 +39,8 @@ internal sealed class PenaltyColumns
                 : inverseScales[j];
             if (limits is not null)
                 Thresholds[j] = limits[j].Factor * Units[j];
+            if (Thresholds[j] > 0 && Thresholds[j] < LeastThreshold)
+                LeastThreshold = Thresholds[j];
         }
     }
 
@@ -56,8 +58,11 @@ internal sealed class PenaltyColumns
     /// <summary>sⱼ/scaleⱼ: what the penalty sees of a coordinate.</summary>
     public double[] Units { get; }
 
-    /// <summary>fⱼsⱼ/scaleⱼ: times l1, the slope of the loss that a coordinate at zero withstands.</summary>
+    /// <summary>fⱼsⱼ/scaleⱼ: times l1, the soft threshold: the slope of the loss up to which a coordinate stays at zero.</summary>
     public double[] Thresholds { get; }
+
+    /// <summary>The least of them that is not 0.</summary>
+    public double LeastThreshold { get; } = double.PositiveInfinity;
 
     /// <summary>Whether some column has limits of its own.</summary>
     public bool HasRules => _limits is not null;

@@ -13,7 +13,7 @@ internal readonly struct PenaltyTerm(double l1, double l2, double lower, double 
     /// <summary>Whether its bounds leave it one value.</summary>
     public bool IsFixed => lower == upper;
 
-    /// <summary>Whether nothing but the loss pulls on it, so that a dual point must zero its gradient exactly.</summary>
+    /// <summary>Whether nothing but the loss acts on it, so that a dual point must zero its gradient exactly.</summary>
     public bool IsUnpenalized => l1 == 0 && l2 == 0 && lower < upper;
 
     /// <summary>Whether it is also unbounded, so that g is 0 everywhere.</summary>
@@ -33,12 +33,12 @@ internal readonly struct PenaltyTerm(double l1, double l2, double lower, double 
     [MethodImpl(Jit.Inline)]
     public double Value(double x) => l1 * Math.Abs(x) + 0.5 * l2 * x * x;
 
-    /// <summary>The y that minimizes g(y) + (curvature/2)·y² − pull·y. With pull = curvature·z it is the prox at z.</summary>
+    /// <summary>The y that minimizes g(y) + (curvature/2)·y² − dual·y. With dual = curvature·x − gradient it is a proximal gradient step.</summary>
     [MethodImpl(Jit.Inline)]
-    public double Minimize(double pull, double curvature)
+    public double Minimize(double dual, double curvature)
     {
-        var excess = Math.Abs(pull) - l1;
-        return Clamp(excess > 0 ? Math.CopySign(excess, pull) / (curvature + l2) : 0);
+        var excess = Math.Abs(dual) - l1;
+        return Clamp(excess > 0 ? Math.CopySign(excess, dual) / (curvature + l2) : 0);
     }
 
     /// <summary>Whether g is differentiable at x.</summary>
@@ -72,7 +72,7 @@ internal readonly struct PenaltyTerm(double l1, double l2, double lower, double 
 
     /// <summary>The loss's slope as a multiple of what would move the coordinate from its rest. It is 0 if that pushes against a bound.</summary>
     [MethodImpl(Jit.Inline)]
-    public double Pressure(double slope)
+    public double DualNorm(double slope)
     {
         // Taking l1 off and adding it again would lose a slope that is far smaller.
         var push = new PenaltyTerm(0, l2, lower, upper).Descent(Clamp(0), slope);
@@ -81,21 +81,21 @@ internal readonly struct PenaltyTerm(double l1, double l2, double lower, double 
 
     /// <summary>Whether the coordinate could hand its weight to a copy of its column at no cost, and at what price a unit if so.</summary>
     [MethodImpl(Jit.Inline)]
-    public bool IsLinearTowards(double pull, out double price) => (price = l1) > 0 && l2 == 0 && IsOpenTowards(pull);
+    public bool IsLinearTowards(double direction, out double price) => (price = l1) > 0 && l2 == 0 && IsOpenTowards(direction);
 
-    /// <summary>The largest share of a pull that the kink alone holds, if nothing else would. Up to it, the conjugate is 0.</summary>
+    /// <summary>The largest share of a dual value that the kink alone holds, if nothing else would. Up to it, the conjugate is 0.</summary>
     [MethodImpl(Jit.Inline)]
-    public double DualScale(double pull) => Math.Abs(pull) > l1 && IsOpenTowards(pull) && (l1 > 0 || l2 == 0) ? l1 / Math.Abs(pull) : 1;
+    public double DualScale(double dual) => Math.Abs(dual) > l1 && IsOpenTowards(dual) && (l1 > 0 || l2 == 0) ? l1 / Math.Abs(dual) : 1;
 
-    /// <summary>g*(pull) = sup pull·x − g(x). It is infinite if the pull beats l1 and neither l2 nor a bound holds x back.</summary>
+    /// <summary>g*(dual) = sup dual·x − g(x). It is infinite if the dual value beats l1 and neither l2 nor a bound holds x back.</summary>
     [MethodImpl(Jit.Inline)]
-    public double Conjugate(double pull)
+    public double Conjugate(double dual)
     {
-        var x = Minimize(pull, 0);
-        return double.IsInfinity(x) ? double.PositiveInfinity : pull * x - Value(x);
+        var x = Minimize(dual, 0);
+        return double.IsInfinity(x) ? double.PositiveInfinity : dual * x - Value(x);
     }
 
-    /// <summary>Whether no bound stops a pull in this direction.</summary>
+    /// <summary>Whether no bound stops a move in this direction.</summary>
     [MethodImpl(Jit.Inline)]
-    public bool IsOpenTowards(double pull) => double.IsInfinity(pull > 0 ? upper : lower);
+    public bool IsOpenTowards(double direction) => double.IsInfinity(direction > 0 ? upper : lower);
 }

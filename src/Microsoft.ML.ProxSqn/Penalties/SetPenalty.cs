@@ -86,14 +86,14 @@ internal sealed class SetPenalty
             block.Admit(curvatures);
     }
 
-    /// <summary>The y that minimizes R(y) + Σ (curvatureⱼ/2)·yⱼ² − pullⱼ·yⱼ, for admitted curvatures.</summary>
+    /// <summary>The y that minimizes R(y) + Σ (curvatureⱼ/2)·yⱼ² − dualⱼ·yⱼ, for admitted curvatures.</summary>
     [MethodImpl(Jit.Hot)]
-    public void Minimize(ReadOnlySpan<double> pulls, ReadOnlySpan<double> curvatures, Span<double> y)
+    public void Minimize(ReadOnlySpan<double> duals, ReadOnlySpan<double> curvatures, Span<double> y)
     {
         for (var i = 0; i < Terms.Length; i++)
-            y[i] = Terms[i].Minimize(pulls[i], curvatures[i]);
+            y[i] = Terms[i].Minimize(duals[i], curvatures[i]);
         foreach (var block in Blocks)
-            block.Minimize(pulls, curvatures, y);
+            block.Minimize(duals, curvatures, y);
     }
 
     /// <summary>

@@ -113,12 +113,12 @@ internal sealed class UserPenalty : IBlockPenalty
                 curvatures[place] = (largest > 0 ? largest : 1) * unit * unit;
         }
 
-        public override void Minimize(ReadOnlySpan<double> pulls, ReadOnlySpan<double> curvatures, Span<double> y)
+        public override void Minimize(ReadOnlySpan<double> duals, ReadOnlySpan<double> curvatures, Span<double> y)
         {
             if (_free.Length == 0)
                 return;
             var curvature = curvatures[_free[0].Place] / (_free[0].Unit * _free[0].Unit) + _ridge;
-            using var scratch = Pulls(pulls, 1 / curvature);
+            using var scratch = Duals(duals, 1 / curvature);
             var weights = scratch.Span;
             _custom.Prox(weights, _strength / curvature);
             foreach (var (place, slot, unit) in _free)
@@ -146,7 +146,7 @@ internal sealed class UserPenalty : IBlockPenalty
                 (size, steepness) = (Math.Max(size, Math.Abs(unit * x[place])), Math.Max(steepness, Math.Abs(slopes[place] / unit)));
             var step = Probe * (size > 0 ? size : 1) / (steepness > 0 ? steepness + _ridge * size : _strength);
 
-            using var moved = Pulls(slopes, -step);
+            using var moved = Duals(slopes, -step);
             foreach (var (place, slot, unit) in _free)
                 moved.Span[slot] += (1 - step * _ridge) * unit * x[place];
             _custom.Prox(moved.Span, step * _strength);
@@ -155,12 +155,12 @@ internal sealed class UserPenalty : IBlockPenalty
             return sum;
         }
 
-        /// <summary>Zero is optimal at the strength t just if the prox with the step t takes the pulls to zero.</summary>
-        public override double Pressure(ReadOnlySpan<double> slopes)
+        /// <summary>Zero is optimal at the strength t just if the prox with the step t takes the negative gradient to zero.</summary>
+        public override double DualNorm(ReadOnlySpan<double> slopes)
         {
-            using Scratch pulls = Pulls(slopes, -1),
+            using Scratch duals = Duals(slopes, -1),
                 trial = new(owner._length);
-            var length = Math.Sqrt(Vectors.Dot(pulls.Span, pulls.Span));
+            var length = Math.Sqrt(Vectors.Dot(duals.Span, duals.Span));
             if (!(length > 0))
                 return 0;
             if (!Holds(MostPressure * length))
@@ -178,7 +178,7 @@ internal sealed class UserPenalty : IBlockPenalty
 
             bool Holds(double step)
             {
-                pulls.Span.CopyTo(trial.Span);
+                duals.Span.CopyTo(trial.Span);
                 _custom.Prox(trial.Span, step);
                 return Vectors.Dot(trial.Span, trial.Span) == 0;
             }
@@ -200,27 +200,27 @@ internal sealed class UserPenalty : IBlockPenalty
         {
             if (_ridge == 0)
                 return WithoutRidge(slopes, scale);
-            using Scratch pulls = Pulls(slopes, -scale),
-                best = Pulls(slopes, -scale / _ridge);
+            using Scratch duals = Duals(slopes, -scale),
+                best = Duals(slopes, -scale / _ridge);
             _custom.Prox(best.Span, _strength / _ridge);
-            return Vectors.Dot(pulls.Span, best.Span)
+            return Vectors.Dot(duals.Span, best.Span)
                 - _strength * _custom.Value(best.Span)
                 - _ridge / 2 * Vectors.Dot(best.Span, best.Span);
         }
 
         private double WithoutRidge(ReadOnlySpan<double> slopes, double scale)
         {
-            using var pulls = Pulls(slopes, -scale / _strength);
-            return _strength * _custom.Conjugate(pulls.Span);
+            using var duals = Duals(slopes, -scale / _strength);
+            return _strength * _custom.Conjugate(duals.Span);
         }
 
         /// <summary>Derivatives by x as derivatives by u, times a factor.</summary>
-        private Scratch Pulls(ReadOnlySpan<double> slopes, double factor)
+        private Scratch Duals(ReadOnlySpan<double> slopes, double factor)
         {
-            var pulls = new Scratch(owner._length);
+            var duals = new Scratch(owner._length);
             foreach (var (place, slot, unit) in _free)
-                pulls.Span[slot] = factor * slopes[place] / unit;
-            return pulls;
+                duals.Span[slot] = factor * slopes[place] / unit;
+            return duals;
         }
     }
 }

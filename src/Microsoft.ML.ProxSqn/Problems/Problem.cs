@@ -120,9 +120,6 @@ internal sealed class Problem
     /// <summary>What the solver holds for each column: statistics, scales, and two gradients.</summary>
     public static long BytesPerColumn(Loss loss) => 128 + 16L * loss.Stride;
 
-    /// <summary>The same problem, with a loss whose smoothing one solver may change.</summary>
-    public Problem ForOneSolver() => Loss is ISmoothedLoss smoothed ? With(smoothed.Copy()) : this;
-
     /// <summary>The same problem, with another loss for the same labels.</summary>
     public Problem With(Loss loss)
     {

@@ -1,7 +1,7 @@
 using System.Globalization;
 using Microsoft.ML.Trainers.ProxSqn.Flaws;
 using Microsoft.ML.Trainers.ProxSqn.Folds;
-using Microsoft.ML.Trainers.ProxSqn.Reading;
+using Microsoft.ML.Trainers.ProxSqn.Loading;
 using Microsoft.ML.Trainers.ProxSqn.Rows;
 using static System.FormattableString;
 

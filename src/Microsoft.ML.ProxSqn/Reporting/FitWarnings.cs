@@ -1,7 +1,8 @@
 using Microsoft.ML.Trainers.ProxSqn.Losses;
 using Microsoft.ML.Trainers.ProxSqn.Problems;
 using Microsoft.ML.Trainers.ProxSqn.Selection;
-using Microsoft.ML.Trainers.ProxSqn.Solver;
+using Microsoft.ML.Trainers.ProxSqn.Solvers;
+using Microsoft.ML.Trainers.ProxSqn.Stages;
 using static System.FormattableString;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Reporting;

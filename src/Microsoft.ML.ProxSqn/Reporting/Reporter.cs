@@ -1,7 +1,7 @@
 using Microsoft.ML.Trainers.ProxSqn.Folds;
 using Microsoft.ML.Trainers.ProxSqn.Problems;
 using Microsoft.ML.Trainers.ProxSqn.Selection;
-using Microsoft.ML.Trainers.ProxSqn.Solver;
+using Microsoft.ML.Trainers.ProxSqn.Stages;
 using static System.FormattableString;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Reporting;
@@ -62,7 +62,7 @@ internal sealed class Reporter(Problem problem, FitSettings settings, SlotNames 
     }
 
     /// <summary>The rounded model and the report of each fit. The fits share one path, or there is just one.</summary>
-    public List<(StoredModel Model, TrainingReport Report)> Conclude(List<Fit> fits, bool isPath)
+    public List<(StoredModel Model, TrainingReport Report)> Conclude(List<Fit> fits, bool isPath, PhaseTimes times)
     {
         var models = fits.ConvertAll(fit => new StoredModel(fit.Solution.Model, problem, names));
         var search = fits[0].Path;
@@ -86,11 +86,12 @@ internal sealed class Reporter(Problem problem, FitSettings settings, SlotNames 
                         models[i],
                         path,
                         path?.Points[isPath ? i : path.SelectedIndex],
-                        i == chosen ? Reason(fits[i], search) : "a point of the path"
+                        i == chosen ? Reason(fits[i], search) : "a point of the path",
+                        times
                     )
                 )
             );
-        log.Inform(ReportText.Outcome(results[chosen].Report));
+        log.Inform($"{ReportText.Outcome(results[chosen].Report)} Time: {times}.");
         return results;
     }
 
@@ -136,7 +137,14 @@ internal sealed class Reporter(Problem problem, FitSettings settings, SlotNames 
         };
     }
 
-    private TrainingReport Report(Fit fit, StoredModel model, RegularizationPath? path, PathPoint? point, string reason) =>
+    private TrainingReport Report(
+        Fit fit,
+        StoredModel model,
+        RegularizationPath? path,
+        PathPoint? point,
+        string reason,
+        PhaseTimes times
+    ) =>
         new()
         {
             ValidationLoss = point?.ValidationLoss,
@@ -162,6 +170,7 @@ internal sealed class Reporter(Problem problem, FitSettings settings, SlotNames 
             Path = path,
             Curvature = fit.Solution.Curvature,
             History = fit.Solution.History.ConvertAll(Describe),
+            Times = times,
             Passes = problem.Work.Passes,
             FullPassRows = problem.Work.PassRows,
             MiniBatchRows = problem.Work.MiniBatchRows,

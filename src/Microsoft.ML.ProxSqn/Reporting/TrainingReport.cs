@@ -79,6 +79,9 @@ public sealed class TrainingReport
     /// <summary>The rows that went into Hessians and Hessian-vector products.</summary>
     public long HessianRows { get; internal init; }
 
+    /// <summary>The time that each phase took.</summary>
+    public PhaseTimes Times { get; internal init; } = new();
+
     /// <summary>The rows that the model was trained on.</summary>
     public long RowsUsed { get; internal init; }
 

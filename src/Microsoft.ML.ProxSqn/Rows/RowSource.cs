@@ -13,10 +13,6 @@ internal delegate void LaneSum(RowChunks chunks, Span<double> sums);
 /// </summary>
 internal sealed unsafe class RowSource : IDisposable
 {
-    /// <summary>A pass that reads a file, or that runs the pipeline again, takes about this many times as long as one in memory.</summary>
-    private const double FileDearness = 2,
-        PipelineDearness = 10;
-
     /// <summary>A chunk's margins are at most this many, so that they and their slopes stay in the first-level cache.</summary>
     private const int ChunkMargins = 1024;
 
@@ -33,7 +29,7 @@ internal sealed unsafe class RowSource : IDisposable
     public RowSource(Resources resources, IBlockStore store, RowTotals totals, ColumnMap columns, Cluster? cluster = null)
     {
         (Resources, _store, Totals, Columns, Cluster) = (resources, store, totals, columns, cluster);
-        _byColumn = new ColumnCache(this);
+        (_byColumn, Policy) = (new ColumnCache(this), PassPolicy.For(store, cluster));
         if (totals.DenseValues == 0)
             return;
         _allColumns = resources.Arena.Rent(4L * Width);
@@ -55,8 +51,8 @@ internal sealed unsafe class RowSource : IDisposable
     /// <summary>Which rows count for nothing in training, if any.</summary>
     public Split? Split { get; private set; }
 
-    /// <summary>The blocks, if every row is in this process's memory and can therefore serve as its own sample.</summary>
-    public IReadOnlyList<RowBlock>? Blocks => Cluster is null ? (_store as MemoryBlocks)?.Blocks : null;
+    /// <summary>The blocks of rows that have <see cref="PassPolicy.HasRandomAccess"/>.</summary>
+    public IReadOnlyList<RowBlock> Blocks => ((MemoryBlocks)_store).Blocks;
 
     /// <summary>The same rows by column, if they are in memory. All views share it.</summary>
     public ColumnCache ByColumn => _byColumn;
@@ -64,12 +60,7 @@ internal sealed unsafe class RowSource : IDisposable
     /// <inheritdoc cref="IBlockStore.IsSequential"/>
     public bool IsSequential => _store.IsSequential;
 
-    /// <summary>How many times as long as in memory a pass is taken to be. It is the same on every rank, whatever its store.</summary>
-    public double Dearness =>
-        Blocks is not null ? 1
-        : Cluster is not null ? FileDearness / Cluster.Size
-        : IsSequential ? PipelineDearness
-        : FileDearness;
+    public PassPolicy Policy { get; }
 
     /// <summary>The numbers 0 to <see cref="Width"/> − 1, which are the indices of a dense row.</summary>
     public int* AllColumns => _allColumns is null ? null : _allColumns.Ints;

@@ -1,7 +1,7 @@
 using Microsoft.ML.Trainers.ProxSqn.Kernels;
-using Microsoft.ML.Trainers.ProxSqn.Objective;
 using Microsoft.ML.Trainers.ProxSqn.Problems;
 using Microsoft.ML.Trainers.ProxSqn.Rows;
+using Microsoft.ML.Trainers.ProxSqn.Snapshots;
 using Microsoft.ML.Trainers.ProxSqn.WorkingSets;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Sampling;
@@ -52,20 +52,23 @@ internal sealed class ImportanceSampler : IPassObserver
     private readonly double _totalWeight,
         _leastCurvature,
         _usualLength;
+    private readonly double[] _classShares;
     private DrawnSamples? _drawn;
 
     [MethodImpl(Jit.Hot)]
     public ImportanceSampler(Problem problem, SamplePlan plan)
     {
         (_plan, _norms, _totalWeight) = (plan, new RowNorms(problem), problem.Statistics.TotalWeight);
-        var totals = problem.Source.Totals;
+        (var totals, _classShares) = (problem.Source.Totals, problem.Statistics.ClassShares);
         _usualLength =
-            totals.SparseValues > 0 && problem.Source.Blocks is null ? (double)(totals.SparseValues + totals.DenseValues) / totals.Rows : 0;
+            totals.SparseValues > 0 && problem.Source.Policy.LeansOnSample
+                ? (double)(totals.SparseValues + totals.DenseValues) / totals.Rows
+                : 0;
         _leastCurvature = LeastCurvature * plan.MeanCurvature;
         if (plan.HessianRows > 0)
-            _hessian = new PoissonSampler(problem.Source, problem.Statistics.ClassShares.Length, SplitMix.At(plan.Seed, 0), plan.MostBytes);
+            _hessian = new PoissonSampler(problem.Source, _classShares.Length, SplitMix.At(plan.Seed, 0), plan.MostBytes);
         if (plan.BatchRows > 0)
-            _batches = new PoissonSampler(problem.Source, problem.Statistics.ClassShares.Length, SplitMix.At(plan.Seed, 1), plan.MostBytes);
+            _batches = new PoissonSampler(problem.Source, _classShares.Length, SplitMix.At(plan.Seed, 1), plan.MostBytes);
 
         // Each coordinate's term has a mean of 1 over the rows, so these weights give the scores a mean of 1.
         var count = plan.Set?.Count ?? problem.Width + 1;
@@ -90,6 +93,13 @@ internal sealed class ImportanceSampler : IPassObserver
         var perWeight = 1 / _totalWeight;
         for (var i = 0; i < chunk.Count; i++)
             shares[i] = weights[i] * perWeight * (UniformShare + (1 - UniformShare) * shares[i]);
+
+        // A pool that lacks a class cannot stand in for rows that have it, so the uniform part is also spread evenly over the classes.
+        for (var i = 0; i < chunk.Count && _classShares.Length > 0; i++)
+            shares[i] = Math.Max(
+                shares[i],
+                weights[i] * perWeight * UniformShare / (_classShares.Length * _classShares[(int)chunk.Labels[i]] + perWeight)
+            );
 
         // Where memory limits the sample, the best chances are in proportion to a row's worth over the root of its own cost.
         for (var i = 0; i < chunk.Count && _usualLength > 0; i++)

@@ -1,7 +1,7 @@
 using Microsoft.ML.Trainers.ProxSqn.Kernels;
 using Microsoft.ML.Trainers.ProxSqn.Memory;
-using Microsoft.ML.Trainers.ProxSqn.Objective;
 using Microsoft.ML.Trainers.ProxSqn.Rows;
+using Microsoft.ML.Trainers.ProxSqn.Snapshots;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Sampling;
 
@@ -25,7 +25,7 @@ internal sealed class LipschitzSampler : IDisposable
         var (set, problem) = (snapshot.Set, snapshot.Set.Problem);
         (_pool, _rows) = (pool, checked((int)pool.Totals.Rows));
         (_cumulative, _constants) = (problem.Resources.Arena.Array<double>(_rows), problem.Resources.Arena.Array<double>(_rows));
-        _firstRows = [.. pool.Blocks!.Select(block => block.FirstRow)];
+        _firstRows = [.. pool.Blocks.Select(block => block.FirstRow)];
 
         using var norms = new RowNorms(problem);
         foreach (var column in set.DistinctColumns())
@@ -55,7 +55,7 @@ internal sealed class LipschitzSampler : IDisposable
             for (var span = _rows; span > 1; span -= span / 2)
                 row += span / 2 * (cumulative[row + span / 2 - 1] <= target ? 1 : 0);
             var index = Array.BinarySearch(_firstRows, (long)row);
-            var block = _pool.Blocks![index < 0 ? ~index - 1 : index];
+            var block = _pool.Blocks[index < 0 ? ~index - 1 : index];
             batch.Add(block, (int)(row - block.FirstRow), _total / (of * _constants.Span[row]));
         }
     }

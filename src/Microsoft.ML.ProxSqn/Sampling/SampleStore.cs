@@ -1,7 +1,7 @@
 using Microsoft.ML.Trainers.ProxSqn.Kernels;
-using Microsoft.ML.Trainers.ProxSqn.Objective;
 using Microsoft.ML.Trainers.ProxSqn.Problems;
 using Microsoft.ML.Trainers.ProxSqn.Rows;
+using Microsoft.ML.Trainers.ProxSqn.Snapshots;
 using Microsoft.ML.Trainers.ProxSqn.WorkingSets;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Sampling;
@@ -29,17 +29,15 @@ internal sealed class SampleStore(Problem problem, ulong seed) : IDisposable
     private RowSource? _hessian,
         _batches;
 
+    private SamplePlan? _plan;
     private int _draws;
-
-    /// <summary>What the next snapshot pass should draw.</summary>
-    public SamplePlan? Plan { get; private set; }
 
     /// <summary>The paper's T. Null until one is drawn.</summary>
     public RowSource? HessianRows => _hessian;
 
     /// <summary>The largest drawn sample, if it is much quicker to pass over than the rows.</summary>
     public RowSource? Pool =>
-        (_batches ?? (problem.Source.Blocks is null ? _hessian : null)) is { Totals.Rows: > 0 and var rows } pool
+        (_batches ?? (problem.Source.Policy.LeansOnSample ? _hessian : null)) is { Totals.Rows: > 0 and var rows } pool
         && PoolRatio * rows <= problem.Source.Totals.Rows
             ? pool
             : null;
@@ -61,7 +59,7 @@ internal sealed class SampleStore(Problem problem, ulong seed) : IDisposable
     private long MostBytes =>
         (long)
             Math.Min(
-                problem.Resources.WorkingMemory * (_batches is null && problem.Source.Blocks is null ? AloneShare : PairShare),
+                problem.Resources.WorkingMemory * (_batches is null && problem.Source.Policy.LeansOnSample ? AloneShare : PairShare),
                 LargestSample
             );
 
@@ -76,7 +74,7 @@ internal sealed class SampleStore(Problem problem, ulong seed) : IDisposable
             totals.Rows * (StateBytes + 1.0 + sizeof(double) * problem.Stride)
             + SparseValueBytes * totals.SparseValues
             + DenseValueBytes * totals.DenseValues;
-        return problem.Source.Blocks is not null && 2 * rows >= problem.Statistics.Rows && state <= problem.Resources.WorkingMemory;
+        return problem.Source.Policy.HasRandomAccess && 2 * rows >= problem.Statistics.Rows && state <= problem.Resources.WorkingMemory;
     }
 
     /// <summary>Asks the next pass for samples of about these sizes. A size of 0 keeps the current sample.</summary>
@@ -84,7 +82,7 @@ internal sealed class SampleStore(Problem problem, ulong seed) : IDisposable
     {
         hessianRows = ToDraw(hessianRows, ref _hessian);
         batchRows = ToDraw(batchRows, ref _batches);
-        Plan =
+        _plan =
             hessianRows + batchRows == 0
                 ? null
                 : new SamplePlan(hessianRows, batchRows, SplitMix.At(seed, _draws++), MostBytes)
@@ -115,20 +113,22 @@ internal sealed class SampleStore(Problem problem, ulong seed) : IDisposable
         return _batches;
     }
 
-    /// <summary>What draws the requested samples during one pass, or null if none are wanted.</summary>
-    public ImportanceSampler? NewSampler() => Plan is null ? null : new ImportanceSampler(problem, Plan);
+    /// <summary>A snapshot whose pass also draws the requested samples.</summary>
+    public Snapshot Take(WorkingSet set, double[] point) =>
+        Snapshot.Take(set, point, _plan is null ? null : new ImportanceSampler(problem, _plan));
 
-    /// <summary>Takes over what an accepted snapshot drew.</summary>
-    public void Adopt(Snapshot snapshot)
+    /// <summary>Takes over what an accepted snapshot drew, and gives the snapshot back.</summary>
+    public Snapshot Adopt(Snapshot snapshot)
     {
         if ((snapshot.Observer as ImportanceSampler)?.Take() is not { } drawn)
-            return;
+            return snapshot;
         if (drawn.Hessian is not null)
             Replace(ref _hessian, drawn.Hessian);
         if (drawn.Batches is not null)
             Replace(ref _batches, drawn.Batches);
 
-        Plan = null;
+        _plan = null;
+        return snapshot;
     }
 
     public void Dispose()
@@ -147,8 +147,7 @@ internal sealed class SampleStore(Problem problem, ulong seed) : IDisposable
             );
         }
         Request(hessianRows, batchRows, snapshot.Set);
-        using var again = Snapshot.Take(snapshot.Set, snapshot.Point, NewSampler());
-        Adopt(again);
+        Adopt(Take(snapshot.Set, snapshot.Point)).Dispose();
     }
 
     private double ToDraw(double rows, ref RowSource? sample)

@@ -1,8 +1,8 @@
-using Microsoft.ML.Trainers.ProxSqn.Curvature;
 using Microsoft.ML.Trainers.ProxSqn.Kernels;
-using Microsoft.ML.Trainers.ProxSqn.Objective;
 using Microsoft.ML.Trainers.ProxSqn.Problems;
-using Microsoft.ML.Trainers.ProxSqn.Solver;
+using Microsoft.ML.Trainers.ProxSqn.Snapshots;
+using Microsoft.ML.Trainers.ProxSqn.Solvers;
+using Microsoft.ML.Trainers.ProxSqn.Stages;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Selection;
 
@@ -78,7 +78,7 @@ internal sealed class CrossValidation : IDisposable
 
     private static Fold Start(Problem problem, FitSettings settings, int fold)
     {
-        var (steps, seed) = (CurvatureChoice.ForValidation(settings.Steps), SplitMix.At(settings.Seed, 2 + fold));
+        var (steps, seed) = (SolverChoice.ForValidation(settings.Steps), SplitMix.At(settings.Seed, 2 + fold));
         return new Fold(new PathSolver(problem, steps, seed), settings.Refit ? new Refitter(problem, steps, seed) : null);
     }
 

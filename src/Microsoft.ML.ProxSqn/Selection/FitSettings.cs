@@ -1,5 +1,5 @@
-using Microsoft.ML.Trainers.ProxSqn.Curvature;
-using Microsoft.ML.Trainers.ProxSqn.Solver;
+using Microsoft.ML.Trainers.ProxSqn.Losses;
+using Microsoft.ML.Trainers.ProxSqn.Stages;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Selection;
 
@@ -25,6 +25,15 @@ internal sealed record FitSettings(StepSettings Steps, Goal Goal, ulong Seed)
     public int? MostFeatures { get; init; }
 
     public bool Refit { get; init; }
+
+    /// <summary>
+    /// The goal of the solve that selects the features. A refit gives the least weight its full size, so that solve must settle which are
+    /// zero. Weights are off by the root of the objective's error. At a loss's corner only a gap can tell that, and none shows much less.
+    /// </summary>
+    public Goal SelectionGoal(Loss loss) =>
+        !Refit ? Goal
+        : loss is ISmoothedLoss ? Goal with { Tolerance = 1e-9 }
+        : Goal with { Tolerance = 1e-12, IsProved = false };
 
     public bool ChoosesPenalty => L1 is null && RelativeL1 is null;
 }

@@ -1,8 +1,9 @@
-using Microsoft.ML.Trainers.ProxSqn.Curvature;
+using System.Diagnostics;
 using Microsoft.ML.Trainers.ProxSqn.Flaws;
 using Microsoft.ML.Trainers.ProxSqn.Folds;
 using Microsoft.ML.Trainers.ProxSqn.Problems;
-using Microsoft.ML.Trainers.ProxSqn.Solver;
+using Microsoft.ML.Trainers.ProxSqn.Solvers;
+using Microsoft.ML.Trainers.ProxSqn.Stages;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Selection;
 
@@ -28,6 +29,9 @@ internal sealed class Fitter(
 
     /// <summary>What is amiss in the rows. They are surveyed only if the penalty is chosen, as a given one is fitted in a few passes.</summary>
     public DataFlaws Flaws { get; private set; } = new([], []);
+
+    /// <summary>The time that choosing the penalty took.</summary>
+    public Stopwatch Choosing { get; } = new();
 
     public Fit Fit(LinearModel? start)
     {
@@ -60,7 +64,8 @@ internal sealed class Fitter(
             var point = path.Points[i];
             fits.Add(
                 Finish(
-                    point.Solution ?? solver.Solve(path.Family.At(solver.Problem, point.Strength), settings.Goal, onStage),
+                    point.Solution
+                        ?? solver.Solve(path.Family.At(solver.Problem, point.Strength), settings.SelectionGoal(problem.Loss), onStage),
                     path.Family,
                     path.LargestL1,
                     path
@@ -89,6 +94,7 @@ internal sealed class Fitter(
 
     private ValidatedPath Choose()
     {
+        Choosing.Start();
         var (given, isFull) = (Given(isL1Given: false), settings.Search == PenaltySearch.Full);
         PathSolver[] solvers =
             isFull && given.Standardize ? [SolverFor(given), SolverFor(given with { Standardize = false })] : [SolverFor(given)];
@@ -97,8 +103,11 @@ internal sealed class Fitter(
         Flaws = FlawSurvey.Run(problem, pool, settings.Seed);
         foreach (var derived in Flaws.DerivedColumns)
             Array.ForEach(solvers, solver => grids.KeepAbove(derived, solver));
-        return (pool is null ? null : new PoolSearch(problem, pool, settings).Choose(folds!, given, grids, onPoint))
+        var path =
+            (pool is null ? null : new PoolSearch(problem, pool, settings).Choose(folds!, given, grids, onPoint))
             ?? new PenaltyChoice(problem, folds!, settings, grids, onPoint).Run(given);
+        Choosing.Stop();
+        return path;
     }
 
     private PathSolver SolverFor(PenaltyFamily family) =>
@@ -112,17 +121,13 @@ internal sealed class Fitter(
             start = new PoolSearch(problem, pool, settings).Optimum(family, strength);
         if (start is not null)
             solver.StartFrom(start, penalty);
-        return solver.Solve(penalty, settings.Goal, onStage);
+        return solver.Solve(penalty, settings.SelectionGoal(problem.Loss), onStage);
     }
 
     /// <summary>Gives every point a model of all rows, so that the path's sizes and weights agree with the report's.</summary>
     private void SolveLoosely(ValidatedPath path)
     {
-        using var solver = new PathSolver(
-            problem.With(path.Family.Standardize),
-            CurvatureChoice.ForValidation(settings.Steps),
-            settings.Seed
-        );
+        using var solver = new PathSolver(problem.With(path.Family.Standardize), SolverChoice.ForValidation(settings.Steps), settings.Seed);
         for (var i = 0; i < path.Points.Count; i++)
         {
             if (path.Points[i] is { Solution: null } point)

@@ -1,5 +1,5 @@
 using Microsoft.ML.Trainers.ProxSqn.Problems;
-using Microsoft.ML.Trainers.ProxSqn.Solver;
+using Microsoft.ML.Trainers.ProxSqn.Stages;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Selection;
 
@@ -40,7 +40,7 @@ internal static class PathCosts
     /// <summary>Folds in memory each get a thread.</summary>
     public static void ForEachFold(Problem problem, int folds, Action<int> work)
     {
-        if (problem.Source.Blocks is not null && problem.GradientLength < LargestSideBySide)
+        if (problem.Source.Policy.AllowsConcurrentPasses && problem.GradientLength < LargestSideBySide)
             problem.Resources.For(folds, work);
         else
             for (var fold = 0; fold < folds; fold++)

@@ -1,4 +1,4 @@
-using Microsoft.ML.Trainers.ProxSqn.Solver;
+using Microsoft.ML.Trainers.ProxSqn.Solvers;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Selection;
 
@@ -53,7 +53,10 @@ internal sealed class PathEnd(PathSolver first, PenaltyFamily family)
         {
             var earlier = points[i].Validation!.Loss;
             var growth = loss.VarianceInflation / earlier.VarianceInflation;
-            if (growth > Inflated && !earlier.Exceeds(loss, Math.Sqrt(2 * Math.Log(growth))))
+
+            // Where the loss has fallen to a fraction, the difference's own spread is no measure of doubt.
+            var doubt = Math.Min(earlier.ExcessOver(loss).StandardError, loss.StandardError);
+            if (growth > Inflated && earlier.Mean - loss.Mean <= Math.Sqrt(2 * Math.Log(growth)) * doubt)
                 return Trusted(points[..(i + 1)]);
         }
         return points.Count;

@@ -1,6 +1,6 @@
 using Microsoft.ML.Trainers.ProxSqn.Folds;
-using Microsoft.ML.Trainers.ProxSqn.Objective;
 using Microsoft.ML.Trainers.ProxSqn.Problems;
+using Microsoft.ML.Trainers.ProxSqn.Snapshots;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Selection;
 
@@ -59,7 +59,7 @@ internal sealed class PenaltyChoice(Problem whole, FoldPlan plan, FitSettings se
         return ClearlyBeat(others, scaled) ? others : scaled;
     }
 
-    /// <summary>Where paths are dear, a lasso that the other scaling clearly beats gets no mixes.</summary>
+    /// <summary>Where paths are expensive, a lasso that the other scaling clearly beats gets no mixes.</summary>
     private List<ValidatedPath> WithMixes(ValidatedPath lasso, bool isBeaten)
     {
         List<ValidatedPath> walked = [lasso];

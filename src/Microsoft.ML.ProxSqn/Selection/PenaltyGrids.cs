@@ -1,5 +1,5 @@
 using Microsoft.ML.Trainers.ProxSqn.Flaws;
-using Microsoft.ML.Trainers.ProxSqn.Solver;
+using Microsoft.ML.Trainers.ProxSqn.Solvers;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Selection;
 

@@ -1,5 +1,5 @@
 using Microsoft.ML.Trainers.ProxSqn.Problems;
-using Microsoft.ML.Trainers.ProxSqn.Solver;
+using Microsoft.ML.Trainers.ProxSqn.Solvers;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Selection;
 
@@ -50,7 +50,7 @@ internal sealed class PenaltyPath(Problem problem, PenaltyFamily family, Penalty
         _solver ??= new PathSolver(problem, settings.Steps, settings.Seed);
         if (grid.LargestL1 == 0)
             _solver.LargestL1(family.L2);
-        return new PathStep(strength, null, _solver.Solve(family.At(problem, strength), settings.Goal));
+        return new PathStep(strength, null, _solver.Solve(family.At(problem, strength), settings.SelectionGoal(problem.Loss)));
     }
 
     /// <summary>Bisects between a point with too many features and the one before it. Null if nothing between them is allowed.</summary>

@@ -1,9 +1,9 @@
-using Microsoft.ML.Trainers.ProxSqn.Curvature;
 using Microsoft.ML.Trainers.ProxSqn.Folds;
-using Microsoft.ML.Trainers.ProxSqn.Objective;
 using Microsoft.ML.Trainers.ProxSqn.Problems;
 using Microsoft.ML.Trainers.ProxSqn.Rows;
-using Microsoft.ML.Trainers.ProxSqn.Solver;
+using Microsoft.ML.Trainers.ProxSqn.Snapshots;
+using Microsoft.ML.Trainers.ProxSqn.Solvers;
+using Microsoft.ML.Trainers.ProxSqn.Stages;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Selection;
 

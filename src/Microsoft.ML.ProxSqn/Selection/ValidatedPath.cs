@@ -1,6 +1,6 @@
-using Microsoft.ML.Trainers.ProxSqn.Objective;
 using Microsoft.ML.Trainers.ProxSqn.Problems;
-using Microsoft.ML.Trainers.ProxSqn.Solver;
+using Microsoft.ML.Trainers.ProxSqn.Snapshots;
+using Microsoft.ML.Trainers.ProxSqn.Solvers;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Selection;
 

@@ -1,7 +1,7 @@
 using Microsoft.ML.Data;
+using Microsoft.ML.Trainers.ProxSqn.Fitting;
 using Microsoft.ML.Trainers.ProxSqn.Interop;
 using Microsoft.ML.Trainers.ProxSqn.Reporting;
-using Microsoft.ML.Trainers.ProxSqn.Trainers;
 
 namespace Microsoft.ML.Trainers.ProxSqn;
 

@@ -9,7 +9,7 @@ namespace Microsoft.ML.Trainers.ProxSqn.WorkingSets;
 /// <summary>Looks over the gradient of all columns.</summary>
 internal static class Screening
 {
-    /// <summary>The coordinates and blocks outside a set whose pressure is at least <paramref name="least"/>, in rising order.</summary>
+    /// <summary>The coordinates and blocks outside a set whose dual norm is at least <paramref name="least"/>, in rising order.</summary>
     public static List<Candidate> Outside(WorkingSet set, Rented<double> sums, double least)
     {
         var problem = set.Problem;
@@ -30,7 +30,7 @@ internal static class Screening
 
     /// <summary>The factor by which a penalty must be multiplied to hold every penalized weight at rest against this gradient.</summary>
     [MethodImpl(Jit.Hot)]
-    public static double LargestPressure(Problem problem, Penalty penalty, ReadOnlySpan<double> sums, double leastFactor = 0)
+    public static double LargestDualNorm(Problem problem, Penalty penalty, ReadOnlySpan<double> sums, double leastFactor = 0)
     {
         double largest = 0;
         var seen = new HashSet<int>();
@@ -38,17 +38,17 @@ internal static class Screening
         {
             if (penalty.Columns.LimitsOf(column).Factor < leastFactor)
                 continue;
-            var withstood = penalty.Withstands(column);
+            var threshold = penalty.ThresholdOf(column);
             for (var output = 0; output < problem.Loss.Outputs && penalty.Columns.Thresholds[column] > 0; output++)
             {
                 var slope = problem.Slope(sums, column, output);
-                if (Math.Abs(slope) <= largest * withstood)
+                if (Math.Abs(slope) <= largest * threshold)
                     continue;
                 var lead = penalty.LeadOf(column, output);
                 if (lead < 0 || seen.Add(lead))
                     largest = Math.Max(
                         largest,
-                        lead < 0 ? penalty.Term(column, output).Pressure(slope) : OfBlock(problem, penalty, sums, lead).Pressure
+                        lead < 0 ? penalty.Term(column, output).DualNorm(slope) : OfBlock(problem, penalty, sums, lead).DualNorm
                     );
             }
         }
@@ -87,7 +87,7 @@ internal static class Screening
         {
             double center = centers[column],
                 inverseScale = inverseScales[column],
-                near = least * problem.Statistics.TotalWeight * penalty.Withstands(column);
+                near = least * problem.Statistics.TotalWeight * penalty.ThresholdOf(column);
             for (int output = 0, coordinate = layout.Coordinate(column, 0); output < biasSums.Length; output++, coordinate++)
             {
                 if (Math.Abs(sums[coordinate] - center * biasSums[output]) * inverseScale <= near)
@@ -102,7 +102,7 @@ internal static class Screening
                     lead < 0
                         ? OfCoordinate(penalty.Term(column, output), coordinate, problem.Slope(sums, column, output))
                         : OfBlock(problem, penalty, sums, lead);
-                if (candidate.Pressure >= least)
+                if (candidate.DualNorm >= least)
                     found.Add(candidate);
             }
         }
@@ -111,7 +111,7 @@ internal static class Screening
 
     [MethodImpl(Jit.Inline)]
     private static Candidate OfCoordinate(in PenaltyTerm term, int coordinate, double slope) =>
-        new(coordinate, 1, term.Pressure(slope), term.Descent(0, slope) is > 0 and var descent ? descent * descent : 0);
+        new(coordinate, 1, term.DualNorm(slope), term.Descent(0, slope) is > 0 and var descent ? descent * descent : 0);
 
     [MethodImpl(Jit.Hot)]
     private static Candidate OfBlock(Problem problem, Penalty penalty, ReadOnlySpan<double> sums, int lead)
@@ -124,7 +124,7 @@ internal static class Screening
             (places[j], slopes[j]) = (j, problem.Slope(sums, column, output));
         }
         var term = penalty.Term(lead, members, places);
-        var pressure = term.Pressure(slopes);
-        return new Candidate(lead, members.Length, pressure, pressure > 1 ? term.SquaredDistance(new double[members.Length], slopes) : 0);
+        var dualNorm = term.DualNorm(slopes);
+        return new Candidate(lead, members.Length, dualNorm, dualNorm > 1 ? term.SquaredDistance(new double[members.Length], slopes) : 0);
     }
 }

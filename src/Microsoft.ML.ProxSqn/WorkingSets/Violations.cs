@@ -5,12 +5,12 @@ using Microsoft.ML.Trainers.ProxSqn.Penalties;
 
 namespace Microsoft.ML.Trainers.ProxSqn.WorkingSets;
 
-/// <summary>A coordinate or block outside the working set whose slope comes near what its penalty withstands, or passes it.</summary>
+/// <summary>A coordinate or block outside the working set whose slope comes near its penalty's threshold, or passes it.</summary>
 /// <param name="Coordinate">The coordinate, or the block's first.</param>
 /// <param name="Size">The number of coordinates.</param>
-/// <param name="Pressure">As <see cref="PenaltyTerm.Pressure"/> gives it.</param>
+/// <param name="DualNorm">As <see cref="PenaltyTerm.DualNorm"/> gives it.</param>
 /// <param name="SquaredDistance">How far it is from optimal.</param>
-internal readonly record struct Candidate(int Coordinate, int Size, double Pressure, double SquaredDistance)
+internal readonly record struct Candidate(int Coordinate, int Size, double DualNorm, double SquaredDistance)
 {
     /// <summary>Whether another coordinate stands in for it. See <see cref="DuplicateColumns"/>.</summary>
     public bool IsDuplicate { get; init; }
@@ -22,7 +22,7 @@ internal sealed class Violations
     /// <summary>A coordinate is worth a place in a set once its slope is this share of what would move it.</summary>
     private const double Near = 0.8;
 
-    /// <summary>A pressure that passes 1 by less than this is a tie.</summary>
+    /// <summary>A dual norm that passes 1 by less than this is a tie.</summary>
     private const double Tie = 1e-10;
 
     /// <param name="set">The working set, with the penalty to judge by.</param>
@@ -48,7 +48,7 @@ internal sealed class Violations
                 && (duplicates ??= new DuplicateColumns(set, slopes)).IsRepeat(column, output, term, slope)
             )
                 candidate = candidate with { IsDuplicate = true };
-            else if (candidate.Pressure > 1 + Tie)
+            else if (candidate.DualNorm > 1 + Tie)
                 Outside += candidate.SquaredDistance;
         }
     }

@@ -1,5 +1,6 @@
 using System.Numerics;
 using Microsoft.ML.Trainers.ProxSqn.Kernels;
+using Microsoft.ML.Trainers.ProxSqn.Losses;
 using Microsoft.ML.Trainers.ProxSqn.Memory;
 using Microsoft.ML.Trainers.ProxSqn.Penalties;
 using Microsoft.ML.Trainers.ProxSqn.Problems;
@@ -18,11 +19,10 @@ internal sealed class WorkingSet
 
     private readonly int[] _coordinates;
     private readonly List<(int Lead, int[] Members, int[] Places)> _blocks = [];
-    private Penalty? _penalty;
 
     /// <param name="problem">The problem that the coordinates belong to.</param>
     /// <param name="coordinates">Coordinates in any order, without the biases. Each brings its block along.</param>
-    /// <param name="penalty">The penalty to start with.</param>
+    /// <param name="penalty">The penalty.</param>
     [MethodImpl(Jit.Hot)]
     public WorkingSet(Problem problem, List<int> coordinates, Penalty penalty)
     {
@@ -60,10 +60,10 @@ internal sealed class WorkingSet
                         ? places[j - 1] + 1
                         : Array.BinarySearch(_coordinates, members[j]);
         }
-        Penalty = penalty;
+        (Penalty, Regularizer) = (penalty, Restrict(penalty));
     }
 
-    public Problem Problem { get; }
+    public Problem Problem { get; private set; }
 
     public int Count { get; }
 
@@ -77,18 +77,31 @@ internal sealed class WorkingSet
     public int[] Outputs { get; }
 
     /// <summary>R on this set.</summary>
-    public SetPenalty Regularizer { get; private set; } = null!;
+    public SetPenalty Regularizer { get; private set; }
 
-    /// <summary>The penalty that <see cref="Regularizer"/> stands for. It changes along a path, while the set may stay.</summary>
-    public Penalty Penalty
+    /// <summary>The penalty that <see cref="Regularizer"/> stands for.</summary>
+    public Penalty Penalty { get; private set; }
+
+    /// <summary>The same coordinates under another penalty.</summary>
+    public WorkingSet With(Penalty penalty)
     {
-        get => _penalty!;
-        set
-        {
-            if (!ReferenceEquals(_penalty, value))
-                (_penalty, Regularizer) = (value, Restrict(value));
-        }
+        if (ReferenceEquals(penalty, Penalty))
+            return this;
+        var other = (WorkingSet)MemberwiseClone();
+        (other.Penalty, other.Regularizer) = (penalty, Restrict(penalty));
+        return other;
     }
+
+    /// <summary>The same coordinates under another loss.</summary>
+    public WorkingSet With(Loss loss)
+    {
+        var other = (WorkingSet)MemberwiseClone();
+        other.Problem = Problem.With(loss);
+        return other;
+    }
+
+    /// <summary>Whether one came from the other by a change of penalty or loss, so that they share their vectors' layout.</summary>
+    public bool HasCoordinatesOf(WorkingSet? other) => _coordinates == other?._coordinates;
 
     [MethodImpl(Jit.Inline)]
     public bool IsBias(int i) => Columns[i] == Problem.Width;
@@ -125,7 +138,14 @@ internal sealed class WorkingSet
         );
         return new SetPenalty(
             terms,
-            penalty.Selects && _blocks.Count > 0 ? [.. _blocks.Select(block => penalty.Term(block.Lead, block.Members, block.Places))] : []
+            penalty.Selects && _blocks.Count > 0
+                ?
+                [
+                    .. _blocks
+                        .Where(block => !penalty.IsNegligible(Columns[block.Places[0]]))
+                        .Select(block => penalty.Term(block.Lead, block.Members, block.Places)),
+                ]
+                : []
         );
     }
 

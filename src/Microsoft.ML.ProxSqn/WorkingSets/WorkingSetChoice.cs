@@ -91,7 +91,7 @@ internal static class WorkingSetChoice
         if (penalty is { Movable: Movable.All, Support: null } && TakesAll(problem, support))
             return old.IsEverything && violations.Outside == 0 ? old : All(old, slopes, sums);
 
-        var least = LeastPressure(violations);
+        var least = LeastDualNorm(violations);
         var (chosen, zeros) = (new List<int>(old.Count), new List<Candidate>());
         for (var i = 0; i < old.Count; i++)
         {
@@ -99,17 +99,17 @@ internal static class WorkingSetChoice
                 continue;
             if (point[i] != 0)
                 chosen.Add(old.Coordinates[i]);
-            else if (!regularizer.IsInBlock(i) && regularizer.Terms[i].Pressure(slopes[i]) is var pressure && pressure >= least)
-                zeros.Add(new Candidate(old.Coordinates[i], 1, pressure, 0));
+            else if (!regularizer.IsInBlock(i) && regularizer.Terms[i].DualNorm(slopes[i]) is var dualNorm && dualNorm >= least)
+                zeros.Add(new Candidate(old.Coordinates[i], 1, dualNorm, 0));
         }
         foreach (var block in regularizer.Blocks)
         {
-            if (Array.TrueForAll(block.Places, i => point[i] == 0) && block.Pressure(slopes) is var pressure && pressure >= least)
-                zeros.Add(new Candidate(block.Block.Lead, block.Places.Length, pressure, 0));
+            if (Array.TrueForAll(block.Places, i => point[i] == 0) && block.DualNorm(slopes) is var dualNorm && dualNorm >= least)
+                zeros.Add(new Candidate(block.Block.Lead, block.Places.Length, dualNorm, 0));
         }
         foreach (var candidate in violations.Candidates)
         {
-            if (!candidate.IsDuplicate && candidate.Pressure >= least)
+            if (!candidate.IsDuplicate && candidate.DualNorm >= least)
                 zeros.Add(candidate);
         }
 
@@ -120,17 +120,17 @@ internal static class WorkingSetChoice
         return new WorkingSet(problem, chosen, penalty);
     }
 
-    /// <summary>The pressure from which a zero may move in the stages to come. Slopes change by about as much as they are now off.</summary>
-    private static double LeastPressure(Violations violations) =>
+    /// <summary>The dual norm from which a zero may move in the stages to come. Slopes change by about as much as they are now off.</summary>
+    private static double LeastDualNorm(Violations violations) =>
         Math.Max(Stay, 1 - Math.Max(LeastMargin, Math.Sqrt(violations.Total / (violations.SupportSlopes + double.Epsilon))));
 
-    /// <summary>Adds candidates by falling pressure until the room is taken. Gives their number of coordinates.</summary>
+    /// <summary>Adds candidates by falling dual norm until the room is taken. Gives their number of coordinates.</summary>
     [MethodImpl(Jit.Hot)]
     private static long AddMostEager(List<Candidate> zeros, int room, List<int> chosen)
     {
         var (order, reluctance, total) = (new int[zeros.Count], new double[zeros.Count], 0L);
         for (var i = 0; i < order.Length; i++)
-            (order[i], reluctance[i], total) = (i, -zeros[i].Pressure, total + zeros[i].Size);
+            (order[i], reluctance[i], total) = (i, -zeros[i].DualNorm, total + zeros[i].Size);
         if (total > room)
             Array.Sort(reluctance, order);
 

@@ -1,3 +1,5 @@
+using Microsoft.ML.Trainers.ProxSqn.Selection;
+
 namespace ProxSqn.Tests.Clusters;
 
 /// <summary>The cluster's protocol, with threads for ranks.</summary>

@@ -1,7 +1,7 @@
 using Microsoft.ML.Trainers.ProxSqn.Hessians;
-using Microsoft.ML.Trainers.ProxSqn.Objective;
 using Microsoft.ML.Trainers.ProxSqn.Sampling;
-using Microsoft.ML.Trainers.ProxSqn.Steps;
+using Microsoft.ML.Trainers.ProxSqn.Snapshots;
+using Microsoft.ML.Trainers.ProxSqn.Subproblems;
 
 namespace ProxSqn.Tests.Hessians;
 
@@ -106,7 +106,7 @@ public class HessianTests
         using var start = Snapshot.Take(rig.Set, [0.3, 0.3, 0]);
         using var model = new QuadraticModel(start, rig.Problem.Source, null, new HessianCosts(rig.Set, precise: true, 20));
         using var metric = model.ForProof();
-        using var problem = new Subproblem(metric, rig.Set.Regularizer, start.Point, start.Gradient, 1, rig.Set);
+        using var problem = new Subproblem(metric, rig.Set.Regularizer, start.Point, start.Gradient, 1, rig.Set) { MostDecrease = 1 };
         new CollinearPairs(problem).Sweep();
         Expect.Close(0.6, problem.Point[0], 1e-3);
         Assert.Equal(0, problem.Point[1]);
@@ -122,7 +122,7 @@ public class HessianTests
         using var start = Snapshot.Take(rig.Set, new double[rig.Set.Count]);
         using var model = new QuadraticModel(start, rig.Problem.Source, null, new HessianCosts(rig.Set, precise: true, 20));
         using var metric = model.ForProof();
-        using var prox = new ScaledProx(metric, rig.Set.Regularizer, start.Point, start.Gradient, 1, rig.Set);
+        using var prox = new ScaledProx(metric, rig.Set.Regularizer, start.Point, start.Gradient, 1, rig.Set, double.PositiveInfinity);
         prox.Refine(1e-22);
 
         // The model of a quadratic is exact, so the true gradient judges the step.

@@ -1,4 +1,5 @@
 using System.Text.Json;
+using Microsoft.ML.Trainers.ProxSqn.Losses;
 
 namespace ProxSqn.Tests.Losses;
 

@@ -1,3 +1,5 @@
+using Microsoft.ML.Trainers.ProxSqn.Selection;
+
 namespace ProxSqn.Tests.Penalties;
 
 public class UserPenaltyTests

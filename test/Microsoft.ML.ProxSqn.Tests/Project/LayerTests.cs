@@ -29,7 +29,8 @@ public partial class LayerTests
                 .Select(match => match.Groups[1].Value)
                 .Append($@"ProxSqn\.{Layers[upper]}")
             let pattern = new Regex($@"\b({string.Join('|', names)})\b")
-            from file in Layers.Skip(upper + 1).SelectMany(Files)
+            // Fitting/ holds the trainers' own helpers, which read their options.
+            from file in Layers.Skip(Layers[upper] == "Trainers" ? 2 : upper + 1).SelectMany(Files)
             let use = pattern.Match(file.Code)
             where use.Success
             select $"{file.Name} uses {use.Value} from {Layers[upper]}";
@@ -39,9 +40,12 @@ public partial class LayerTests
     [Fact]
     public void FromSelectionDownOnlyTheReaderSeesMLNet() =>
         Assert.Equal(
-            ["Reading"],
+            ["Loading"],
             Layers.SkipWhile(layer => layer != "Selection").Where(layer => Files(layer).Any(file => MLNetName().IsMatch(file.Code)))
         );
+
+    [Fact]
+    public void TrainersHoldsOnlyPublicTypes() => Assert.DoesNotContain(Files("Trainers"), file => file.Code.Contains("\ninternal "));
 
     [Fact]
     public void NothingWritesToTheConsole() => Assert.DoesNotContain(Layers.SelectMany(Files), file => file.Code.Contains("Console."));

@@ -1,3 +1,5 @@
+using Microsoft.ML.Trainers.ProxSqn.Losses;
+
 namespace ProxSqn.Tests.Reporting;
 
 public class FlawWarningTests
@@ -22,8 +24,8 @@ public class FlawWarningTests
     public void AWildLabelIsNamedUnlessTheLossResistsIt()
     {
         var table = Clean(LossKind.Squared);
-        table.Y[3] = table.Y[300] = 9999;
-        Expect.Warning(table.Fit(), "the label 'Label' is 9999", "2 rows");
+        table.Y[3] = table.Y[300] = 199;
+        Expect.Warning(table.Fit(), "the label 'Label' is 199", "2 rows");
         Assert.Empty((table with { Loss = LossKind.Huber }).Fit().Warnings);
     }
 

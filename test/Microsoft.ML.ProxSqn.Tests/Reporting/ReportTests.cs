@@ -135,6 +135,16 @@ public class ReportTests
         Assert.Equal(2, report.PlotConvergence(report).Series.Count);
     }
 
+    [Theory]
+    [InlineData(null)]
+    [InlineData(0.01)]
+    public void EachPhaseThatRanHasItsTime(double? l1)
+    {
+        var times = Table.Real(LossKind.Logistic).Fit(options => options.L1Regularization = l1).Times;
+        Assert.All([times.Reading, times.Solving, times.Proving], time => Assert.True(time > TimeSpan.Zero));
+        Assert.Equal(l1 is null, times.Choosing > TimeSpan.Zero);
+    }
+
     [Fact]
     public void ASearchOnASampleOfTheRowsShowsItsWorkAsPartsOfAPass()
     {

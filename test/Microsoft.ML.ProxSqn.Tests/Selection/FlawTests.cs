@@ -1,3 +1,5 @@
+using Microsoft.ML.Trainers.ProxSqn.Selection;
+
 namespace ProxSqn.Tests.Selection;
 
 /// <summary>
@@ -43,7 +45,7 @@ public class FlawTests
     [InlineData(Flaw.ClassOfOneKey, LossKind.Softmax, Folds.Time)]
     public void SoItIsWhereAPoolStandsInForStreamedRows(Flaw flaw, LossKind loss, Folds folds)
     {
-        var lost = Lost(flaw, loss, folds, new Random(1), 150_000, 1, flaw == Flaw.MisspeltLabels ? 5 << 20 : 1 << 20, out var report);
+        var lost = Lost(flaw, loss, folds, new Random(1), 150_000, 1, 1 << 20, out var report);
         Assert.True(lost <= 0.02 && report is { Converged: true, MiniBatchRows: > 0, Passes: <= 20 }, $"{lost:P0} lost. {report}");
     }
 

@@ -1,6 +1,6 @@
-using Microsoft.ML.Trainers.ProxSqn.Objective;
 using Microsoft.ML.Trainers.ProxSqn.Problems;
 using Microsoft.ML.Trainers.ProxSqn.Sampling;
+using Microsoft.ML.Trainers.ProxSqn.Snapshots;
 
 namespace ProxSqn.Tests.Selection;
 

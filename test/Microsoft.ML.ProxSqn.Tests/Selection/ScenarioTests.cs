@@ -1,3 +1,4 @@
+using Microsoft.ML.Trainers.ProxSqn.Losses;
 using static ProxSqn.Tests.Draws;
 
 namespace ProxSqn.Tests.Selection;

@@ -1,5 +1,5 @@
-using Microsoft.ML.Trainers.ProxSqn.Curvature;
-using Microsoft.ML.Trainers.ProxSqn.Solver;
+using Microsoft.ML.Trainers.ProxSqn.Solvers;
+using Microsoft.ML.Trainers.ProxSqn.Stages;
 
 namespace ProxSqn.Tests.Selection;
 

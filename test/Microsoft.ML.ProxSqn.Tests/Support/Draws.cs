@@ -1,3 +1,5 @@
+using Microsoft.ML.Trainers.ProxSqn.Stages;
+
 namespace ProxSqn.Tests;
 
 internal static class Draws

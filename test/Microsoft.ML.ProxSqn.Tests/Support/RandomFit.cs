@@ -1,3 +1,5 @@
+using Microsoft.ML.Trainers.ProxSqn.Selection;
+
 namespace ProxSqn.Tests;
 
 /// <summary>A small problem and a combination of options, both drawn from a seed. It prints what was drawn.</summary>

@@ -175,7 +175,7 @@ public class CitizenTests
                         row[2],
                         row[1] == 1 ? "one" : "two",
                         $"decade{(int)row[0] / 10}",
-                        $"{(row[3] > 100 ? "high" : "normal")} pressure, {(row[8] > 4.7 ? "raised" : "fine")} fats"
+                        $"{(row[3] > 100 ? "high" : "normal")} dualNorm, {(row[8] > 4.7 ? "raised" : "fine")} fats"
                     )
             )
             .ToList();

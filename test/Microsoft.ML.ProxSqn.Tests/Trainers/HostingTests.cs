@@ -142,6 +142,7 @@ public class HostingTests
             [LogLevel.Warning, LogLevel.Warning, LogLevel.Information],
             logger.Entries.Select(entry => entry.Level).Where(level => level > LogLevel.Debug)
         );
+        Assert.Contains("Time: reading", logger.Entries.Single(entry => entry.Level == LogLevel.Information).Text);
         Assert.Contains(@"'{0}\u000A\u001B[31m'", logger.Entries[1].Text);
         Assert.Equal(
             logger.Entries.Take(2).Select(entry => entry.Text),

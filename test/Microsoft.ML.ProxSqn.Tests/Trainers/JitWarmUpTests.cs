@@ -1,5 +1,5 @@
+using Microsoft.ML.Trainers.ProxSqn.Fitting;
 using Microsoft.ML.Trainers.ProxSqn.Losses;
-using Microsoft.ML.Trainers.ProxSqn.Trainers;
 
 namespace ProxSqn.Tests.Trainers;
 

@@ -1,0 +1,115 @@
+using Microsoft.ML.Data;
+using Microsoft.ML.Trainers.ProxSqn.Clusters;
+using Microsoft.ML.Trainers.ProxSqn.Interop;
+using Microsoft.ML.Trainers.ProxSqn.Reporting;
+
+namespace Microsoft.ML.Trainers.ProxSqn.Fitting;
+
+/// <summary>
+/// Trains a log-link model with the logarithm of an exposure as offset. In the model that logarithm is one more feature, of weight
+/// 1, so the last predictor alone gives the rate times the exposure: permutation importance runs nothing else. The model saves as
+/// a chain of ML.NET's own transformers, so it loads without this library.
+/// </summary>
+internal sealed class ExposureEstimator : IEstimator<TransformerChain<ITransformer>>
+{
+    private readonly string _exposure;
+    private readonly ProxSqnOptionsBase _options;
+    private readonly Func<ProxSqnOptionsBase, IEstimator<ITransformer>> _createTrainer;
+
+    /// <param name="columnName">The exposure column.</param>
+    /// <param name="options">The trainer's options.</param>
+    /// <param name="createTrainer">Makes the same trainer with other options.</param>
+    public ExposureEstimator(
+        string columnName,
+        ProxSqnOptionsBase options,
+        Func<ProxSqnOptionsBase, IEstimator<ITransformer>> createTrainer
+    )
+    {
+        ArgumentException.ThrowIfNullOrEmpty(columnName);
+        if (options.OffsetColumnName is { } offset)
+        {
+            throw new InvalidOperationException(
+                $"WithExposure(\"{columnName}\") makes the offset itself, but OffsetColumnName is '{offset}'. "
+                    + "Leave OffsetColumnName unset. To keep another offset, multiply the exposure by its exponential."
+            );
+        }
+        (_exposure, _options, _createTrainer) = (columnName, options, createTrainer);
+    }
+
+    public TransformerChain<ITransformer> Fit(IDataView input)
+    {
+        ArgumentNullException.ThrowIfNull(input);
+        var names = input.Schema.Select(column => column.Name).ToList();
+        try
+        {
+            var type = input.Schema.GetColumnOrNull(_exposure)?.Type;
+            CheckColumn(names, type is NumberDataViewType or BooleanDataViewType);
+        }
+        catch (ArgumentException error) when (_options.Cluster is { Size: > 1 } ranks)
+        {
+            // The other ranks have begun the fit, and would wait for this one.
+            new Cluster(ranks).Fail(error);
+            throw;
+        }
+
+        var options = _options.Copy();
+        var (logarithm, features) = Names(names);
+        options.OffsetColumnName = logarithm;
+        var report = _createTrainer(options).Fit(new LogExposureView(input, _exposure, logarithm)).GetTrainingReport();
+
+        var (context, chain) = (StockContext.Shared, new TransformerChain<ITransformer>());
+        Append(context.Transforms.Conversion.ConvertType(logarithm, _exposure, DataKind.Single).Fit(input));
+        Append(new Logarithm(input, logarithm));
+        Append(NonPublic.AppendSlot(context, features, options.FeatureColumnName, logarithm));
+        Append(context.Transforms.DropColumns(logarithm).Fit(input));
+
+        var model = NonPublic.RegressionModel<PoissonRegressionModelParameters>(
+            context,
+            ModelWeights.WithUnitWeight(report),
+            (float)report.Biases[0]
+        );
+        ProxSqnReportExtensions.Attach(model, report);
+        Append(NonPublic.RegressionTransformer(context, model, input.Schema, features));
+        return chain;
+
+        void Append(ITransformer step) => (chain, input) = (chain.Append(step), step.Transform(input));
+    }
+
+    public SchemaShape GetOutputSchema(SchemaShape inputSchema)
+    {
+        ArgumentNullException.ThrowIfNull(inputSchema);
+        List<string> names = [.. inputSchema.Select(column => column.Name)];
+        CheckColumn(
+            names,
+            inputSchema.Any(column =>
+                column.Name == _exposure
+                && column
+                    is { Kind: SchemaShape.Column.VectorKind.Scalar, IsKey: false, ItemType: NumberDataViewType or BooleanDataViewType }
+            )
+        );
+
+        var scored = _createTrainer(_options).GetOutputSchema(inputSchema);
+        var (logarithm, features) = Names(names);
+        var extended = StockContext
+            .Shared.Transforms.Concatenate(features, _options.FeatureColumnName, logarithm)
+            .GetOutputSchema(new SchemaShape(inputSchema.Append(NonPublic.ScalarColumn(logarithm, NumberDataViewType.Single))));
+        return new SchemaShape([.. scored.SkipLast(1), extended.First(column => column.Name == features), scored[^1]]);
+    }
+
+    /// <summary>The columns of the logarithm, which names its slot too, and of the features with it.</summary>
+    private (string Logarithm, string Features) Names(List<string> taken) =>
+        (Unused($"log({_exposure})", taken), Unused($"{_options.FeatureColumnName}WithExposure", taken));
+
+    private static string Unused(string name, List<string> taken) => taken.Contains(name) ? Unused(name + "_", taken) : name;
+
+    private void CheckColumn(List<string> names, bool isNumber)
+    {
+        if (isNumber)
+            return;
+        var fault = names.Contains(_exposure)
+            ? "must be one number a row. Load it as a numeric scalar, or convert text with "
+                + $"mlContext.Transforms.Conversion.ConvertType(\"{_exposure}\", outputKind: DataKind.Double) before the trainer."
+            : $"is not in the data. {Spelling.Hint(_exposure, names)} Give WithExposure the column's name.";
+        throw new ArgumentOutOfRangeException(null, ReportText.Printable($"The exposure column '{_exposure}' {fault}"));
+    }
+}

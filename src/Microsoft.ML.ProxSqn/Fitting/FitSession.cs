@@ -1,0 +1,205 @@
+using System.Diagnostics;
+using Microsoft.ML.Runtime;
+using Microsoft.ML.Trainers.ProxSqn.Clusters;
+using Microsoft.ML.Trainers.ProxSqn.Folds;
+using Microsoft.ML.Trainers.ProxSqn.Interop;
+using Microsoft.ML.Trainers.ProxSqn.Kernels;
+using Microsoft.ML.Trainers.ProxSqn.Loading;
+using Microsoft.ML.Trainers.ProxSqn.Losses;
+using Microsoft.ML.Trainers.ProxSqn.Penalties;
+using Microsoft.ML.Trainers.ProxSqn.Problems;
+using Microsoft.ML.Trainers.ProxSqn.Reporting;
+using Microsoft.ML.Trainers.ProxSqn.Rows;
+using Microsoft.ML.Trainers.ProxSqn.Selection;
+using Microsoft.ML.Trainers.ProxSqn.Threading;
+
+namespace Microsoft.ML.Trainers.ProxSqn.Fitting;
+
+/// <summary>What a fit hands back to its trainer.</summary>
+/// <param name="Schema">The schema that the model was trained on.</param>
+/// <param name="Classes">The names of the classes, for a multiclass model.</param>
+/// <param name="Models">One model, or one for each point of a path.</param>
+internal sealed record FitResult(DataViewSchema Schema, string[]? Classes, List<(StoredModel Model, TrainingReport Report)> Models);
+
+/// <summary>
+/// One call of <c>Fit</c> or <c>FitPath</c>, from the user's view to rounded models. It holds all of a fit's state, so a trainer
+/// holds none.
+/// </summary>
+/// <param name="environment">The trainer's ML.NET environment.</param>
+/// <param name="options">The checked options.</param>
+/// <param name="scalarLoss">The loss, or null for softmax, whose classes come from the data.</param>
+internal sealed class FitSession(IHostEnvironment environment, ProxSqnOptionsBase options, Loss? scalarLoss)
+{
+    private const int DefaultSeed = 20160201;
+
+    private readonly Stopwatch _clock = Stopwatch.StartNew();
+    private readonly Cluster? _cluster = options.Cluster is { Size: > 1 } ranks ? new Cluster(ranks) : null;
+
+    public FitResult Run(IDataView data, IDataView? validationData, ModelWeights? start, bool isPath)
+    {
+        JitWarmUp.Begin(options, scalarLoss);
+        try
+        {
+            using var resources = new Resources(
+                options.NumberOfThreads ?? Environment.ProcessorCount,
+                NonPublic.IsCanceled(environment),
+                options.CancellationToken
+            );
+            using var log = new FitLog(environment.Start("ProxSqn"), options.Logger);
+            if (options is { NumberOfThreads: null, Cluster: ICoreBinding { BindingWarning: { } binding } })
+                log.Warn(binding);
+            resources.ThrowIfCancelled();
+            var input = new TrainingInput(
+                environment,
+                options,
+                scalarLoss?.Domain ?? LabelDomain.Classes,
+                data,
+                validationData,
+                resources.ThrowIfCancelled
+            );
+            var result = Fit(input, start, isPath, resources, log);
+            _cluster?.Finish();
+            return result;
+        }
+        catch (Exception error) when (_cluster is not null)
+        {
+            _cluster.Fail(error);
+            throw;
+        }
+    }
+
+    private FitResult Fit(TrainingInput input, ModelWeights? start, bool isPath, Resources resources, FitLog log)
+    {
+        var (names, width) = (input.Names, input.Width);
+        var loss = scalarLoss ?? new SoftmaxLoss(names.Classes!.Length);
+
+        var seed = options.Seed ?? NonPublic.SeedOf(environment) ?? DefaultSeed;
+        if (_cluster is not null)
+            seed = RankAgreement.Check(_cluster, options, isPath, seed, input, start);
+        var settings = OptionChecks.ToSettings(options, seed);
+        var rules = input.Rules;
+        var groups = new ResolvedGroups(options, rules, input.Schema[options.FeatureColumnName], names, width);
+        start?.CheckAgainst(options.FeatureColumnName, width, names.Classes);
+
+        var foldReader =
+            isPath || settings.ChoosesPenalty ? input.FoldReader(resources, loss.Domain, SplitMix.At(settings.Seed, -2)) : null;
+        var reader = foldReader ?? input.Reader(resources, loss.Domain);
+
+        using var member = RunningFits.InProcess.Join(resources.Arena);
+        var budget = new MemoryBudget(options.MaximumMemoryInBytes ?? MemoryBudget.DefaultBytes(), Problem.BytesPerColumn(loss))
+        {
+            Classes = loss.Outputs,
+            Member = member,
+            IsShared = options.MaximumMemoryInBytes is null,
+        };
+        using var loader = new RowLoader(
+            resources,
+            reader,
+            budget,
+            options.SpillToDisk ? options.SpillFolder ?? NonPublic.TemporaryFolderOf(environment) : null
+        )
+        {
+            StatisticsClasses = foldReader is not null && input.Basis == FoldBasis.ValidationData ? null : names.Classes?.Length ?? 0,
+        };
+        var source = loader.Load(_cluster, rules.NeverZero);
+        JitWarmUp.End();
+        input.Labels.CompareRanks(_cluster);
+        if (loader.SpillFailure is { } failure)
+            log.Warn(failure);
+        if (source.Totals.Rows == 0)
+            throw NoUsableRow(input, loader.RowsSkipped);
+
+        var folds = foldReader?.Divide(source, options.NumberOfFolds, loss.Domain);
+        var problem = new Problem(
+            source.With(folds?.Training),
+            new ProblemKind(loss, options.FitBias, options.Standardize, rules.Usual, rules.ByColumn(source.Columns))
+            {
+                Blocks = Blocks(groups, source.Columns, loss, needsLargestL1: isPath || settings.L1 is null),
+            },
+            new WorkCounter(),
+            loader.Statistics
+        );
+        if (folds?.Training is not null)
+            CheckBothHaveRows(input, problem.Statistics, loader.RowsSkipped);
+        ClassLabels.CheckNotIdentifiers(options.LabelColumnName, problem.Statistics);
+        if (loss is UserLoss own)
+            problem = problem.With(own.For(problem.Statistics, options.FitBias));
+
+        var reporter = new Reporter(problem, settings, names, log, options.Progress)
+        {
+            RowsSkipped = loader.RowsSkipped,
+            Storage = loader.Storage,
+            Folds = folds,
+            Groups = groups.All,
+            OffsetColumn = options.OffsetColumnName,
+            ExposureColumn = input.ExposureColumn,
+            FoldColumn = options.TimeColumnName ?? options.SamplingKeyColumnName,
+        };
+        var warnings = new DataWarnings(log);
+        WarnOfData(input, problem, loader.RowsSkipped, warnings);
+        if (folds is not null)
+            warnings.OfFolds(folds, options.SamplingKeyColumnName, options.TimeColumnName);
+
+        var reading = _clock.Elapsed;
+        using var fitter = new Fitter(problem, folds, settings, reporter.OnStage, reporter.OnPathStep);
+        var fits = isPath ? fitter.FitPath() : [fitter.Fit(start?.ToModel(source.Columns))];
+        var (choosing, proving) = (fitter.Choosing.Elapsed, new TimeSpan(fits.Sum(fit => fit.Solution.Proving.Ticks)));
+        var solving = _clock.Elapsed - reading - choosing - proving;
+        var times = new PhaseTimes
+        {
+            Reading = reading,
+            Choosing = choosing,
+            Solving = solving < default(TimeSpan) ? default : solving,
+            Proving = proving,
+        };
+        (loss as UserLoss)?.CheckNullLoss(fits[0].Solution.NullLoss, problem.Statistics.Rows);
+        warnings.OfFlaws(
+            fitter.Flaws,
+            column => column < source.Width ? names.Feature(source.Columns.FeatureOf(column)) : null,
+            options.LabelColumnName
+        );
+        return new FitResult(input.Schema, names.Classes, reporter.Conclude(fits, isPath, times));
+    }
+
+    private IBlockPenalty? Blocks(ResolvedGroups groups, ColumnMap columns, Loss loss, bool needsLargestL1)
+    {
+        var layout = new CoordinateLayout(loss.Outputs, loss.Stride);
+        return options.CustomPenalty is { } custom
+            ? new UserPenalty(custom, [.. Enumerable.Range(0, columns.Count).Select(columns.FeatureOf)], columns.Features, layout)
+            {
+                NeedsLargestL1 = needsLargestL1,
+            }
+            : groups.ToPenalty(columns, layout);
+    }
+
+    private void WarnOfData(TrainingInput input, Problem problem, long skipped, DataWarnings warnings)
+    {
+        if (skipped > 0)
+            warnings.OfSkippedRows(skipped, problem.Source.Totals.Rows, SkipCause.Describe(input, options));
+        if (input.Offsets is { } offsets)
+            warnings.OfOffsets(options.OffsetColumnName!, offsets);
+        if (input.HasNumericClasses)
+            warnings.OfNumericClasses(options.LabelColumnName, input.Names.Classes!);
+        warnings.OfClassShares(options.LabelColumnName, input.Names.Classes, problem.Loss.Domain, problem.Statistics);
+    }
+
+    private void CheckBothHaveRows(TrainingInput input, ColumnStatistics statistics, long skipped)
+    {
+        if (statistics.Rows == 0)
+            throw NoUsableRow(input, skipped);
+        if (statistics.HeldOutWeight == 0)
+            throw new InvalidOperationException(
+                "validationData has no usable row. Check its source and filters, or call Fit without it to cross-validate."
+            );
+    }
+
+    private InvalidOperationException NoUsableRow(TrainingInput input, long skipped) =>
+        new(
+            ReportText.Printable(
+                skipped == 0
+                    ? $"The data has no rows to read '{options.FeatureColumnName}' and '{options.LabelColumnName}' from. "
+                        + "Check the source and any filters."
+                    : $"None of the {skipped:N0} rows is usable. {SkipCause.Describe(input, options)}"
+            )
+        );
+}

@@ -1,0 +1,102 @@
+using Microsoft.ML.Trainers.ProxSqn.Kernels;
+using Microsoft.ML.Trainers.ProxSqn.Memory;
+using Microsoft.ML.Trainers.ProxSqn.Problems;
+using Microsoft.ML.Trainers.ProxSqn.Rows;
+using Microsoft.ML.Trainers.ProxSqn.Threading;
+
+namespace Microsoft.ML.Trainers.ProxSqn.Snapshots;
+
+/// <summary>
+/// Σ weightᵢ·coefficientᵢ·(xᵢ, 1) over a source's rows, followed by some extra sums. Each lane adds into sums of its own. But with
+/// many classes on wide sparse rows those would dwarf the rows, so there the coefficients are kept, and then summed column by column.
+/// </summary>
+internal sealed class ColumnSums
+{
+    private readonly Problem _problem;
+    private readonly RowSource _rows;
+    private readonly LaneSums _sums;
+    private readonly Rented<double>? _kept;
+    private readonly int _extras;
+
+    public ColumnSums(Problem problem, RowSource rows, int extras)
+    {
+        (_problem, _rows, _extras) = (problem, rows, extras);
+        var isWide = problem.Stride > 1 && rows.Policy.HasRandomAccess && rows.ByColumn.IsSparse && rows.Totals.Rows <= problem.Width;
+        _kept = isWide ? problem.Resources.Arena.Array<double>((long)rows.ByColumn.Height * problem.Stride) : null;
+
+        var length = isWide ? problem.Stride + extras : problem.GradientLength + extras;
+        (_sums, Lanes) = (new LaneSums(problem.Resources, length), rows.Lanes(rows.Totals.PassCost(problem.Stride), 8L * length));
+    }
+
+    /// <summary>The number of lanes that suits the pass.</summary>
+    public int Lanes { get; }
+
+    /// <summary>Adds the rows to sums over all columns. The coefficients are overwritten with their weighted values.</summary>
+    [MethodImpl(Jit.Hot)]
+    public static void Add(in RowMatrix rows, ReadOnlySpan<double> weights, Span<double> coefficients, int stride, Span<double> sums)
+    {
+        Weigh(weights, coefficients, stride, coefficients);
+        if (stride > 1)
+        {
+            ClassProducts.AddTransposed(rows, coefficients, stride, sums);
+            return;
+        }
+        RowProducts.AddTransposed(rows, coefficients, sums);
+        sums[rows.Width] += Vectors.Sum(coefficients[..rows.Count]);
+    }
+
+    public Span<double> Extras(int lane) => _sums[lane][^_extras..];
+
+    /// <summary>Adds a chunk. The coefficients may be overwritten.</summary>
+    [MethodImpl(Jit.Hot)]
+    public void Add(RowChunks chunk, ReadOnlySpan<double> weights, Span<double> coefficients)
+    {
+        var (stride, lane) = (_problem.Stride, chunk.Lane);
+        if (_kept is null)
+        {
+            Add(chunk.Rows, weights, coefficients, stride, _sums[lane]);
+            return;
+        }
+
+        var kept = _kept.Span[((int)chunk.FirstRow * stride)..];
+        Weigh(weights, coefficients, stride, kept);
+        for (var i = 0; i < chunk.Count; i++)
+            Vectors.AddScaled(1, kept.Slice(i * stride, stride), _sums[lane]);
+    }
+
+    /// <summary>The sums over all rows of all ranks, as <see cref="Problem.Slope"/> takes them, and then the extras.</summary>
+    public Rented<double> Total()
+    {
+        var total = _sums.Total(_rows.Cluster);
+        if (_kept is null)
+            return total;
+
+        var (columns, stride) = (_rows.ByColumn, _problem.Stride);
+        var all = _problem.Resources.Arena.Array<double>(_problem.GradientLength + _extras);
+        columns.Transpose();
+        _problem.Resources.ForRanges(
+            columns.BalancedEnds(),
+            [MethodImpl(Jit.Hot)]
+        (_, first, end) =>
+            {
+                Span<double> kept = _kept.Span,
+                    sums = all.Span;
+                for (var column = first; column < end; column++)
+                    ClassProducts.SumColumn(columns.Sparse(column), kept, stride, sums[(column * stride)..]);
+            }
+        );
+        total.Span.CopyTo(all.Span[(_problem.Width * stride)..]);
+        total.Dispose();
+        _kept.Dispose();
+        return all;
+    }
+
+    [MethodImpl(Jit.Hot)]
+    private static void Weigh(ReadOnlySpan<double> weights, ReadOnlySpan<double> coefficients, int stride, Span<double> result)
+    {
+        if (stride == 1)
+            Vectors.Multiply(weights, coefficients, result);
+        for (var i = 0; stride > 1 && i < weights.Length; i++)
+            Vectors.Scale(weights[i], coefficients.Slice(i * stride, stride), result[(i * stride)..]);
+    }
+}
