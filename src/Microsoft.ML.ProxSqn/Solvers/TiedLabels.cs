@@ -28,7 +28,7 @@ internal sealed class TiedLabels(Snapshot empty, ISolver inner) : ISolver
     private const double Confirmed = 0.99;
 
     /// <summary>The shares of the upper bound that are tried for a first model. If none beats the empty one, λmax is 0.</summary>
-    private static readonly double[] Shares = [0.5, 0.03, 1e-5];
+    private static readonly double[] Shares = [Confirmed, 0.5, 0.03, 1e-5];
 
     private readonly WorkingSet _set = empty.Set;
     private readonly double[] _point = empty.Point;
@@ -48,15 +48,15 @@ internal sealed class TiedLabels(Snapshot empty, ISolver inner) : ISolver
     {
         for (var i = 0; i < Shares.Length && LargestL1 == 0; i++)
             Raise(Shares[i] * upperBound);
-        while (LargestL1 > 0 && LargestL1 < upperBound && Raise(LargestL1)) { }
-        if (LargestL1 > Confirmed * upperBound)
+        while (LargestL1 > 0 && LargestL1 < Confirmed * upperBound && Raise(LargestL1)) { }
+        if (LargestL1 >= Confirmed * upperBound)
             LargestL1 = upperBound;
 
         bool Raise(double l1)
         {
             var ratio = Ratio(solve(new Penalty(_set.Problem.Penalties, l1, 0)), l1);
             LargestL1 = Math.Clamp(ratio, LargestL1, upperBound);
-            return ratio > l1;
+            return ratio > (1 + Near) * l1;
         }
     }
 

@@ -45,7 +45,9 @@ public class FlawTests
     [InlineData(Flaw.ClassOfOneKey, LossKind.Softmax, Folds.Time)]
     public void SoItIsWhereAPoolStandsInForStreamedRows(Flaw flaw, LossKind loss, Folds folds)
     {
-        var lost = Lost(flaw, loss, folds, new Random(1), 150_000, 1, 1 << 20, out var report);
+        // A pool of nine classes takes more memory.
+        var (rows, bytes) = flaw == Flaw.MisspeltLabels ? (250_000, 18 << 20) : (150_000, 1 << 20);
+        var lost = Lost(flaw, loss, folds, new Random(1), rows, 1, bytes, out var report);
         Assert.True(lost <= 0.02 && report is { Converged: true, MiniBatchRows: > 0, Passes: <= 20 }, $"{lost:P0} lost. {report}");
     }
 
