@@ -6,9 +6,8 @@ namespace ProxSqn.Benchmarks;
 /// <summary>One fit in a process of its own.</summary>
 /// <param name="Seconds">The time of <c>Fit</c>, with its compilation.</param>
 /// <param name="PeakBytes">The process's peak working set when the fit ended.</param>
-/// <param name="ProcessorSeconds">The time that all threads together ran in it.</param>
 /// <param name="Details">Further cells of its line in the table.</param>
-internal sealed record Measurement(double Seconds, long PeakBytes, double ProcessorSeconds, string Details)
+internal sealed record Measurement(double Seconds, long PeakBytes, string Details)
 {
     public string Cells => $"{Race.Time(Seconds)} | {PeakBytes / 1e6:N0} MB | {Details}";
 }
@@ -19,7 +18,7 @@ internal static class FreshProcess
     private const int Runs = 3;
 
     /// <summary>A fit that takes longer is not repeated.</summary>
-    private const double LongSeconds = 15;
+    private const double LongSeconds = 5;
 
     /// <summary>The run with the median time, or null if one overran the limit.</summary>
     public static Measurement? Measure(params string[] arguments)
@@ -52,13 +51,9 @@ internal static class FreshProcess
     /// <summary>In the fresh process: fits, and hands the measurement back.</summary>
     public static void Report<T>(Func<T> fit, Func<T, string> describe)
     {
-        var (before, watch) = (Environment.CpuUsage.TotalTime, Stopwatch.StartNew());
+        var watch = Stopwatch.StartNew();
         var model = fit();
         var (seconds, peak) = (watch.Elapsed.TotalSeconds, Process.GetCurrentProcess().PeakWorkingSet64);
-        Console.WriteLine(
-            JsonSerializer.Serialize(
-                new Measurement(seconds, peak, (Environment.CpuUsage.TotalTime - before).TotalSeconds, describe(model))
-            )
-        );
+        Console.WriteLine(JsonSerializer.Serialize(new Measurement(seconds, peak, describe(model))));
     }
 }

@@ -17,9 +17,6 @@ internal static class Growth
 
     public static void Run()
     {
-        Console.WriteLine(
-            "\n| rows × features | rows' size | where | time | passes | peak memory | rounds | sent |\n|---|---|---|---|---|---|---|---|"
-        );
         (int Rows, int Width, long Memory)[] shapes =
         [
             (200_000, 100, Plenty),
@@ -28,46 +25,50 @@ internal static class Growth
             (500_000, 100, Little),
             (5_000_000, 100, Little),
         ];
-        foreach (var (rows, width, memory) in shapes)
-            Start([], rows, width, memory);
-        foreach (var ranks in (string[])["1", "2"])
-            Start(["mpiexec.mpich", "-n", ranks], 2_000_000, 100, Plenty);
+        using (var table = new Table("growth", "rows × features", "rows' size", "where", "time", "passes", "peak memory"))
+        {
+            foreach (var (rows, width, memory) in shapes)
+                table.Add(
+                    $"{rows:N0} × {width:N0}",
+                    $"{4.0 * rows * width / 1e6:N0} MB",
+                    Start([], rows, width, memory, Environment.ProcessorCount)
+                );
+        }
+        using var onMpi = new Table("mpi", "ranks", "threads a rank", "time", "passes", "peak memory a rank", "rounds", "sent by a rank");
+        foreach (var (ranks, threads) in new[] { (1, 1), (1, 2), (2, 1) })
+            onMpi.Add($"{ranks}", $"{threads}", Start(["mpiexec.mpich", "-n", $"{ranks}"], 2_000_000, 100, Plenty, threads));
     }
 
     /// <summary>
-    /// Memory is counted from after a small fit, which loads and compiles the code. In memory, the time is that of a second fit.
+    /// Memory is counted from after a small fit, which loads and compiles the code. In memory, the time is the best of further fits.
     /// </summary>
     public static void RunChild(string[] shape)
     {
-        var (rows, width, memory) = ((int)Number(0), (int)Number(1), Number(2));
+        var (rows, width, memory, threads) = ((int)Number(0), (int)Number(1), Number(2), (int)Number(3));
         using var cluster = Environment.GetEnvironmentVariable("PMI_SIZE") is null ? null : MpiCluster.Initialize();
-        Fit(20_000, 100, Plenty, null);
+        Fit(20_000, 100, Plenty, threads, null);
         GC.Collect(2, GCCollectionMode.Aggressive, blocking: true, compacting: true);
         var before = Environment.WorkingSet;
-        var (seconds, report) = Peers.Time(0, () => Fit(rows, width, memory, cluster));
+        var (seconds, report) = Peers.Time(0, () => Fit(rows, width, memory, threads, cluster));
         var peak = Process.GetCurrentProcess().PeakWorkingSet64 - before;
         if (memory == Plenty)
-            seconds = Peers.Time(0, () => Fit(rows, width, memory, cluster)).Seconds;
+            seconds = Enumerable.Range(0, 3).Min(_ => Peers.Time(0, () => Fit(rows, width, memory, threads, cluster)).Seconds);
 
-        var where = cluster is null ? $"{report.RowStorage}" : $"{cluster.Size} × 1 thread on MPI";
+        var cells = $"{Race.Time(seconds)} | {report.Passes} | {peak / 1e6:N0} MB";
         if (cluster is not { Rank: > 0 })
-        {
-            Console.WriteLine(
-                $"| {rows:N0} × {width:N0} | {4.0 * rows * width / 1e6:N0} MB | {where} "
-                    + $"| {Race.Time(seconds)} | {report.Passes} | {peak / 1e6:N0} MB "
-                    + $"| {report.CommunicationRounds} | {report.CommunicationBytes / 1e6:F0} MB |"
+            Console.Write(
+                cluster is null
+                    ? $"{report.RowStorage} | {cells}"
+                    : $"{cells} | {report.CommunicationRounds} | {report.CommunicationBytes / 1e6:F1} MB"
             );
-        }
 
         long Number(int place) => long.Parse(shape[place], CultureInfo.InvariantCulture);
     }
 
-    private static void Start(string[] launcher, int rows, int width, long memory) =>
-        Console.Write(
-            FreshProcess.Run(launcher, ChildCommand, $"{rows}", $"{width}", $"{memory}") ?? $"| {rows:N0} × {width:N0} | out of time |\n"
-        );
+    private static string Start(string[] launcher, int rows, int width, long memory, int threads) =>
+        FreshProcess.Run(launcher, ChildCommand, $"{rows}", $"{width}", $"{memory}", $"{threads}") ?? "out of time";
 
-    private static TrainingReport Fit(int rows, int width, long memory, MpiCluster? cluster)
+    private static TrainingReport Fit(int rows, int width, long memory, int threads, MpiCluster? cluster)
     {
         var context = new MLContext(seed: 1);
         var options = new ProxSqnLogisticRegressionBinaryTrainer.Options
@@ -75,7 +76,7 @@ internal static class Growth
             L1Regularization = 1e-3,
             MaximumMemoryInBytes = memory,
             Cluster = cluster,
-            NumberOfThreads = cluster is null ? null : 1,
+            NumberOfThreads = threads,
         };
         var data = Problem.View(context, width, 2, Simulate(rows / (cluster?.Size ?? 1), width, cluster?.Rank ?? 0));
         var report = context.BinaryClassification.Trainers.ProxSqnLogisticRegression(options).Fit(data).GetTrainingReport();

@@ -64,9 +64,9 @@ public unsafe class KernelBenchmarks
             (nameof(DoubleRankUpdate), Update, arithmetic / 2, "G multiply-adds/s"),
             (nameof(Exp), 15 * Short, arithmetic / 2, "G multiply-adds/s"),
         ];
-        Console.WriteLine("\n| kernel | rate | share of its limit |\n|---|---|---|");
+        using var table = new Table("kernels", "kernel", "rate", "share of its limit");
         foreach (var (name, amount, peak, unit) in rows)
-            Console.WriteLine($"| {name} | {amount / nanoseconds[name]:F0} {unit} | {100 * amount / nanoseconds[name] / peak:F0}% |");
+            table.Add(name, $"{amount / nanoseconds[name]:F0} {unit}", $"{100 * amount / nanoseconds[name] / peak:F0}%");
     }
 
     [GlobalSetup]

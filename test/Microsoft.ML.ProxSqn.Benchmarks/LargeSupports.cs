@@ -3,10 +3,7 @@ using Microsoft.ML.Trainers.ProxSqn.Problems;
 
 namespace ProxSqn.Benchmarks;
 
-/// <summary>
-/// Fits with a given penalty on two threads and on one. The serial share is the work done while one of the two was idle, as virtual
-/// cores may slow each other down, which Amdahl's law would take for serial work.
-/// </summary>
+/// <summary>Fits with a given penalty and very many weights, on two threads and on one.</summary>
 internal static class LargeSupports
 {
     public const string ChildCommand = "support";
@@ -14,20 +11,29 @@ internal static class LargeSupports
 
     public static void Run(IEnumerable<string> problems)
     {
-        Console.WriteLine(
-            "\n| data | time | peak memory | weights | curvature | one thread | serial share |\n|---|---|---|---|---|---|---|"
+        using var table = new Table(
+            "supports",
+            "data",
+            "time",
+            "peak memory",
+            "weights",
+            "curvature",
+            "of it proving",
+            "one thread",
+            "gain from the second"
         );
         foreach (var problem in problems)
         {
-            Console.WriteLine(
+            table.Add(
+                DataFiles.Title(problem),
                 (FreshProcess.Measure(ChildCommand, problem, "2"), FreshProcess.Measure(ChildCommand, problem, "1")) is ({ } two, { } one)
-                    ? $"| {DataFiles.Title(problem)} | {two.Cells} | {Race.Time(one.Seconds)} | {Math.Clamp(2 * two.Seconds / two.ProcessorSeconds - 1, 0, 1):0%} |"
-                    : $"| {DataFiles.Title(problem)} | over {Race.Time(Peers.Limit.TotalSeconds)} | | | | | |"
+                    ? $"{two.Cells} | {Race.Time(one.Seconds)} | {one.Seconds / two.Seconds:F2}×"
+                    : $"over {Race.Time(Peers.Limit.TotalSeconds)} | | | | | |"
             );
         }
     }
 
-    /// <summary>A fit at a loose tolerance on a tenth of the rows comes first, as compiling would count as serial work.</summary>
+    /// <summary>A fit at a loose tolerance on a tenth of the rows comes first, to compile the code.</summary>
     public static void RunChild(string text, string threads)
     {
         var problem = Problem.Parse(text);
@@ -36,7 +42,7 @@ internal static class LargeSupports
             () => problem.Fit(options => options.NumberOfThreads = int.Parse(threads, CultureInfo.InvariantCulture)),
             report =>
                 report.Converged
-                    ? $"{report.Coefficients.Count:N0} | {report.Curvature}"
+                    ? $"{report.Coefficients.Count:N0} | {report.Curvature} | {Race.Share(report, report.Times.Proving)}"
                     : throw new InvalidOperationException(report.ToString())
         );
     }

@@ -103,7 +103,7 @@ internal static class Peers
         }
     }
 
-    private static IEstimator<IPredictionTransformer<object>> Lbfgs(MLContext context, Problem problem, float tolerance)
+    public static IEstimator<IPredictionTransformer<object>> Lbfgs(MLContext context, Problem problem, float tolerance)
     {
         float l1 = (float)(problem.L1 * problem.Rows.Length),
             l2 = (float)(problem.L2 * problem.Rows.Length);

@@ -13,14 +13,14 @@ internal static class Pictures
         path.PlotCoefficients().SaveSvg(Path.Combine(folder, "coefficients.svg"));
         path.PlotValidation().SaveSvg(Path.Combine(folder, "validation.svg"));
 
-        Console.WriteLine("\n| curvature | stages | passes | time |\n|---|---|---|---|");
+        using var table = new Table("curvatures", "curvature", "stages", "passes", "time");
         var problem = Problem.Parse("fashion:logistic:0.0003");
         var reports = Array.ConvertAll(
             [CurvatureKind.SampledHessian, CurvatureKind.RankOne, CurvatureKind.None],
             kind =>
             {
                 var (seconds, report) = Peers.Time(2, () => problem.Fit(options => (options.Curvature, options.Tolerance) = (kind, 1e-8)));
-                Console.WriteLine($"| {kind} | {report.Stages} | {report.History[^1].Passes:F0} | {Race.Time(seconds)} |");
+                table.Add($"{kind}", $"{report.Stages}", $"{report.History[^1].Passes:F0}", Race.Time(seconds));
                 return report;
             }
         );

@@ -11,7 +11,7 @@ internal static class Pipelines
 
     public static void Run(IEnumerable<string> problems)
     {
-        Console.WriteLine("\n| data | trainer | time | peak memory | accuracy | log-loss | weights |\n|---|---|---|---|---|---|---|");
+        using var table = new Table("pipelines", "data", "trainer", "time", "peak memory", "accuracy", "log-loss", "weights");
         foreach (var problem in problems)
         {
             foreach (
@@ -22,7 +22,7 @@ internal static class Pipelines
             {
                 var cells =
                     FreshProcess.Measure(ChildCommand, problem, trainer)?.Cells ?? $"over {Race.Time(Peers.Limit.TotalSeconds)} | | | |";
-                Console.WriteLine($"| {DataFiles.Title(problem)} | {trainer} | {cells} |");
+                table.Add(DataFiles.Title(problem), trainer, cells);
             }
         }
     }

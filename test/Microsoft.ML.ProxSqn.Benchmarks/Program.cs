@@ -1,5 +1,7 @@
 using ProxSqn.Benchmarks;
 
+Table.WritesManual = args.Contains("--write");
+args = Array.FindAll(args, argument => argument != "--write");
 var benchmarks = new Dictionary<string, Action>
 {
     ["pipelines"] = () => Pipelines.Run(GivenOr(Pipelines.Standard)),
@@ -29,7 +31,7 @@ switch (args)
         benchmark();
         return 0;
     default:
-        Console.Error.WriteLine($"usage: test/benchmark [{string.Join(" | ", benchmarks.Keys)}] [DATA:LOSS[:L1[:L2[:raw]]] ...]");
+        Console.Error.WriteLine($"usage: test/benchmark [--write] [{string.Join(" | ", benchmarks.Keys)}] [DATA:LOSS[:L1[:L2[:raw]]] ...]");
         return 2;
 }
 

@@ -13,8 +13,16 @@ internal static class Race
 
     public static void Run(IEnumerable<string> problems)
     {
-        Console.WriteLine(
-            "\n| problem | rows × features | ProxSqn | one thread | peers | against the fastest |\n|---|---|---|---|---|---|"
+        using var table = new Table(
+            "race",
+            "problem",
+            "rows × features",
+            "ProxSqn",
+            "of it reading",
+            "fastest peer",
+            "its time",
+            "its error",
+            "ratio"
         );
         ForEach(
             problems,
@@ -24,7 +32,6 @@ internal static class Race
                 var exact = problem.Fit(options => options.Tolerance = 1e-10);
                 var scaledOptimum = scaled.Fit(options => options.Tolerance = 1e-10).Objective;
                 var (seconds, report) = Peers.Time(2.5, () => problem.Fit());
-                var alone = Peers.Time(1, () => problem.Fit(options => options.NumberOfThreads = 1)).Seconds;
                 var results = Peers
                     .For(scaled, file)
                     .Select(peer =>
@@ -37,11 +44,18 @@ internal static class Race
                     .ThenBy(peer => peer.Result.Seconds)
                     .DistinctBy(peer => peer.Name)
                     .ToList();
-                var peers = string.Join("; ", results.Select(peer => $"{peer.Name} {Cell(peer.Result.Seconds, peer.Result.Error)}"));
-                var ratio = results[0].Result.Error <= Target ? $"{results[0].Result.Seconds / seconds:F1}×" : "none got there";
-                Console.WriteLine(
-                    $"| {Title(problem)} | {problem.Rows.Length:N0} × {problem.Width:N0} | "
-                        + $"{Cell(seconds, (report.Objective - exact.Objective) / exact.NullObjective)} | {Time(alone)} | {peers} | {ratio} |"
+                var (peer, (theirs, error)) = results[0];
+                if (report.Objective - exact.Objective > Target * exact.NullObjective)
+                    throw new InvalidOperationException($"The fit missed the target. {report}");
+                table.Add(
+                    Title(problem),
+                    $"{problem.Rows.Length:N0} × {problem.Width:N0}",
+                    Time(seconds),
+                    Share(report, report.Times.Reading),
+                    peer,
+                    double.IsInfinity(error) ? "no answer in time" : Time(theirs),
+                    $"{Math.Max(error, 1e-10):0e0}",
+                    $"{(error <= Target ? "" : "over ")}{Math.Min(theirs, Peers.Limit.TotalSeconds) / seconds:F1}×"
                 );
             }
         );
@@ -50,7 +64,8 @@ internal static class Race
     /// <summary>The default, which chooses its penalty, beside cv.glmnet and beside one fit at the chosen penalty.</summary>
     public static void RunDefault(IEnumerable<string> problems)
     {
-        Console.WriteLine("\n| problem | default | folds | cv.glmnet | against it | in fits at the chosen l1 |\n|---|---|---|---|---|---|");
+        using var table = new Table("default", "problem", "default", "of it choosing", "folds", "cv.glmnet", "ratio");
+        var ratios = new List<double>();
         ForEach(
             problems,
             problem => problem,
@@ -58,25 +73,33 @@ internal static class Race
             {
                 var problem = given with { Standardize = true, L2 = 0 };
                 var (seconds, report) = Peers.Time(2, () => problem.Fit(options => options.L1Regularization = null));
-                var single = Peers.Time(0.7, () => problem.Fit(options => options.L1Regularization = report.L1Regularization)).Seconds;
                 var peer = Peers.Glmnet(problem, file, "cv", 3 * Peers.Limit).FirstOrDefault()?.Seconds;
-                var against = peer is { } time ? $"{Time(time)} | {time / seconds:F0}×" : $"over {Time(3 * Peers.Limit.TotalSeconds)} | ";
-                Console.WriteLine(
-                    $"| {Title(problem)} | {Time(seconds)} | {report.Path!.NumberOfFolds} | {against} | {seconds / single:F1} |"
+                var (time, over) = (peer ?? 3 * Peers.Limit.TotalSeconds, peer is null ? "over " : "");
+                ratios.Add(time / seconds);
+                table.Add(
+                    Title(problem),
+                    Time(seconds),
+                    Share(report, report.Times.Choosing),
+                    $"{report.Path!.NumberOfFolds}",
+                    over + Time(time),
+                    $"{over}{ratios[^1]:F0}×"
                 );
             }
         );
+        table.Add("geometric mean", "", "", "", "", $"{Math.Exp(ratios.Average(Math.Log)):F0}×");
     }
+
+    /// <summary>A phase's share of a fit's time.</summary>
+    public static string Share(TrainingReport report, TimeSpan phase) =>
+        $"{phase / (report.Times.Reading + report.Times.Choosing + report.Times.Solving + report.Times.Proving):0%}";
 
     public static string Time(double seconds) => seconds < 1 ? $"{1000 * seconds:G3} ms" : $"{seconds:G3} s";
 
     private static string Title(Problem problem) => $"{problem.Name}, {problem.Loss.ToString().ToLowerInvariant()}";
 
-    private static string Cell(double seconds, double error) =>
-        double.IsInfinity(error) ? "no answer in time" : $"{Time(seconds)} ({Math.Max(error, 1e-10):0e0})";
-
     private static void ForEach(IEnumerable<string> problems, Func<Problem, Problem> forPeers, Action<Problem, Problem, string> run)
     {
+        WarmUp();
         foreach (var problem in problems.Select(Problem.Parse))
         {
             var (theirs, file) = (forPeers(problem), Path.GetTempFileName());
@@ -90,6 +113,20 @@ internal static class Race
                 File.Delete(file);
             }
         }
+    }
+
+    /// <summary>For a process's first seconds .NET is still optimizing, and small fits by ProxSqn or ML.NET take several times as long.</summary>
+    private static void WarmUp()
+    {
+        var problem = Problem.Parse("breast-cancer:logistic:0.002:0.002");
+        Peers.Time(
+            3,
+            () =>
+                (
+                    problem.Fit(options => options.L1Regularization = null),
+                    Peers.Lbfgs(new MLContext(), problem, 1e-5f).Fit(problem.View(new MLContext()))
+                )
+        );
     }
 
     /// <summary>The first rung that meets the target, or else the most accurate.</summary>

@@ -29,9 +29,9 @@ internal sealed class Certificate(
     private const double Rounding = 1e-11;
 
     /// <summary>Each round mends what the matrix's errors left, for as long as it cuts the residual to this share.</summary>
-    private const double Contraction = 0.3;
+    private const double Contraction = 0.7;
 
-    private const int MostRounds = 10;
+    private const int MostRounds = 30;
 
     /// <summary>The share of the budget that the Newton decrement must fall to, where it stands in for a gap.</summary>
     private const double DecrementShare = 0.01;
@@ -73,10 +73,19 @@ internal sealed class Certificate(
     public double? Gap(Snapshot snapshot) => Exists ? Math.Max(0, snapshot.RealObjective - _lowerBound) : null;
 
     /// <summary>Whether the snapshot is within the budget. The costly attempt is made only if its estimated error promises success, or on demand.</summary>
-    public bool Holds(Snapshot snapshot, double estimate, bool insist)
+    /// <param name="snapshot">The snapshot.</param>
+    /// <param name="estimate">Its estimated error, or null if only the biases are to be corrected.</param>
+    /// <param name="insist">Whether this is the last chance.</param>
+    public bool Holds(Snapshot snapshot, double? estimate, bool insist)
     {
         _clock.Start();
-        var holds = HoldsAsItIs(snapshot, insist) || HoldsIfCorrected(snapshot, estimate * Looseness, insist);
+        var holds =
+            HoldsAsItIs(snapshot, insist)
+            || (
+                estimate is null && !insist
+                    ? HoldsIfBalanced(snapshot.Under(_penalty))
+                    : HoldsIfCorrected(snapshot, (estimate ?? 0) * Looseness, insist)
+            );
         _clock.Stop();
         return holds;
     }
@@ -88,6 +97,17 @@ internal sealed class Certificate(
         if (Exists && (insist || violations.Outside <= violations.Inside || violations.Candidates.Count <= snapshot.Set.Count))
             Raise(DualBound.At(snapshot.Under(_penalty), snapshot.Sums, violations.Candidates, 0, Rounding * typical.Slope));
         return snapshot.RealObjective - _lowerBound <= budget * (Exists ? 1 : DecrementShare);
+    }
+
+    private bool HoldsIfBalanced(Snapshot snapshot)
+    {
+        if (
+            Exists
+            && BiasBalance.Suits(snapshot, schedule.Samples)
+            && OnlyLacksBalance(snapshot, snapshot.Sums, snapshot.Violations.Candidates, 0)
+        )
+            Raise(BiasBalance.Bound(snapshot, Rounding * typical.Slope));
+        return Gap(snapshot) <= budget;
     }
 
     private bool HoldsIfCorrected(Snapshot snapshot, double expectedGap, bool insist)
@@ -116,12 +136,7 @@ internal sealed class Certificate(
     {
         using var metric = model.ForProof();
         var price = Exists ? AimingShare * budget : 0;
-        using var step = new DualStep(
-            snapshot,
-            metric,
-            Math.Min(price / snapshot.Set.Regularizer.Value(snapshot.Point), MostWeakening / schedule.Inflation),
-            price
-        );
+        using var step = new DualStep(snapshot, metric, MostWeakening / schedule.Inflation, price);
 
         if (Exists && OnlyLacksBalance(snapshot, snapshot.Sums, snapshot.Violations.Candidates, 0))
             return Correct(snapshot, model, step, insist, isBalancing: true);
@@ -147,7 +162,7 @@ internal sealed class Certificate(
         {
             var residual = step.Residual;
             if (!isBalancing)
-                step.Solve(model.Precision);
+                step.Solve(model.Precision, insist ? double.PositiveInfinity : budget);
             step.PolishUnpenalized();
             correction.MoveTo(step.Total);
             var outside = Screening.Outside(snapshot.Set, correction.Sums, least: 1);

@@ -28,11 +28,11 @@ internal static class DualBound
     {
         var set = snapshot.Set;
         var slopes = set.Slopes(sums);
-        var lossPart = snapshot.Loss + snapshot.Smoothing - snapshot.SmoothingGap - Vectors.Dot(snapshot.Point, slopes) - fenchelGap;
         var scale = ScaleOn(set, slopes, rounding);
         if (scale == 0)
             return 0;
 
+        var lossPart = snapshot.Loss + snapshot.Smoothing - snapshot.SmoothingGap - Vectors.Dot(snapshot.Point, slopes) - fenchelGap;
         var violated = outside.FindAll(candidate => candidate.DualNorm > 1).ConvertAll(candidate => candidate.Coordinate);
         var rest = violated.Count == 0 ? null : new WorkingSet(set.Problem, violated, set.Penalty);
         var restSlopes = rest?.Slopes(sums) ?? [];

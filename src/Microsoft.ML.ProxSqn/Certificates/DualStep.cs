@@ -15,6 +15,9 @@ internal sealed class DualStep : IDisposable
     /// <summary>The share of its residual that a solve leaves between looks at the gap.</summary>
     private const double BetweenLooks = 1e-3;
 
+    private const int ProductsBetweenLooks = 100,
+        MostLooks = 30;
+
     /// <summary>A solve is close enough once its errors add no more than this share to the price of aiming inside.</summary>
     private const double Leeway = 0.5;
 
@@ -33,14 +36,14 @@ internal sealed class DualStep : IDisposable
 
     /// <param name="snapshot">x̃</param>
     /// <param name="metric">The sample's Hessian.</param>
-    /// <param name="weakening">The share by which the penalty is weakened.</param>
+    /// <param name="weakening">The largest share by which the penalty may be weakened.</param>
     /// <param name="price">What that may add to the gap.</param>
     public DualStep(Snapshot snapshot, Metric metric, double weakening, double price)
     {
         var (set, x) = (snapshot.Set, snapshot.Point);
         (_snapshot, _metric, _price, _earlier, _origin) = (snapshot, metric, price, new double[set.Count], new double[set.Count]);
-        _bounded = price > 0 ? TrustRegion.ForProof(set, set.Regularizer, x) : set.Regularizer;
-        _aim = price > 0 ? TrustRegion.ForProof(set, set.Restrict(set.Penalty.Weakened(weakening)), x) : set.Regularizer;
+        _bounded = price > 0 ? TrustRegion.ForProof(set, set.Regularizer, x, metric.Solver) : set.Regularizer;
+        _aim = price > 0 ? TrustRegion.ForProof(set, Weakened(weakening), x, metric.Solver) : set.Regularizer;
 
         // A free coordinate's step may be below its value's last bit, as when the label is far from zero, so it starts from 0.
         for (var i = 0; i < x.Length; i++)
@@ -57,26 +60,44 @@ internal sealed class DualStep : IDisposable
     /// <summary>The Newton decrement, by a solve that leaves this share of the residual.</summary>
     public double Decrement(double precision)
     {
-        _prox.Refine(precision * Residual);
+        _prox.Refine(precision * Residual, _price > 0 ? ProductsBetweenLooks : ProductsBetweenLooks * MostLooks);
         return _prox.Assess().Decrease;
     }
 
-    /// <summary>Solves until the model's own slopes would do for a proof, or down to this share of the residual.</summary>
-    public void Solve(double precision)
+    /// <summary>
+    /// Solves until the model's own slopes would do for a proof, or down to this share of the residual, or until <see cref="ExpectedGap"/>
+    /// passes <paramref name="hopeless"/>.
+    /// </summary>
+    public void Solve(double precision, double hopeless)
     {
-        var share = BetweenLooks;
-        while (_prox.Refine(Math.Max(share, precision) * Residual) && share > precision && Gap() > (1 + Leeway) * _price)
-            share *= BetweenLooks;
+        for (var (share, looks) = (BetweenLooks, 0); looks < MostLooks; looks++)
+        {
+            var isMet = _prox.Refine(Math.Max(share, precision) * Residual, ProductsBetweenLooks);
+            if ((isMet && share <= precision) || !(Gap() > (1 + Leeway) * _price) || ExpectedGap() > hopeless)
+                return;
+            share *= isMet ? BetweenLooks : 1;
+        }
     }
 
     /// <inheritdoc cref="ScaledProx.PolishUnpenalized"/>
     public void PolishUnpenalized() => _prox.PolishUnpenalized();
 
     /// <summary>The penalty's part in the gap if the slopes were those that the step expects: what it costs that weights should be elsewhere.</summary>
+    [MethodImpl(Jit.Hot)]
     public double ExpectedGap()
     {
-        var step = Total;
-        return _price - _aim.Change(_snapshot.Point, Vectors.Sum(_snapshot.Point, step)) - Vectors.Dot(step, _prox.Slopes);
+        var (step, terms) = (Total, _aim.Terms);
+        var point = Vectors.Sum(_snapshot.Point, step);
+        var slopes = _prox.Slopes;
+        var gap = _price - _aim.Change(_snapshot.Point, point) - Vectors.Dot(step, slopes);
+
+        // A weight that the trust region holds back is left with a slope below its threshold.
+        for (var i = 0; i < point.Length; i++)
+        {
+            if (!terms[i].IsSmoothAt(_prox.Point[i]) && _snapshot.Set.Regularizer.Terms[i].IsSmoothAt(point[i]) && terms[i].Curvature == 0)
+                gap += Math.Max(0, terms[i].Value(point[i]) + point[i] * slopes[i]);
+        }
+        return gap;
     }
 
     /// <summary>
@@ -101,6 +122,29 @@ internal sealed class DualStep : IDisposable
     }
 
     public void Dispose() => _prox.Dispose();
+
+    /// <summary>A solve leaves each slope an error in proportion to the root of its curvature, so that is how the price is shared out.</summary>
+    [MethodImpl(Jit.Hot)]
+    private SetPenalty Weakened(double most)
+    {
+        var (set, x) = (_snapshot.Set, _snapshot.Point);
+        if (set.Regularizer.Blocks.Length > 0)
+            return set.Restrict(set.Penalty.Weakened(Math.Min(_price / set.Regularizer.Value(x), most)));
+        var (terms, cost) = (new PenaltyTerm[x.Length], 0.0);
+        for (var i = 0; i < x.Length; i++)
+            cost += set.Regularizer.Terms[i].Kinks.L1 > 0 ? Math.Sqrt(_metric.Diagonal[i]) * Math.Abs(x[i]) : 0;
+        for (var i = 0; i < x.Length; i++)
+        {
+            var (term, (l1, lower, upper)) = (set.Regularizer.Terms[i], set.Regularizer.Terms[i].Kinks);
+            terms[i] = new PenaltyTerm(
+                l1 - Math.Min(_price / cost * Math.Sqrt(_metric.Diagonal[i]), most * l1),
+                term.Curvature,
+                lower,
+                upper
+            );
+        }
+        return new SetPenalty(terms, []);
+    }
 
     private double Gap() => DualBound.PenaltyGap(_snapshot, _bounded, Vectors.Sum(_snapshot.Point, Total), _prox.Slopes);
 

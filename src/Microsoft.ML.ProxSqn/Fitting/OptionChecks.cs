@@ -1,3 +1,4 @@
+using Microsoft.ML.Trainers.ProxSqn.Clusters;
 using Microsoft.ML.Trainers.ProxSqn.Folds;
 using Microsoft.ML.Trainers.ProxSqn.Selection;
 using Microsoft.ML.Trainers.ProxSqn.Stages;
@@ -61,8 +62,8 @@ internal static class OptionChecks
         Require(
             nameof(options.Curvature),
             (int)options.Curvature,
-            options.Curvature is >= CurvatureKind.Auto and <= CurvatureKind.HessianFree,
-            "Auto, RankOne, SampledHessian, None or HessianFree"
+            Enum.IsDefined(options.Curvature),
+            "Auto, RankOne, SampledHessian, None, HessianFree or Diagonal"
         );
         Positive(nameof(options.MaximumNumberOfIterations), options.MaximumNumberOfIterations);
         Positive(nameof(options.BatchSize), options.BatchSize);

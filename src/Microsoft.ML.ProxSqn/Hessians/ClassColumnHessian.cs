@@ -24,7 +24,6 @@ internal sealed class ClassColumnHessian : Hessian
     public ClassColumnHessian(HessianSample sample)
     {
         var set = sample.Set;
-        sample.Measure();
         (_sample, _columns, _resources, _height) = (sample, new SetColumns(sample), sample.Rows.Resources, sample.Height);
         (_byClass, _form) = (ByClass(set), set.Problem.Loss.RowHessian);
         _curvatures = _resources.Arena.Array<double>((_byClass.Length + 1L) * _height);
@@ -65,6 +64,12 @@ internal sealed class ClassColumnHessian : Hessian
 
     public override void Multiply(double[] direction, double[] product, bool[]? wanted = null)
     {
+        if (_columns.Rows is { } rows && RowProduct.Cost(rows.Values, _height, _sample.Set.Problem.Stride) < 2 * _columns.Work)
+        {
+            RowProduct.Multiply(_sample, rows, direction, product);
+            return;
+        }
+
         using var changes = _resources.Arena.Array<double>((_byClass.Length + 1L) * _height);
         ForClasses(
             [MethodImpl(Jit.Hot)]
@@ -116,7 +121,11 @@ internal sealed class ClassColumnHessian : Hessian
 
     public override HessianProduct NewProduct() => new Product(this);
 
-    public override void Dispose() => _curvatures.Dispose();
+    public override void Dispose()
+    {
+        _columns.Dispose();
+        _curvatures.Dispose();
+    }
 
     [MethodImpl(Jit.Hot)]
     private static int[][] ByClass(WorkingSet set)

@@ -2,6 +2,7 @@ using System.Numerics;
 using Microsoft.ML.Trainers.ProxSqn.Kernels;
 using Microsoft.ML.Trainers.ProxSqn.Losses;
 using Microsoft.ML.Trainers.ProxSqn.Memory;
+using Microsoft.ML.Trainers.ProxSqn.Threading;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Hessians;
 
@@ -17,14 +18,14 @@ internal unsafe class ClassGram<T> : GramLane<T>
     private readonly int[] _starts,
         _counts;
 
-    public ClassGram(ClassLayout layout, Projection projection, Arena arena)
-        : base(projection, new Gram<T>(layout.Places.Length, layout.CommonStarts[^1], arena), arena)
+    public ClassGram(ClassLayout layout, Projection projection, Resources resources)
+        : base(projection, new Gram<T>(layout.Places.Length, layout.CommonStarts[^1], resources), resources)
     {
         (Layout, _counts, _starts) = (layout, new int[layout.Sizes.Length], new int[layout.Sizes.Length]);
-        Blocks = [.. layout.Sizes.Select((size, k) => new Gram<T>(size, layout.CommonCount(k), arena))];
+        Blocks = [.. layout.Sizes.Select((size, k) => new Gram<T>(size, layout.CommonCount(k), resources))];
 
         // Room for a row's rare entries between the classes, and then for those within each.
-        (_places, _values) = (arena.Array<int>(2L * Gram.Size), arena.Array<double>(2L * Gram.Size));
+        (_places, _values) = (resources.Arena.Array<int>(2L * Gram.Size), resources.Arena.Array<double>(2L * Gram.Size));
         for (int k = 0, next = Gram.Size; k < _starts.Length; next += layout.Sizes[k++])
             _starts[k] = next;
     }

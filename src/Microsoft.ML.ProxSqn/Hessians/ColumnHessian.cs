@@ -23,7 +23,6 @@ internal sealed class ColumnHessian : Hessian
     public ColumnHessian(HessianSample sample)
     {
         var set = sample.Set;
-        sample.Measure();
         (_columns, _resources) = (new SetColumns(sample), sample.Rows.Resources);
         _weights = _resources.Arena.Array<double>(sample.Height);
         Vectors.Multiply(sample.Weights, sample.Curvatures, _weights.Span);
@@ -89,7 +88,11 @@ internal sealed class ColumnHessian : Hessian
 
     public override HessianProduct NewProduct() => new Product(this);
 
-    public override void Dispose() => _weights.Dispose();
+    public override void Dispose()
+    {
+        _columns.Dispose();
+        _weights.Dispose();
+    }
 
     private sealed class Product(ColumnHessian hessian) : HessianProduct
     {

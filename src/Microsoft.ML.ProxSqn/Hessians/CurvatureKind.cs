@@ -4,7 +4,7 @@ namespace Microsoft.ML.Trainers.ProxSqn;
 public enum CurvatureKind
 {
     /// <summary>
-    /// <see cref="SampledHessian"/> or <see cref="HessianFree"/>, whichever costs less for the working set at hand.
+    /// <see cref="SampledHessian"/>, <see cref="HessianFree"/> or <see cref="Diagonal"/>, whichever costs least for the data's shape.
     /// It is <see cref="RankOne"/> if an option is set that only that kind has.
     /// </summary>
     Auto,
@@ -22,7 +22,14 @@ public enum CurvatureKind
 
     /// <summary>
     /// The sub-sampled Hessian, known only by its products with vectors, which run on all threads and need no matrix. It suits a huge
-    /// support with a ridge term, as on text.
+    /// support with a ridge term.
     /// </summary>
     HessianFree,
+
+    /// <summary>
+    /// A diagonal, with variance-reduced steps of one row each. It suits a huge support with a ridge term on sparse rows, as on text.
+    /// Newton steps take over where those crawl. They do all the work for streamed rows, a cluster, groups, a custom penalty or loss, a refit,
+    /// and the quantile and log-link losses.
+    /// </summary>
+    Diagonal,
 }

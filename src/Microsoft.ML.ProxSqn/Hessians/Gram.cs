@@ -2,6 +2,7 @@ using System.Numerics;
 using System.Runtime.InteropServices;
 using Microsoft.ML.Trainers.ProxSqn.Kernels;
 using Microsoft.ML.Trainers.ProxSqn.Memory;
+using Microsoft.ML.Trainers.ProxSqn.Threading;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Hessians;
 
@@ -20,13 +21,15 @@ internal sealed unsafe class Gram<T> : IDisposable
 
     private readonly Slab _slab,
         _panel;
+    private readonly Resources _resources;
     private readonly T* _matrix;
     private readonly int _dense,
         _panelStride;
     private int _filled;
 
-    public Gram(int size, int dense, Arena arena)
+    public Gram(int size, int dense, Resources resources)
     {
+        (var arena, _resources) = (resources.Arena, resources);
         (Size, Stride, _dense, _panelStride) = (size, StrideFor(size), dense, StrideFor(dense));
         _slab = arena.Rent((long)(size + RankUpdate.TileRows) * Stride * sizeof(T));
         _panel = arena.RentZeroed((long)Depth * _panelStride * sizeof(T));
@@ -62,7 +65,8 @@ internal sealed unsafe class Gram<T> : IDisposable
 
     public void Flush()
     {
-        RankUpdate.AddLower((T*)_panel.Bytes, _filled, _panelStride, _dense, _matrix, Stride);
+        var parts = Math.Min(_resources.Threads, Ranges.Parts(HessianCosts.FloatProduct / 2 * _filled * _dense * _dense));
+        _resources.For(parts, part => RankUpdate.AddLower((T*)_panel.Bytes, _filled, _panelStride, _dense, _matrix, Stride, part, parts));
         _filled = 0;
     }
 

@@ -1,13 +1,12 @@
 using System.Numerics;
 using Microsoft.ML.Trainers.ProxSqn.Kernels;
-using Microsoft.ML.Trainers.ProxSqn.Memory;
 using Microsoft.ML.Trainers.ProxSqn.Rows;
 using Microsoft.ML.Trainers.ProxSqn.Threading;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Hessians;
 
 /// <summary>One lane's share of a Hessian's lower triangle.</summary>
-internal abstract class GramLane<T>(Projection projection, Gram<T> gram, Arena arena)
+internal abstract class GramLane<T>(Projection projection, Gram<T> gram, Resources resources)
     where T : unmanaged, INumberBase<T>
 {
     public Gram<T> Gram => gram;
@@ -15,7 +14,9 @@ internal abstract class GramLane<T>(Projection projection, Gram<T> gram, Arena a
     /// <summary>For each slot of a rare column, the rows that had it.</summary>
     public int[] Hits { get; } = new int[projection.Count];
 
-    protected ProjectedRow Row { get; } = new(projection, arena);
+    protected Resources Resources => resources;
+
+    protected ProjectedRow Row { get; } = new(projection, resources.Arena);
 
     /// <inheritdoc cref="WeightedRows"/>
     [MethodImpl(Jit.Hot)]
@@ -41,7 +42,7 @@ internal abstract class GramLane<T>(Projection projection, Gram<T> gram, Arena a
     }
 
     /// <summary>Turns this lane's matrix, which by now holds the sum of all lanes, into the Hessian's lower triangle.</summary>
-    public virtual void Complete(Resources resources, int parts) { }
+    public virtual void Complete(int parts) { }
 
     /// <summary>Adds <see cref="Row"/>, which has this number in the sample.</summary>
     protected abstract void Add(int number, double weight, ReadOnlySpan<double> curvatures);

@@ -1,7 +1,6 @@
 using Microsoft.ML.Trainers.ProxSqn.Kernels;
 using Microsoft.ML.Trainers.ProxSqn.Penalties;
 using Microsoft.ML.Trainers.ProxSqn.Problems;
-using Microsoft.ML.Trainers.ProxSqn.Rows;
 using Microsoft.ML.Trainers.ProxSqn.Snapshots;
 using Microsoft.ML.Trainers.ProxSqn.WorkingSets;
 
@@ -9,7 +8,7 @@ namespace Microsoft.ML.Trainers.ProxSqn.Hessians;
 
 /// <summary>
 /// Rough costs, in nanoseconds, of a Hessian on a working set, from which its form and the size of its sample follow. They were
-/// measured on the benchmarks, and depend on shapes alone, never on timing or threads, so every run makes the same choices.
+/// measured on the benchmarks, and depend on shapes and the width of vectors, never on timing or threads, so every run makes the same choices.
 /// </summary>
 internal readonly struct HessianCosts
 {
@@ -45,7 +44,7 @@ internal readonly struct HessianCosts
     private const double LeastRidgeShare = 0.2;
 
     /// <summary>A multiplication and addition while a matrix is built. In doubles it costs twice as much.</summary>
-    private const double FloatProduct = 0.012;
+    public static readonly double FloatProduct = Simd.IsWide ? 0.012 : 0.024;
 
     /// <summary>An entry of a matrix, in a product with it in floats and in doubles, and to clear and finish it.</summary>
     private const double FloatEntry = 0.04,
@@ -83,10 +82,11 @@ internal readonly struct HessianCosts
     private readonly bool _doubles,
         _samplesPairs;
 
-    // A row's part in building a matrix, in preparing the columns, and in one product with them.
+    // A row's part in building a matrix, in preparing the columns, and in one product with them and by rows.
     private readonly double _matrixRow,
         _columnRow,
-        _columnProductRow;
+        _columnProductRow,
+        _rowProductRow = double.PositiveInfinity;
     private readonly double _products;
 
     /// <param name="set">The set.</param>
@@ -98,9 +98,15 @@ internal readonly struct HessianCosts
         double common = 0,
             rare = 0,
             present = 0,
-            sparse = 0;
+            sparse = 0,
+            distinct = 0;
+        var last = -1;
         foreach (var column in set.Columns)
         {
+            (distinct, last) = (
+                distinct + (column == last || column == set.Problem.Width ? 0 : set.Problem.Statistics.NonZeros[column]),
+                column
+            );
             if (set.Problem.IsMostlyPresent(column))
                 present++;
             else if (set.Problem.IsCommon(column))
@@ -118,6 +124,8 @@ internal readonly struct HessianCosts
             precise,
             products
         );
+        if (set.Problem is { Stride: > 1, Source.Totals.IsSparse: true })
+            _rowProductRow = RowProduct.Cost(distinct / rows, 1, set.Problem.Stride);
     }
 
     /// <summary>For a set of which only the size is known: it is taken to be as dense as the rows.</summary>
@@ -156,9 +164,8 @@ internal readonly struct HessianCosts
                             * (perProduct * common * (common / 2 + RareProducts * rare) + rare * (RareValue + RarePair * rare))
             );
 
-        // Sparse columns are shared by all stages. Sweeps run on one thread, so they count double beside the building.
-        _columnProductRow =
-            2 * (classes == 1 ? 1 : ClassColumns) * (totals.SparseValues > totals.DenseValues ? entries : size / DensePerSparse);
+        // Sweeps run on one thread, so they count double beside the building.
+        _columnProductRow = 2 * (classes == 1 ? 1 : ClassColumns) * (totals.IsSparse ? entries : size / DensePerSparse);
         _columnRow = margins + ColumnSetUp * _columnProductRow;
     }
 
@@ -170,14 +177,19 @@ internal readonly struct HessianCosts
             var source = _problem.Source;
             var pass = source.Totals.PassCost(_problem.Stride) * source.Policy.RelativeCost;
             var perRow = Math.Min(FitsMatrix ? _matrixRow : double.PositiveInfinity, _columnRow + _products * _columnProductRow);
-            if (source.Cluster is not null)
+            if (source.Cluster is not null && !source.Policy.SumsHessians)
                 perRow += SentByte * source.Totals.Bytes / source.Totals.Rows;
             if (_problem.Loss.IsQuadratic && perRow * source.Totals.Rows <= ExactPasses * pass)
                 return source.Totals.Rows;
 
             // A proof is as loose as there are rows for each sampled one, so where it costs passes the sample has no upper limit.
             var most = source.Policy.LeansOnSample ? double.PositiveInfinity : MostRowsPerCoordinate * _size;
-            return Math.Max(LeastRows, Math.Clamp(pass / perRow, LeastRowsPerCoordinate * _size, most));
+            var rows = Math.Max(LeastRows, Math.Clamp(pass / perRow, LeastRowsPerCoordinate * _size, most));
+
+            // All rows need no copy and give the tightest proof, which is worth twice the cost unless that is many passes already.
+            return source.Policy.HasRandomAccess && 2 * rows >= _problem.Statistics.Rows && rows * perRow <= ExactPasses / 2 * pass
+                ? source.Totals.Rows
+                : rows;
         }
     }
 
@@ -195,7 +207,7 @@ internal readonly struct HessianCosts
             ? InnerSolver.Gradient
         : InnerSolver.ActiveSet;
 
-    /// <summary>Whether a set is best solved by products with the whole Hessian alone: it is large, and a ridge conditions it.</summary>
+    /// <summary>Whether a set is best solved by products with the whole Hessian alone: it is large, and a ridge conditions it or a product by rows costs far less than a sweep.</summary>
     [MethodImpl(Jit.Hot)]
     private bool SuitsProducts(Snapshot snapshot, double rows)
     {
@@ -206,7 +218,7 @@ internal readonly struct HessianCosts
             curvature = snapshot.MeanCurvature / _problem.Loss.Outputs;
         foreach (var term in snapshot.Set.Regularizer.Terms)
             share += term.Curvature / (term.Curvature + curvature);
-        return share >= LeastRidgeShare * _size || (snapshot.Set.Regularizer.Blocks.Length > 0 && PrefersRows(snapshot.Set.Problem.Source));
+        return share >= LeastRidgeShare * _size || _rowProductRow < _columnProductRow / 2;
     }
 
     /// <summary>How many products with the Hessian take as long as building it.</summary>
@@ -217,13 +229,11 @@ internal readonly struct HessianCosts
     public Hessian Build(HessianSample sample, InnerSolver solver)
     {
         var rows = sample.Rows.Totals.Rows;
-        if (solver != InnerSolver.Gradient && PrefersMatrix(rows))
+        if ((solver != InnerSolver.Gradient || sample.Rows.Policy.SumsHessians) && PrefersMatrix(rows))
             return _doubles
                 ? new MatrixHessian<double>(sample, rows * _matrixRow)
                 : new MatrixHessian<float>(sample, rows * _matrixRow, _samplesPairs);
-        return _problem.Stride == 1 ? new ColumnHessian(sample)
-            : solver != InnerSolver.ActiveSet && PrefersRows(sample.Rows) ? new ClassRowHessian(sample)
-            : new ClassColumnHessian(sample);
+        return _problem.Stride == 1 ? new ColumnHessian(sample) : new ClassColumnHessian(sample);
     }
 
     private static double ValuesPerRow(Problem problem) =>
@@ -232,11 +242,8 @@ internal readonly struct HessianCosts
     private bool PrefersMatrix(double rows)
     {
         var matrix = rows * _matrixRow + EntrySetUp * _size * _size + 2 * _products * MatrixProduct;
-        return _size <= LargestDoubleMatrix / 2 || (FitsMatrix && matrix <= rows * (_columnRow + _products * _columnProductRow));
+        return _size <= LargestDoubleMatrix / 2
+            || _problem.Source.Policy.SumsHessians
+            || (FitsMatrix && matrix <= rows * (_columnRow + _products * Math.Min(_columnProductRow, _rowProductRow)));
     }
-
-    private bool PrefersRows(RowSource rows) =>
-        _problem.Stride > 1
-        && rows.Totals.SparseValues > rows.Totals.DenseValues
-        && rows.Totals.PassCost(_problem.Stride) / rows.Totals.Rows < _columnProductRow / 2;
 }

@@ -21,12 +21,12 @@ internal sealed class HessianSample : IDisposable
     /// <param name="safeguard">What raises the curvatures above the loss's own, if anything.</param>
     public HessianSample(Snapshot snapshot, RowSource rows, Safeguard? safeguard = null)
     {
-        (Set, Rows, Height, _point, _safeguard) = (snapshot.Set, rows, rows.ByColumn.Height, snapshot.Point, safeguard);
-        var (arena, stride, count) = (rows.Resources.Arena, Set.Problem.Stride, (int)rows.Totals.Rows);
+        (Set, Rows, Height, _point, _safeguard) = (snapshot.Set, rows, rows.OwnTotals.Height, snapshot.Point, safeguard);
+        var (arena, stride, count) = (rows.Resources.Arena, Set.Problem.Stride, (int)rows.OwnTotals.Rows);
         (_curvatures, _weights) = (arena.Array<double>((long)Height * stride), arena.Array<double>(Height));
         Curvatures[(count * stride)..].Clear();
         Weights[count..].Clear();
-        Set.Problem.Work.AddHessian(count);
+        Set.Problem.Work.AddHessian(rows.Totals.Rows);
     }
 
     public WorkingSet Set { get; }

@@ -12,7 +12,15 @@ namespace Microsoft.ML.Trainers.ProxSqn.Hessians;
 /// <param name="Decrease">By how much P fell.</param>
 /// <param name="Promised">By how much the model said that it would.</param>
 /// <param name="WasIllConditioned">See <see cref="QuadraticModel.IsIllConditioned"/>.</param>
-internal readonly record struct StageOutcome(double Accepted, double Searched, double Decrease, double Promised, bool WasIllConditioned)
+/// <param name="IsOutgrown">Whether features outside the working set hold back progress, for which no Hessian is to blame.</param>
+internal readonly record struct StageOutcome(
+    double Accepted,
+    double Searched,
+    double Decrease,
+    double Promised,
+    bool WasIllConditioned,
+    bool IsOutgrown
+)
 {
     /// <summary>Whether the step had to be cut, or gave less than half of what it promised.</summary>
     public bool WasMisled => Accepted < 1 || Searched < 1 || Decrease < Promised / 2;
@@ -43,17 +51,13 @@ internal sealed class HessianSchedule(Problem problem, SampleStore samples, doub
     /// <summary>So many slow stages in a row are more than a passing effect of a changing support.</summary>
     private const int MostSlowStages = 3;
 
-    /// <summary>The products that a Hessian is expected to be used for, at first and at least.</summary>
-    private const double FirstProducts = 20,
-        LeastProducts = 12;
-
-    /// <summary>The last Hessian's part in that expectation. It is large, as the working set changes fast early on.</summary>
-    private const double Recency = 0.75;
+    /// <summary>A Hessian is expected to be used for as many products as the last, and at least for so many.</summary>
+    private const double LeastProducts = 20;
 
     private QuadraticModel? _model;
     private double _modelDrift,
         _sampleDrift;
-    private double _products = FirstProducts;
+    private double _products = LeastProducts;
     private double _lastDecrease = double.PositiveInfinity;
     private int _slowStages,
         _failures;
@@ -114,7 +118,7 @@ internal sealed class HessianSchedule(Problem problem, SampleStore samples, doub
         if (outcome.WasMisled && !problem.Loss.IsQuadratic)
             Expire(withSample: outcome.Accepted < 1);
 
-        _slowStages = outcome.Decrease > Slow * _lastDecrease ? _slowStages + 1 : 0;
+        _slowStages = outcome.Decrease > Slow * _lastDecrease && !outcome.IsOutgrown ? _slowStages + 1 : 0;
         _lastDecrease = outcome.Decrease;
         if (_slowStages < MostSlowStages && outcome.Accepted > 0)
             return;
@@ -183,7 +187,7 @@ internal sealed class HessianSchedule(Problem problem, SampleStore samples, doub
             return (snapshot, _model);
 
         if (_model is not null)
-            _products = Math.Max(LeastProducts, double.Lerp(_products, _model.Products, Recency));
+            _products = Math.Max(LeastProducts, _model.Products);
         _model?.Dispose();
         (_model, _modelDrift) = (null, 0);
         snapshot = snapshot.OnNextSet();

@@ -10,8 +10,8 @@ namespace Microsoft.ML.Trainers.ProxSqn.Hessians;
 internal sealed unsafe class MatrixHessian<T> : Hessian
     where T : unmanaged, INumberBase<T>
 {
-    /// <summary>A matrix from sampled pairs errs by a hundredth or more.</summary>
-    private const double PairsPrecision = 1e-4;
+    /// <summary>A matrix from sampled pairs errs by a tenth or more.</summary>
+    private const double PairsPrecision = 1e-2;
 
     private readonly bool _samplesPairs;
     private readonly Gram<T> _gram;
@@ -47,7 +47,8 @@ internal sealed unsafe class MatrixHessian<T> : Hessian
 
     public override double ColumnCost => 0;
 
-    public override int Hits(int i) => _sum.Hits(i);
+    /// <summary>Sampled pairs treat every column as common, and make up for its missed rows themselves.</summary>
+    public override int Hits(int i) => _samplesPairs ? int.MaxValue - 1 : _sum.Hits(i);
 
     /// <summary>Threads each take a strip of the result, so the order of every sum is that of one thread.</summary>
     [MethodImpl(Jit.Hot)]

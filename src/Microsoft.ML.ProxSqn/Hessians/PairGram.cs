@@ -2,6 +2,7 @@ using System.Numerics;
 using Microsoft.ML.Trainers.ProxSqn.Kernels;
 using Microsoft.ML.Trainers.ProxSqn.Losses;
 using Microsoft.ML.Trainers.ProxSqn.Memory;
+using Microsoft.ML.Trainers.ProxSqn.Threading;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Hessians;
 
@@ -14,7 +15,7 @@ internal sealed unsafe class PairGram<T> : ClassGram<T>
     where T : unmanaged, INumberBase<T>
 {
     /// <summary>Rows in a pair's panel. There are many panels, so they are shallower than a whole matrix's.</summary>
-    private const int Depth = 48;
+    private const int Depth = 64;
 
     private readonly double[] _rates,
         _within;
@@ -29,14 +30,14 @@ internal sealed unsafe class PairGram<T> : ClassGram<T>
     /// <param name="layout">The order of the coordinates, all of which are common.</param>
     /// <param name="projection">The slots.</param>
     /// <param name="rates">See <see cref="Rates"/>.</param>
-    /// <param name="arena">The memory.</param>
-    public PairGram(ClassLayout layout, Projection projection, double[] rates, Arena arena)
-        : base(layout, projection, arena)
+    /// <param name="resources">The threads and memory.</param>
+    public PairGram(ClassLayout layout, Projection projection, double[] rates, Resources resources)
+        : base(layout, projection, resources)
     {
         (_rates, _within, _slots) = (rates, new double[rates.Length], projection.Count);
         (_stride, _filled) = (Gram<T>.StrideFor(layout.Sizes.Max()), new int[rates.Length * (rates.Length - 1) / 2]);
         _diagonal = new double[rates.Length * Simd.RoundUp(_slots)];
-        _panels = arena.RentZeroed(2L * _filled.Length * Depth * _stride * sizeof(T));
+        _panels = resources.Arena.RentZeroed(2L * _filled.Length * Depth * _stride * sizeof(T));
     }
 
     /// <summary>For each class, the chance that a unit of its curvature gives a pair, so that about so many are taken a row.</summary>
@@ -116,15 +117,25 @@ internal sealed unsafe class PairGram<T> : ClassGram<T>
     /// <summary>The tiles spill only zeros, as nothing is ever written past a class's columns in a panel.</summary>
     private void AddPanel(int pair, int k, int l)
     {
-        RankUpdate.Add(
-            Panel(pair, 0),
-            Layout.Sizes[k],
-            Panel(pair, 1),
-            Layout.Sizes[l],
-            _filled[pair],
-            _stride,
-            Gram.Row(Layout.CommonStarts[k]) + Layout.CommonStarts[l],
-            Gram.Stride
+        var parts = Math.Min(
+            Resources.Threads,
+            Ranges.Parts(HessianCosts.FloatProduct * _filled[pair] * Layout.Sizes[k] * Layout.Sizes[l])
+        );
+        Resources.For(
+            parts,
+            part =>
+                RankUpdate.Add(
+                    Panel(pair, 0),
+                    Layout.Sizes[k],
+                    Panel(pair, 1),
+                    Layout.Sizes[l],
+                    _filled[pair],
+                    _stride,
+                    Gram.Row(Layout.CommonStarts[k]) + Layout.CommonStarts[l],
+                    Gram.Stride,
+                    part,
+                    parts
+                )
         );
         _filled[pair] = 0;
     }

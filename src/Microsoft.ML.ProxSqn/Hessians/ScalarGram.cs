@@ -1,28 +1,27 @@
 using System.Numerics;
 using System.Runtime.Intrinsics;
 using Microsoft.ML.Trainers.ProxSqn.Kernels;
-using Microsoft.ML.Trainers.ProxSqn.Memory;
 using Microsoft.ML.Trainers.ProxSqn.Threading;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Hessians;
 
 /// <summary>Σ ω h·x xᵀ for a loss with one output: common columns by rank-k updates, and rare ones entry by entry.</summary>
-internal sealed unsafe class ScalarGram<T>(Projection projection, Arena arena)
-    : GramLane<T>(projection, new Gram<T>(projection.Count, projection.CommonCount, arena), arena)
+internal sealed unsafe class ScalarGram<T>(Projection projection, Resources resources)
+    : GramLane<T>(projection, new Gram<T>(projection.Count, projection.CommonCount, resources), resources)
     where T : unmanaged, INumberBase<T>
 {
     private readonly int _common = projection.CommonCount;
     private readonly double[] _shifts = projection.Shifts;
 
     /// <summary>Centers the rare columns: with shifts m and the bias's column e of H, H ← H − m eᵀ − (e − H₀₀ m) mᵀ.</summary>
-    public override void Complete(Resources resources, int parts)
+    public override void Complete(int parts)
     {
         var bias = _common - 1;
         T[] shifts = new T[Gram.Stride],
             withBias = new T[Gram.Stride];
         for (var i = 0; i < Gram.Size; i++)
             (shifts[i], withBias[i]) = (Vectors.FromDouble<T>(_shifts[i]), i < bias ? Gram.Row(bias)[i] : Gram.Row(i)[bias]);
-        resources.For(parts, part => Center(shifts, withBias, part, parts));
+        Resources.For(parts, part => Center(shifts, withBias, part, parts));
     }
 
     [MethodImpl(Jit.Hot)]

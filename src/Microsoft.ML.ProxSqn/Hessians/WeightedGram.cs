@@ -1,5 +1,7 @@
 using System.Numerics;
+using Microsoft.ML.Trainers.ProxSqn.Clusters;
 using Microsoft.ML.Trainers.ProxSqn.Kernels;
+using Microsoft.ML.Trainers.ProxSqn.Memory;
 using Microsoft.ML.Trainers.ProxSqn.Rows;
 using Microsoft.ML.Trainers.ProxSqn.Threading;
 using Microsoft.ML.Trainers.ProxSqn.WorkingSets;
@@ -9,7 +11,7 @@ namespace Microsoft.ML.Trainers.ProxSqn.Hessians;
 /// <summary>Takes a chunk of rows, with each one's weight and its curvatures as the loss lays them out. Lanes may call at once.</summary>
 internal delegate void WeightedRows(RowChunks chunk, ReadOnlySpan<double> weights, ReadOnlySpan<double> curvatures);
 
-/// <summary>XᵀDX on a working set, in the solver's coordinates, from one sweep over any rows. It keeps nothing for each row.</summary>
+/// <summary>XᵀDX on a working set, in the solver's coordinates, from one sweep over any rows, on any ranks. It keeps nothing for each row.</summary>
 internal sealed unsafe class WeightedGram<T> : IDisposable
     where T : unmanaged, INumberBase<T>
 {
@@ -32,9 +34,9 @@ internal sealed unsafe class WeightedGram<T> : IDisposable
             lanes.Length,
             lane =>
                 lanes[lane] =
-                    layout is null ? new ScalarGram<T>(projection, resources.Arena)
-                    : pairRates is null ? new ClassGram<T>(layout, projection, resources.Arena)
-                    : new PairGram<T>(layout, projection, pairRates, resources.Arena)
+                    layout is null ? new ScalarGram<T>(projection, resources)
+                    : pairRates is null ? new ClassGram<T>(layout, projection, resources)
+                    : new PairGram<T>(layout, projection, pairRates, resources)
         );
         sweep(
             lanes.Length,
@@ -46,7 +48,7 @@ internal sealed unsafe class WeightedGram<T> : IDisposable
         );
         resources.For(lanes.Length, lane => lanes[lane].Flush());
         (Matrix, Places, _slots, _hits) = (lanes[0].Gram, layout?.Places ?? projection.SlotOf, projection.SlotOf, lanes[0].Hits);
-        Merge(lanes, resources);
+        Merge(lanes, resources, rows.Cluster);
     }
 
     /// <summary>Both triangles, in the order of <see cref="Places"/>.</summary>
@@ -62,7 +64,7 @@ internal sealed unsafe class WeightedGram<T> : IDisposable
 
     public void Dispose() => Matrix.Dispose();
 
-    private void Merge(GramLane<T>[] lanes, Resources resources)
+    private void Merge(GramLane<T>[] lanes, Resources resources, Cluster? cluster)
     {
         var parts = resources.Lanes(0.5 * Matrix.Size * Matrix.Size, 0);
         resources.For(
@@ -82,7 +84,31 @@ internal sealed unsafe class WeightedGram<T> : IDisposable
                 _hits[slot] += lane.Hits[slot];
             lane.Gram.Dispose();
         }
-        lanes[0].Complete(resources, parts);
+        if (cluster is not null)
+            SumOverRanks(cluster, resources.Arena);
+        lanes[0].Complete(parts);
         resources.For(parts, part => SymmetricMatrix.Mirror(Matrix.Row(0), Matrix.Size, Matrix.Stride, part, parts));
+    }
+
+    [MethodImpl(Jit.Hot)]
+    private void SumOverRanks(Cluster cluster, Arena arena)
+    {
+        using var packed = arena.Array<double>(Matrix.Size * (Matrix.Size + 1L) / 2 + _hits.Length);
+        var sums = packed.Span;
+        for (int i = 0, at = _hits.Length; i < Matrix.Size; i++)
+        {
+            for (var j = 0; j <= i; j++)
+                sums[at++] = Simd.LoadDouble(Matrix.Row(i) + j);
+        }
+        for (var slot = 0; slot < _hits.Length; slot++)
+            sums[slot] = _hits[slot];
+        cluster.Sum(sums);
+        for (int i = 0, at = _hits.Length; i < Matrix.Size; i++)
+        {
+            for (var j = 0; j <= i; j++)
+                Matrix.Row(i)[j] = Vectors.FromDouble<T>(sums[at++]);
+        }
+        for (var slot = 0; slot < _hits.Length; slot++)
+            _hits[slot] = (int)Math.Min(sums[slot], int.MaxValue - 1);
     }
 }

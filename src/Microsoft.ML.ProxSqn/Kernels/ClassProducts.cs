@@ -15,7 +15,7 @@ internal static unsafe class ClassProducts
     /// <summary>
     /// marginsᵢ = bias + Σⱼ xᵢⱼ·weights[slots[j]]. Slot 0 holds the biases and stands for every column without a weight.
     /// </summary>
-    [MethodImpl(Jit.Hot)]
+    [MethodImpl(Jit.Kernel)]
     public static void Multiply(in RowMatrix rows, ReadOnlySpan<int> slots, ReadOnlySpan<double> weights, int stride, Span<double> margins)
     {
         var places = stackalloc int[Batch];
@@ -83,6 +83,23 @@ internal static unsafe class ClassProducts
         }
     }
 
+    /// <summary>The same for sparse rows, with a weight for every column and then the biases.</summary>
+    [MethodImpl(Jit.Kernel)]
+    public static void MultiplySparse(in RowMatrix rows, ReadOnlySpan<double> weights, int stride, Span<double> margins)
+    {
+        fixed (
+            double* w = weights[..((rows.Width + 1) * stride)],
+                result = margins[..(rows.Count * stride)]
+        )
+        {
+            for (var i = 0; i < rows.Count; i++)
+            {
+                var length = rows.Row(i, out var values, out var indices);
+                Combine(values, indices, length, w, stride, w + rows.Width * stride, result + i * stride);
+            }
+        }
+    }
+
     /// <summary>sums[j] += Σᵢ xᵢⱼ·coefficientsᵢ, where the column after the last is the bias's and counts as 1.</summary>
     [MethodImpl(Jit.Hot)]
     public static void AddTransposed(in RowMatrix rows, ReadOnlySpan<double> coefficients, int stride, Span<double> sums)
@@ -102,27 +119,31 @@ internal static unsafe class ClassProducts
         }
     }
 
-    /// <summary>sum = Σᵢ xᵢ·byRowᵢ down one sparse column, or the same with xᵢ².</summary>
+    /// <summary>The same for the columns from <paramref name="first"/> to below <paramref name="end"/> alone, which leaves out the bias's.</summary>
     [MethodImpl(Jit.Kernel)]
-    public static void SumColumn(in Column column, ReadOnlySpan<double> byRow, int stride, Span<double> sum, bool squared = false)
+    public static void AddTransposed(
+        in RowMatrix rows,
+        int first,
+        int end,
+        ReadOnlySpan<double> coefficients,
+        int stride,
+        Span<double> sums
+    )
     {
-        Lengths.Require(byRow.Length, (long)column.Height * stride);
-        var squares = stackalloc float[Batch];
+        Lengths.Require(sums.Length, (long)rows.Width * stride);
         fixed (
-            double* rows = byRow,
-                result = sum[..stride]
+            double* c = coefficients[..(rows.Count * stride)],
+                total = sums
         )
         {
-            for (nint k = 0; k < stride; k += Simd.Width)
-                Vector512<double>.Zero.Store(result + k);
-            if (!squared)
-                Combine(column.Values, column.Rows, column.Count, rows, stride, result, result);
-            for (var from = 0; squared && from < column.Count; from += Batch)
+            for (var i = 0; i < rows.Count; i++)
             {
-                var count = Math.Min(Batch, column.Count - from);
-                for (var at = 0; at < count; at++)
-                    squares[at] = float.MinNumber(column.Values[from + at] * column.Values[from + at], float.MaxValue);
-                Combine(squares, column.Rows + from, count, rows, stride, result, result);
+                var length = rows.Row(i, out var values, out var indices);
+                int from = 0,
+                    to = 0;
+                foreach (var column in new ReadOnlySpan<int>(indices, length))
+                    (from, to) = (from + (column < first ? 1 : 0), to + (column < end ? 1 : 0));
+                Scatter(values + from, indices + from, to - from, c + i * stride, stride, total);
             }
         }
     }
@@ -161,13 +182,32 @@ internal static unsafe class ClassProducts
         for (var i = 0; i < rows.Count; i++, coefficients += stride)
         {
             var length = rows.Row(i, out var values, out var indices);
-            for (var at = 0; at < length; at++)
+            Scatter(values, indices, length, coefficients, stride, sums);
+        }
+    }
+
+    /// <summary>matrix[places] += values·coefficients, with those in registers.</summary>
+    [MethodImpl(Jit.Inline)]
+    private static void Scatter(float* values, int* places, nint count, double* coefficients, nint stride, double* matrix)
+    {
+        nint k = 0;
+        for (; k + 16 <= stride; k += 16)
+        {
+            Vector512<double> low = Vector512.Load(coefficients + k),
+                high = Vector512.Load(coefficients + k + 8);
+            for (nint at = 0; at < count; at++)
             {
                 var value = Vector512.Create(Simd.LoadDouble(values + at));
-                var column = sums + indices[at] * stride;
-                for (nint k = 0; k < stride; k += 8)
-                    Simd.MultiplyAdd(value, Vector512.Load(coefficients + k), Vector512.Load(column + k)).Store(column + k);
+                var row = matrix + places[at] * stride + k;
+                Simd.MultiplyAdd(value, low, Vector512.Load(row)).Store(row);
+                Simd.MultiplyAdd(value, high, Vector512.Load(row + 8)).Store(row + 8);
             }
+        }
+        for (nint at = 0; k < stride && at < count; at++)
+        {
+            var row = matrix + places[at] * stride + k;
+            Simd.MultiplyAdd(Vector512.Create(Simd.LoadDouble(values + at)), Vector512.Load(coefficients + k), Vector512.Load(row))
+                .Store(row);
         }
     }
 

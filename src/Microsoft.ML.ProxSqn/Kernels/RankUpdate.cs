@@ -11,15 +11,15 @@ internal static unsafe class RankUpdate
 
     /// <summary>
     /// Updates the lower triangle of C. Tiles spill over the diagonal, and over C's edges up to a whole vector, where they
-    /// add the products of whatever follows P's last column.
+    /// add the products of whatever follows P's last column. Parts take strips of C's columns, so threads may share the work without changing a bit.
     /// </summary>
     [MethodImpl(Jit.Kernel)]
-    public static void AddLower<T>(T* panel, int depth, nint panelStride, int size, T* matrix, nint stride)
+    public static void AddLower<T>(T* panel, int depth, nint panelStride, int size, T* matrix, nint stride, int part = 0, int parts = 1)
         where T : unmanaged
     {
         // A strip of P's columns stays in the first-level cache while the tiles move down it.
         var width = Vector512<T>.Count;
-        for (var column = 0; column < size; column += 4 * width)
+        for (var column = 4 * width * part; column < size; column += 4 * width * parts)
         {
             for (var row = column; row < size; row += TileRows)
             {
@@ -31,11 +31,22 @@ internal static unsafe class RankUpdate
 
     /// <summary>C += LᵀR for two panels of one stride, with the same spill over C's edges.</summary>
     [MethodImpl(Jit.Kernel)]
-    public static void Add<T>(T* left, int rows, T* right, int columns, int depth, nint panelStride, T* matrix, nint stride)
+    public static void Add<T>(
+        T* left,
+        int rows,
+        T* right,
+        int columns,
+        int depth,
+        nint panelStride,
+        T* matrix,
+        nint stride,
+        int part = 0,
+        int parts = 1
+    )
         where T : unmanaged
     {
         var width = Vector512<T>.Count;
-        for (var column = 0; column < columns; column += 4 * width)
+        for (var column = 4 * width * part; column < columns; column += 4 * width * parts)
         {
             for (var row = 0; row < rows; row += TileRows)
                 Strip(
@@ -148,6 +159,8 @@ internal static unsafe class RankUpdate
             d = default,
             e = default,
             f = default;
+        for (var row = 0; row < TileRows; row++)
+            Simd.Prefetch(tile + row * stride);
         for (; depth > 0; depth--, left += panelStride, right += panelStride)
         {
             var r = Vector512.Load(right);

@@ -14,6 +14,9 @@ internal static unsafe class Simd
     /// <summary>Doubles in a vector.</summary>
     public const int Width = 8;
 
+    /// <summary>Whether a vector is one register.</summary>
+    public static bool IsWide => Avx512F.IsSupported;
+
     /// <summary>Which instructions do the arithmetic. Two machines give the same bits only if this is the same.</summary>
     public static string Flavor =>
         Avx512F.IsSupported ? "AVX-512"
@@ -132,6 +135,16 @@ internal static unsafe class Simd
     [MethodImpl(Jit.Inline)]
     public static Vector512<double> Min(Vector512<double> a, Vector512<double> b) =>
         Vector512.ConditionalSelect(Vector512.LessThan(a, b), a, b);
+
+    /// <summary>Each element held within bounds, without the cost of IEEE's rules for NaN.</summary>
+    [MethodImpl(Jit.Inline)]
+    public static Vector256<float> Clamp(Vector256<float> x, Vector256<float> least, Vector256<float> most) =>
+        Avx.IsSupported ? Avx.Min(Avx.Max(x, least), most) : Vector256.Min(Vector256.Max(x, least), most);
+
+    /// <inheritdoc cref="Clamp(Vector256{float}, Vector256{float}, Vector256{float})"/>
+    [MethodImpl(Jit.Inline)]
+    public static Vector128<float> Clamp(Vector128<float> x, Vector128<float> least, Vector128<float> most) =>
+        Sse.IsSupported ? Sse.Min(Sse.Max(x, least), most) : Vector128.Min(Vector128.Max(x, least), most);
 
     [MethodImpl(Jit.Inline)]
     private static Vector256<T> MultiplyAdd<T>(Vector256<T> a, Vector256<T> b, Vector256<T> c) =>

@@ -142,4 +142,14 @@ internal static unsafe class Vectors
     [MethodImpl(Jit.Inline)]
     public static T FromDouble<T>(double value)
         where T : unmanaged => typeof(T) == typeof(float) ? (T)(object)(float)value : (T)(object)value;
+
+    /// <summary>The largest magnitude in a whole number of vectors.</summary>
+    [MethodImpl(Jit.Inline)]
+    public static double Largest(ReadOnlySpan<double> values)
+    {
+        Vector512<double> largest = default;
+        foreach (var vector in MemoryMarshal.Cast<double, Vector512<double>>(values))
+            largest = Simd.Max(largest, Vector512.Abs(vector));
+        return Simd.Largest(largest);
+    }
 }

@@ -25,6 +25,7 @@ internal sealed class RowLoader(Resources resources, IBlockReader reader, Memory
     private UsedFeatures? _used;
     private StreamStatistics? _statistics;
     private bool _isAlone;
+    private int _ranksInMemory;
 
     public long RowsSkipped { get; private set; }
 
@@ -65,7 +66,11 @@ internal sealed class RowLoader(Resources resources, IBlockReader reader, Memory
             resources.WorkingMemory = cluster
                 .Share(BitConverter.GetBytes(resources.WorkingMemory))
                 .Min(bytes => BitConverter.ToInt64(bytes));
-        return new RowSource(resources, store, totals, columns, cluster);
+        var resident =
+            cluster is not null && _ranksInMemory == cluster.Size
+                ? PassPolicy.ForResidentShards((columns.Count + 1L) * budget.Classes)
+                : null;
+        return new RowSource(resources, store, totals, columns, cluster) { Policy = resident ?? PassPolicy.For(store, cluster) };
     }
 
     public void Dispose() => _spilled?.Dispose();
@@ -126,16 +131,10 @@ internal sealed class RowLoader(Resources resources, IBlockReader reader, Memory
 
     private RowTotals Combine(Cluster cluster)
     {
-        double[] sums = [_totals.Rows, _totals.DenseValues, _totals.SparseValues, _totals.Bytes, RowsSkipped];
-        cluster.Sum(sums);
-        RowsSkipped = (long)sums[4];
-        return new RowTotals
-        {
-            Rows = (long)sums[0],
-            DenseValues = (long)sums[1],
-            SparseValues = (long)sums[2],
-            Bytes = (long)sums[3],
-        };
+        Span<double> more = [RowsSkipped, _memory is null ? 0 : 1];
+        var totals = _totals.OverRanks(cluster, more);
+        (RowsSkipped, _ranksInMemory) = ((long)more[0], (int)more[1]);
+        return totals;
     }
 
     /// <summary>A bit for each feature that a sparse row has used.</summary>

@@ -109,8 +109,11 @@ internal sealed class SlabPool(Func<long> mostBytes)
         }
         var spare = Math.Max(FreeBytes - capacity, SpareBytes + _rentedBytes / RentedPerSpare);
         spare = Math.Min(spare, Math.Min(room, _mostBytes - _rentedBytes) - capacity);
+        var before = FreeBytes;
         while (FreeBytes > spare && _free.First is { } oldest)
             Remove(oldest.Value).Free();
+        if (before - FreeBytes > SpareBytes)
+            Allocation.TrimHeap();
         return new Allocation(capacity);
     }
 

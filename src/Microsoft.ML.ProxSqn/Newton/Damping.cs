@@ -37,8 +37,8 @@ internal sealed class Damping(Loss loss)
     /// <summary>How the next Hessian should heed rows where the loss is flat, or null if it need not.</summary>
     public Safeguard? Safeguard => _majorization > 0 || _last is not null ? new(_majorization, _last?.Set, _last?.Step) : null;
 
-    /// <summary>The share of its own diagonal to add. The exact Hessian of a smooth loss needs none.</summary>
-    public double DampingFor(QuadraticModel model) => model.IsExact && !loss.HasKink ? 0 : _damping;
+    /// <summary>The share of its own diagonal to add. The Hessian of all rows needs none.</summary>
+    public double DampingFor(QuadraticModel model) => model.IsExact ? 0 : _damping;
 
     /// <summary>Learns from a stage, and the step that its model proposed.</summary>
     public void Learn(StageOutcome outcome, WorkingSet set, double[] step)

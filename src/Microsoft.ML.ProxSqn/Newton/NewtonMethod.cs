@@ -21,7 +21,7 @@ internal sealed class NewtonMethod(Problem problem, StepSettings settings, Hessi
     /// The share of its residual that an inner solve leaves. The sample's own error makes less useless, and far from the optimum
     /// or without a proof to reach, the loose one will do.
     /// </summary>
-    public const double InnerPrecision = 5e-4,
+    private const double InnerPrecision = 5e-4,
         LoosePrecision = 1e-2;
 
     /// <summary>In memory, a pool has at most one in this many rows, and must have this many times the Hessian's to pay.</summary>
@@ -54,7 +54,8 @@ internal sealed class NewtonMethod(Problem problem, StepSettings settings, Hessi
     // A share of the largest step size, which falls while stochastic stages fail.
     private double _stepScale = 1;
 
-    public CurvatureKind Kind => _model?.Kind ?? (settings.Kind == CurvatureKind.Auto ? CurvatureKind.SampledHessian : settings.Kind);
+    public CurvatureKind Kind =>
+        _model?.Kind ?? (settings.Kind == CurvatureKind.HessianFree ? settings.Kind : CurvatureKind.SampledHessian);
 
     /// <summary>It is 0 if the stage is better off without variance-reduced steps beside the Hessian's.</summary>
     public double PoolRows(WorkingSet? set)
@@ -115,7 +116,8 @@ internal sealed class NewtonMethod(Problem problem, StepSettings settings, Hessi
                 first.Searched,
                 snapshot.Objective - next.Objective,
                 first.Promised,
-                first.IsIllConditioned
+                first.IsIllConditioned,
+                WorkingSetChoice.IsOutgrown(next.Violations)
             );
             _damping.Learn(outcome, snapshot.Set, first.Step);
             schedule.NoteStage(outcome);

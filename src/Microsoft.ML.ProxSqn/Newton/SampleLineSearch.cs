@@ -1,4 +1,6 @@
+using Microsoft.ML.Trainers.ProxSqn.Clusters;
 using Microsoft.ML.Trainers.ProxSqn.Kernels;
+using Microsoft.ML.Trainers.ProxSqn.Losses;
 using Microsoft.ML.Trainers.ProxSqn.Memory;
 using Microsoft.ML.Trainers.ProxSqn.Problems;
 using Microsoft.ML.Trainers.ProxSqn.Rows;
@@ -40,13 +42,15 @@ internal sealed class SampleLineSearch : IDisposable
         _changes,
         _labels,
         _weights;
+    private readonly Cluster? _cluster;
     private readonly int _rows;
     private readonly double _sampleLoss,
         _sampleSlope;
 
     public SampleLineSearch(Snapshot snapshot, RowSource sample, double[] step)
     {
-        (_snapshot, _problem, _step, _rows) = (snapshot, snapshot.Set.Problem, step, (int)sample.Totals.Rows);
+        (_snapshot, _problem, _step, _rows) = (snapshot, snapshot.Set.Problem, step, (int)sample.OwnTotals.Rows);
+        _cluster = sample.Cluster;
         var arena = _problem.Resources.Arena;
         (_margins, _changes) = (arena.Array<double>((long)_rows * _problem.Stride), arena.Array<double>((long)_rows * _problem.Stride));
         (_labels, _weights) = (arena.Array<double>(_rows), arena.Array<double>(_rows));
@@ -54,7 +58,7 @@ internal sealed class SampleLineSearch : IDisposable
             direction = new(snapshot.Set, step);
         using var total = sample.Sum(2, _problem.Stride, (chunks, sums) => Remember(chunks, point, direction, sums));
         (_sampleLoss, _sampleSlope) = (total.Span[0], total.Span[1]);
-        _problem.Work.AddCheck(_rows);
+        _problem.Work.AddCheck(sample.Totals.Rows);
     }
 
     /// <summary>
@@ -97,10 +101,11 @@ internal sealed class SampleLineSearch : IDisposable
         var lanes = _problem.Resources.Lanes(_rows * (2.0 + 2 * _problem.Stride), 0);
         var sums = new (double Loss, double Slope)[lanes];
         _problem.Resources.ForRanges(_rows, lanes, (lane, first, end) => sums[lane] = Evaluate(first, end, length));
-        double loss = -_sampleLoss - length * _sampleSlope,
-            slope = -_sampleSlope;
+        Span<double> total = [0, 0];
         foreach (var lane in sums)
-            (loss, slope) = (loss + lane.Loss, slope + lane.Slope);
+            (total[0], total[1]) = (total[0] + lane.Loss, total[1] + lane.Slope);
+        _cluster?.Sum(total);
+        var (loss, slope) = (total[0] - _sampleLoss - length * _sampleSlope, total[1] - _sampleSlope);
 
         var (set, weight) = (_snapshot.Set, _problem.Statistics.TotalWeight);
         var (penalty, tangent) = (set.Regularizer.Along(_snapshot.Point, _step, length), Vectors.Dot(_snapshot.Gradient, _step));

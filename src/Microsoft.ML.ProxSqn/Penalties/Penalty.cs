@@ -50,7 +50,7 @@ internal sealed record Penalty(PenaltyColumns Columns, double L1, double L2)
 
     /// <summary>A slope of the loss up to which a column's weights surely stay at zero, whatever their block.</summary>
     [MethodImpl(Jit.Inline)]
-    public double ThresholdOf(int column) => Columns.Blocks is { HoldsAsLassoDoes: false } ? 0 : L1 * Columns.Thresholds[column];
+    public double ThresholdOf(int column) => Columns.Blocks is { HoldsAsLassoDoes: false } ? 0 : L1 * Columns.Threshold(column);
 
     /// <summary>The same penalty with its kinks weaker by a share.</summary>
     public Penalty Weakened(double share) => this with { L1 = L1 * (1 - share) };
@@ -61,8 +61,7 @@ internal sealed record Penalty(PenaltyColumns Columns, double L1, double L2)
 
     [MethodImpl(Jit.Inline)]
     public bool IsNegligible(int column) =>
-        L1 * Columns.Thresholds[column] < Negligible.Slope
-        && L2 * Columns.Thresholds[column] * Columns.Units[column] < Negligible.Curvature;
+        L1 * Columns.Threshold(column) < Negligible.Slope && L2 * Columns.Threshold(column) * Columns.Unit(column) < Negligible.Curvature;
 
     /// <summary>The first coordinate of a weight's block, or −1 if it stands alone.</summary>
     [MethodImpl(Jit.Inline)]
@@ -81,12 +80,12 @@ internal sealed record Penalty(PenaltyColumns Columns, double L1, double L2)
         if (held || Support?.Contains(Columns.Layout.Coordinate(column, output)) == false)
             limits = limits.Fixed;
 
-        double threshold = IsNegligible(column) ? 0 : Columns.Thresholds[column],
-            scale = Columns.Scales[column];
+        double threshold = IsNegligible(column) ? 0 : Columns.Threshold(column),
+            scale = Columns.Scale(column);
         var l1 = LeadOf(column, output) < 0 ? L1 : L1 * Columns.Blocks!.LassoShare;
         return new PenaltyTerm(
             Finite(l1 * threshold),
-            Finite(L2 * threshold * Columns.Units[column]),
+            Finite(L2 * threshold * Columns.Unit(column)),
             limits.Lower * scale,
             limits.Upper * scale
         );
@@ -100,7 +99,7 @@ internal sealed record Penalty(PenaltyColumns Columns, double L1, double L2)
         for (var i = 0; i < members.Length; i++)
         {
             var (column, output) = Columns.Layout.Split(members[i]);
-            (terms[i], units[i]) = (Term(column, output), Columns.Units[column]);
+            (terms[i], units[i]) = (Term(column, output), Columns.Unit(column));
         }
         return Columns.Blocks!.Term(
             new Block(lead, places, terms, units, Finite(L1 * Columns.LimitsOf(Columns.Layout.Split(lead).Column).Factor), Columns)

@@ -8,9 +8,10 @@ internal sealed class PenaltyColumns
     private readonly FeatureLimits _usual;
     private readonly FeatureLimits[]? _limits;
     private readonly double[] _inverseScales;
+    private readonly bool _standardize;
+    private readonly double _constantUnit;
 
-    /// <param name="scales">Each column's scale, which is 1 for a constant column.</param>
-    /// <param name="inverseScales">One over each, and 0 for a constant column.</param>
+    /// <param name="inverseScales">One over each column's scale, and 0 for a constant column.</param>
     /// <param name="standardize">Whether the penalty is on the scaled weights rather than on the features' own.</param>
     /// <param name="hasBias">Whether a bias is fitted.</param>
     /// <param name="usual">The limits of every column, unless <paramref name="limits"/> is given.</param>
@@ -18,7 +19,6 @@ internal sealed class PenaltyColumns
     /// <param name="blocks">What ties weights together, if anything does.</param>
     [MethodImpl(Jit.Hot)]
     public PenaltyColumns(
-        double[] scales,
         double[] inverseScales,
         bool standardize,
         bool hasBias,
@@ -27,24 +27,17 @@ internal sealed class PenaltyColumns
         IBlockPenalty? blocks
     )
     {
-        (Scales, _inverseScales, HasBias, _usual, _limits) = (scales, inverseScales, hasBias, usual, limits);
-        (Units, Blocks) = (new double[Count], blocks);
+        (_inverseScales, _standardize, HasBias, _usual, _limits, Blocks) = (inverseScales, standardize, hasBias, usual, limits, blocks);
+        _constantUnit = standardize && blocks is not { MovesConstants: true } ? 0 : 1;
         Unpenalized = limits?.Count(own => own.Factor == 0 && own.Lower < own.Upper) ?? 0;
-        Thresholds = limits is null ? Units : new double[Count];
-        for (var j = 0; j < Units.Length; j++)
+        for (var j = 0; j < Count; j++)
         {
-            Units[j] =
-                IsConstant(j) ? (standardize && blocks is not { MovesConstants: true } ? 0 : 1)
-                : standardize ? 1
-                : inverseScales[j];
-            if (limits is not null)
-                Thresholds[j] = limits[j].Factor * Units[j];
-            if (Thresholds[j] > 0 && Thresholds[j] < LeastThreshold)
-                LeastThreshold = Thresholds[j];
+            if (Threshold(j) is > 0 and var threshold && threshold < LeastThreshold)
+                LeastThreshold = threshold;
         }
     }
 
-    public int Count => Scales.Length - 1;
+    public int Count => _inverseScales.Length - 1;
 
     public bool HasBias { get; }
 
@@ -53,15 +46,7 @@ internal sealed class PenaltyColumns
     /// <summary>What ties weights together, if anything does.</summary>
     public IBlockPenalty? Blocks { get; }
 
-    public double[] Scales { get; }
-
-    /// <summary>sⱼ/scaleⱼ: what the penalty sees of a coordinate.</summary>
-    public double[] Units { get; }
-
-    /// <summary>fⱼsⱼ/scaleⱼ: times l1, the soft threshold: the slope of the loss up to which a coordinate stays at zero.</summary>
-    public double[] Thresholds { get; }
-
-    /// <summary>The least of them that is not 0.</summary>
+    /// <summary>The least <see cref="Threshold"/> that is not 0.</summary>
     public double LeastThreshold { get; } = double.PositiveInfinity;
 
     /// <summary>Whether some column has limits of its own.</summary>
@@ -69,6 +54,21 @@ internal sealed class PenaltyColumns
 
     /// <summary>The number of columns that are free to move and have a penalty factor of 0.</summary>
     public int Unpenalized { get; }
+
+    /// <summary>A column's scale, which is 1 for a constant one.</summary>
+    [MethodImpl(Jit.Inline)]
+    public double Scale(int column) => IsConstant(column) ? 1 : 1 / _inverseScales[column];
+
+    /// <summary>sⱼ/scaleⱼ: what the penalty sees of a coordinate.</summary>
+    [MethodImpl(Jit.Inline)]
+    public double Unit(int column) =>
+        IsConstant(column) ? _constantUnit
+        : _standardize ? 1
+        : _inverseScales[column];
+
+    /// <summary>fⱼsⱼ/scaleⱼ: times l1, the soft threshold, up to which a slope of the loss leaves a coordinate at zero.</summary>
+    [MethodImpl(Jit.Inline)]
+    public double Threshold(int column) => _limits is null ? Unit(column) : _limits[column].Factor * Unit(column);
 
     [MethodImpl(Jit.Inline)]
     public FeatureLimits LimitsOf(int column) => _limits is null ? _usual : _limits[column];

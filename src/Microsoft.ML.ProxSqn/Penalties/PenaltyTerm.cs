@@ -10,6 +10,9 @@ internal readonly struct PenaltyTerm(double l1, double l2, double lower, double 
     /// <summary>g″, where g is smooth.</summary>
     public double Curvature => l2;
 
+    /// <summary>The slope at its kink, and its bounds.</summary>
+    public (double L1, double Lower, double Upper) Kinks => (l1, lower, upper);
+
     /// <summary>Whether its bounds leave it one value.</summary>
     public bool IsFixed => lower == upper;
 

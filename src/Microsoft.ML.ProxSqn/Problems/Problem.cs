@@ -46,17 +46,18 @@ internal sealed class Problem
         work.AddPasses(passes, source.Totals.Rows);
         _perWeight = 1 / Statistics.TotalWeight;
 
-        (Centers, Scales, InverseScales) = (new double[Width + 1], new double[Width + 1], new double[Width + 1]);
+        (Centers, InverseScales) = (kind.FitBias && Stride == 1 ? Statistics.Means : new double[Width + 1], new double[Width + 1]);
         for (var j = 0; j < Centers.Length - 1; j++)
         {
             var mean = Statistics.Means[j];
             var scale = Math.Sqrt(Statistics.Variances[j] + (kind.FitBias ? 0 : mean * mean));
-            (Scales[j], InverseScales[j]) = scale > 0 ? (scale, 1 / scale) : (1, 0);
+            InverseScales[j] = scale > 0 ? 1 / scale : 0;
 
             // Centering a rare column gains little, and with several classes it would tie each weight to every bias.
-            Centers[j] = kind.FitBias && (Stride == 1 || IsMostlyPresent(j)) ? mean : 0;
+            if (kind.FitBias && Stride > 1 && IsMostlyPresent(j))
+                Centers[j] = mean;
         }
-        Scales[Width] = InverseScales[Width] = 1;
+        InverseScales[Width] = 1;
         Penalties = PenaltiesFor(kind.Standardize);
         if (Statistics is { HeldOutWeight: > 0, HeldOutByClass.Length: > 0 })
             HeldOutClassWeights =
@@ -112,8 +113,6 @@ internal sealed class Problem
 
     public double[] Centers { get; }
 
-    public double[] Scales { get; }
-
     /// <summary>One over each scale, and 0 for a constant column.</summary>
     public double[] InverseScales { get; }
 
@@ -146,6 +145,10 @@ internal sealed class Problem
         return other;
     }
 
+    /// <inheritdoc cref="PenaltyColumns.Scale"/>
+    [MethodImpl(Jit.Inline)]
+    public double Scale(int column) => Penalties.Scale(column);
+
     /// <summary>Whether a matrix should treat the column as dense.</summary>
     [MethodImpl(Jit.Inline)]
     public bool IsCommon(int column) => IsDense(column, CommonOneIn);
@@ -169,5 +172,5 @@ internal sealed class Problem
         || Statistics.Means[column] * Statistics.Means[column] > Statistics.Variances[column];
 
     private PenaltyColumns PenaltiesFor(bool standardize) =>
-        new(Scales, InverseScales, standardize, Kind.FitBias, Kind.UsualLimits, Kind.Limits, Kind.Blocks) { Layout = Layout };
+        new(InverseScales, standardize, Kind.FitBias, Kind.UsualLimits, Kind.Limits, Kind.Blocks) { Layout = Layout };
 }

@@ -33,7 +33,10 @@ public sealed class PathPoint
     public bool IsFittedToAllRows { get; internal init; }
 
     /// <summary>Its non-zero weights, by falling standardized effect.</summary>
-    public IReadOnlyList<Coefficient> Coefficients { get; internal init; } = [];
+    public IReadOnlyList<Coefficient> Coefficients => Described.Value;
+
+    /// <summary>Most points are never looked at, and on text each has very many weights.</summary>
+    internal Lazy<List<Coefficient>> Described { get; init; } = new(() => []);
 }
 
 /// <summary>Models along a falling l1, and the choice among them.</summary>

@@ -1,4 +1,5 @@
 using Microsoft.ML.Trainers.ProxSqn.Folds;
+using Microsoft.ML.Trainers.ProxSqn.Penalties;
 using Microsoft.ML.Trainers.ProxSqn.Problems;
 using Microsoft.ML.Trainers.ProxSqn.Selection;
 using Microsoft.ML.Trainers.ProxSqn.Stages;
@@ -64,7 +65,7 @@ internal sealed class Reporter(Problem problem, FitSettings settings, SlotNames 
     /// <summary>The rounded model and the report of each fit. The fits share one path, or there is just one.</summary>
     public List<(StoredModel Model, TrainingReport Report)> Conclude(List<Fit> fits, bool isPath, PhaseTimes times)
     {
-        var models = fits.ConvertAll(fit => new StoredModel(fit.Solution.Model, problem, names));
+        var models = fits.ConvertAll(fit => new StoredModel(fit.Solution.Model, ModelScaling.Of(problem), names));
         var search = fits[0].Path;
         var path = search is null ? null : Describe(search);
         var chosen = isPath ? path!.SelectedIndex : 0;
@@ -216,9 +217,13 @@ internal sealed class Reporter(Problem problem, FitSettings settings, SlotNames 
             NonZeroWeights = stage.NonZeros,
         };
 
+    /// <summary>Apart, so that it holds on to nothing else of the fit.</summary>
+    private static Lazy<List<Coefficient>> Later(LinearModel model, ModelScaling scaling, SlotNames names) =>
+        new(() => new StoredModel(model, scaling, names).ByEffect());
+
     private RegularizationPath Describe(ValidatedPath path)
     {
-        var points = new List<PathPoint>();
+        var (points, scaling) = (new List<PathPoint>(), ModelScaling.Of(problem));
         foreach (var step in path.Points)
         {
             var (solution, loss) = (step.BestKnown, step.Validation?.Loss);
@@ -233,7 +238,7 @@ internal sealed class Reporter(Problem problem, FitSettings settings, SlotNames 
                     ValidationLoss = loss?.Mean,
                     ValidationStandardError = loss?.StandardError,
                     DifferenceStandardError = loss?.ExcessOver(path.LossAt(path.Best)).StandardError,
-                    Coefficients = new StoredModel(solution.Model, problem, names).ByEffect(),
+                    Described = Later(solution.Model, scaling, names),
                 }
             );
         }

@@ -1,6 +1,14 @@
+using Microsoft.ML.Trainers.ProxSqn.Penalties;
 using Microsoft.ML.Trainers.ProxSqn.Problems;
+using Microsoft.ML.Trainers.ProxSqn.Rows;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Reporting;
+
+/// <summary>What it takes of a problem to round its models.</summary>
+internal sealed record ModelScaling(ColumnMap Map, PenaltyColumns Columns, double[] Means)
+{
+    public static ModelScaling Of(Problem problem) => new(problem.Source.Columns, problem.Penalties, problem.Statistics.Means);
+}
 
 /// <summary>A model as ML.NET stores it: floats, by feature.</summary>
 internal sealed class StoredModel
@@ -12,39 +20,34 @@ internal sealed class StoredModel
     private const double FloatRounding = 2e-8;
 
     /// <summary>Rounds the weights first and sets the biases afterwards, so that the mean margin stays where it was.</summary>
-    public StoredModel(LinearModel model, Problem problem, SlotNames names)
+    public StoredModel(LinearModel model, ModelScaling scaling, SlotNames names)
     {
-        Features = problem.Source.Columns.Features;
+        var (map, columns, means) = scaling;
+        Features = map.Features;
         double[] biases = [.. model.Biases],
             spread = new double[biases.Length],
             sums = new double[biases.Length];
 
         double dust = 0;
         foreach (var weight in model.Weights)
-            dust = Math.Max(dust, Dust * Math.Abs(weight.Value) * problem.Scales[weight.Column]);
+            dust = Math.Max(dust, Dust * Math.Abs(weight.Value) * columns.Scale(weight.Column));
         foreach (var (column, output, value) in model.Weights)
         {
-            var feature = problem.Source.Columns.FeatureOf(column);
+            var feature = map.FeatureOf(column);
             var rounded = Round(
-                Math.Abs(value) * problem.Scales[column] < dust ? 0 : value,
-                problem.Penalties.LimitsOf(column).Lower,
-                problem.Penalties.LimitsOf(column).Upper
+                Math.Abs(value) * columns.Scale(column) < dust ? 0 : value,
+                columns.LimitsOf(column).Lower,
+                columns.LimitsOf(column).Upper
             );
             if (!float.IsFinite(rounded))
                 throw TooLarge($"The weight of '{ReportText.Printable(names.Feature(feature))}'", "Scale that feature up");
-            var mean = problem.Statistics.Means[column];
-            biases[output] += problem.Kind.FitBias ? (value - rounded) * mean : 0;
-            spread[output] += Math.Abs(value - rounded) * problem.Scales[column];
+            var mean = means[column];
+            biases[output] += columns.HasBias ? (value - rounded) * mean : 0;
+            spread[output] += Math.Abs(value - rounded) * columns.Scale(column);
             sums[output] += value * mean * value * mean;
             if (rounded != 0)
                 Weights.Add(
-                    new Coefficient(
-                        names,
-                        feature,
-                        output,
-                        rounded,
-                        problem.Penalties.IsConstant(column) ? 0 : rounded * problem.Scales[column]
-                    )
+                    new Coefficient(names, feature, output, rounded, columns.IsConstant(column) ? 0 : rounded * columns.Scale(column))
                 );
         }
 

@@ -5,7 +5,7 @@ internal sealed class ColumnStatistics
 {
     public ColumnStatistics(int width, int classes) =>
         (Means, Variances, NonZeros, Fingerprints, ClassShares) = (
-            new double[width],
+            new double[width + 1],
             new double[width],
             new float[width],
             new double[width],
@@ -40,6 +40,7 @@ internal sealed class ColumnStatistics
     /// <summary>The weight of each class's held-out rows.</summary>
     public double[] HeldOutByClass { get; init; } = [];
 
+    /// <summary>With a 0 for the bias at the end, so that they can serve as centers.</summary>
     public double[] Means { get; }
 
     public double[] Variances { get; }

@@ -9,6 +9,7 @@ namespace Microsoft.ML.Trainers.ProxSqn.Rows;
 internal sealed unsafe class MiniBatch : IDisposable
 {
     private readonly RowSource _source;
+    private readonly long[] _firstRows;
     private readonly Slab _rowSlab;
     private Slab _values,
         _indices;
@@ -18,7 +19,7 @@ internal sealed unsafe class MiniBatch : IDisposable
 
     public MiniBatch(RowSource source)
     {
-        _source = source;
+        (_source, _firstRows) = (source, [.. source.Blocks.Select(block => block.FirstRow)]);
         _rowSlab = source.Resources.Arena.Rent(4 * RowChunks.MostRows * sizeof(double));
         (_values, _indices) = (source.Resources.Arena.Rent(1 << 15), source.Resources.Arena.Rent(1 << 15));
         _rows.Width = source.Width;
@@ -36,9 +37,13 @@ internal sealed unsafe class MiniBatch : IDisposable
 
     public void Clear() => _rows.Count = _used = 0;
 
+    /// <summary>Adds the source's row of this number.</summary>
     [MethodImpl(Jit.Hot)]
-    public void Add(RowBlock block, int row, double weight)
+    public void Add(long number, double weight)
     {
+        var index = Array.BinarySearch(_firstRows, number);
+        var block = _source.Blocks[index < 0 ? ~index - 1 : index];
+        var row = (int)(number - block.FirstRow);
         ArgumentOutOfRangeException.ThrowIfGreaterThanOrEqual((uint)row, (uint)block.Count);
         ArgumentOutOfRangeException.ThrowIfGreaterThanOrEqual(_rows.Count, RowChunks.MostRows);
         var starts = block.Starts;

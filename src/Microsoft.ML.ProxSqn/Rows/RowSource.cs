@@ -60,7 +60,10 @@ internal sealed unsafe class RowSource : IDisposable
     /// <inheritdoc cref="IBlockStore.IsSequential"/>
     public bool IsSequential => _store.IsSequential;
 
-    public PassPolicy Policy { get; }
+    public PassPolicy Policy { get; init; }
+
+    /// <summary>The size of this process's part of rows that are in memory.</summary>
+    public RowTotals OwnTotals => ((MemoryBlocks)_store).Totals;
 
     /// <summary>The numbers 0 to <see cref="Width"/> − 1, which are the indices of a dense row.</summary>
     public int* AllColumns => _allColumns is null ? null : _allColumns.Ints;

@@ -1,3 +1,6 @@
+using Microsoft.ML.Trainers.ProxSqn.Clusters;
+using Microsoft.ML.Trainers.ProxSqn.Kernels;
+
 namespace Microsoft.ML.Trainers.ProxSqn.Rows;
 
 /// <summary>The size of a set of blocks, from which costs are estimated.</summary>
@@ -21,6 +24,26 @@ internal sealed class RowTotals
     public long SparseValues { get; set; }
 
     public long Bytes { get; set; }
+
+    public bool IsSparse => SparseValues > DenseValues;
+
+    /// <summary>The number of rows, padded to whole vectors.</summary>
+    public int Height => Simd.RoundUp((int)Math.Min(Rows, int.MaxValue - Simd.Width));
+
+    /// <summary>The totals of all ranks, in one round that also sums <paramref name="more"/>.</summary>
+    public RowTotals OverRanks(Cluster cluster, Span<double> more = default)
+    {
+        double[] sums = [Rows, DenseValues, SparseValues, Bytes, .. more];
+        cluster.Sum(sums);
+        sums.AsSpan(4).CopyTo(more);
+        return new RowTotals
+        {
+            Rows = (long)sums[0],
+            DenseValues = (long)sums[1],
+            SparseValues = (long)sums[2],
+            Bytes = (long)sums[3],
+        };
+    }
 
     public void Add(RowBlock block)
     {

@@ -1,3 +1,4 @@
+using Microsoft.ML.Trainers.ProxSqn.Hessians;
 using Microsoft.ML.Trainers.ProxSqn.Kernels;
 using Microsoft.ML.Trainers.ProxSqn.Problems;
 using Microsoft.ML.Trainers.ProxSqn.Rows;
@@ -53,6 +54,7 @@ internal sealed class ImportanceSampler : IPassObserver
         _leastCurvature,
         _usualLength;
     private readonly double[] _classShares;
+    private readonly bool _staysSharded;
     private DrawnSamples? _drawn;
 
     [MethodImpl(Jit.Hot)]
@@ -64,6 +66,7 @@ internal sealed class ImportanceSampler : IPassObserver
             totals.SparseValues > 0 && problem.Source.Policy.LeansOnSample
                 ? (double)(totals.SparseValues + totals.DenseValues) / totals.Rows
                 : 0;
+        _staysSharded = problem.Source.Policy.SumsHessians;
         _leastCurvature = LeastCurvature * plan.MeanCurvature;
         if (plan.HessianRows > 0)
             _hessian = new PoissonSampler(problem.Source, _classShares.Length, SplitMix.At(plan.Seed, 0), plan.MostBytes);
@@ -115,7 +118,7 @@ internal sealed class ImportanceSampler : IPassObserver
         _batches?.Flush(lane);
     }
 
-    public void Finish() => _drawn = new DrawnSamples(_hessian?.Finish(), _batches?.Finish());
+    public void Finish() => _drawn = new DrawnSamples(_hessian?.Finish(_staysSharded), _batches?.Finish());
 
     /// <summary>Hands the samples over, once.</summary>
     public DrawnSamples? Take() => Interlocked.Exchange(ref _drawn, null);

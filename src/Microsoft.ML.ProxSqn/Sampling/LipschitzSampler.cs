@@ -11,10 +11,8 @@ namespace Microsoft.ML.Trainers.ProxSqn.Sampling;
 /// </summary>
 internal sealed class LipschitzSampler : IDisposable
 {
-    private readonly RowSource _pool;
     private readonly Rented<double> _cumulative,
         _constants;
-    private readonly long[] _firstRows;
     private readonly int _rows;
     private readonly double _total;
 
@@ -23,10 +21,8 @@ internal sealed class LipschitzSampler : IDisposable
     public LipschitzSampler(RowSource pool, Snapshot snapshot)
     {
         var (set, problem) = (snapshot.Set, snapshot.Set.Problem);
-        (_pool, _rows) = (pool, checked((int)pool.Totals.Rows));
+        _rows = checked((int)pool.Totals.Rows);
         (_cumulative, _constants) = (problem.Resources.Arena.Array<double>(_rows), problem.Resources.Arena.Array<double>(_rows));
-        _firstRows = [.. pool.Blocks.Select(block => block.FirstRow)];
-
         using var norms = new RowNorms(problem);
         foreach (var column in set.DistinctColumns())
             norms.Include(column, 1);
@@ -54,9 +50,7 @@ internal sealed class LipschitzSampler : IDisposable
             var row = 0;
             for (var span = _rows; span > 1; span -= span / 2)
                 row += span / 2 * (cumulative[row + span / 2 - 1] <= target ? 1 : 0);
-            var index = Array.BinarySearch(_firstRows, (long)row);
-            var block = _pool.Blocks[index < 0 ? ~index - 1 : index];
-            batch.Add(block, (int)(row - block.FirstRow), _total / (of * _constants.Span[row]));
+            batch.Add(row, _total / (of * _constants.Span[row]));
         }
     }
 

@@ -36,8 +36,8 @@ internal sealed class PoissonSampler(RowSource source, int classes, ulong seed, 
     /// <summary>Ends a lane's run of chunks.</summary>
     public void Flush(int lane) => _lanes[lane].Flush();
 
-    /// <summary>The rows that all processes took, the same on each of them.</summary>
-    public RowSource Finish()
+    /// <summary>The rows that all processes took, the same on each of them unless they are to stay where they are.</summary>
+    public RowSource Finish(bool staysSharded = false)
     {
         var blocks = new MemoryBlocks(source.Resources);
         foreach (var lane in _lanes)
@@ -46,6 +46,11 @@ internal sealed class PoissonSampler(RowSource source, int classes, ulong seed, 
             foreach (var block in lane.Blocks.Blocks)
                 blocks.Add(block);
         }
+        if (staysSharded)
+            return new(source.Resources, blocks, blocks.Totals.OverRanks(source.Cluster!), new ColumnMap(source.Width), source.Cluster)
+            {
+                Policy = source.Policy,
+            };
         return AsSource(source, source.Cluster is { } cluster ? Gather(cluster, blocks) : blocks);
     }
 

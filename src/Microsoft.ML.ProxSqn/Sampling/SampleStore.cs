@@ -18,11 +18,14 @@ internal sealed class SampleStore(Problem problem, ulong seed) : IDisposable
     /// <summary>A pool is of use if there are this many rows for each of its own.</summary>
     private const int PoolRatio = 4;
 
+    /// <summary>From this share of the rows, a sample saves too little to be worth its copy.</summary>
+    private const double NearlyAll = 0.75;
+
     /// <summary>A sample and its successor exist together, so this is the share of memory for one: alone, or beside another kind and the rows.</summary>
     private const double AloneShare = 0.45,
         PairShare = 1.0 / 6;
 
-    /// <summary>The bytes of a value in a Hessian's copy by columns. A sparse one has its row, and is held twice while it is sorted.</summary>
+    /// <summary>The bytes of a value in a Hessian's copy by columns. A sparse one has its place, and is held by row too.</summary>
     private const double SparseValueBytes = 16,
         DenseValueBytes = sizeof(float);
 
@@ -44,6 +47,9 @@ internal sealed class SampleStore(Problem problem, ulong seed) : IDisposable
 
     /// <summary>Whether the Hessian sample is all rows.</summary>
     public bool IsExact => _hessian == problem.Source;
+
+    /// <summary>Whether the rows are in memory, and a Hessian's state for each of them would fit.</summary>
+    public bool HasRoomForAllRows => WouldBeExact(problem.Statistics.Rows);
 
     /// <summary>The most rows that one sample may have.</summary>
     public double MostRows
@@ -74,7 +80,9 @@ internal sealed class SampleStore(Problem problem, ulong seed) : IDisposable
             totals.Rows * (StateBytes + 1.0 + sizeof(double) * problem.Stride)
             + SparseValueBytes * totals.SparseValues
             + DenseValueBytes * totals.DenseValues;
-        return problem.Source.Policy.HasRandomAccess && 2 * rows >= problem.Statistics.Rows && state <= problem.Resources.WorkingMemory;
+        return problem.Source.Policy.HasRandomAccess
+            && rows >= NearlyAll * problem.Statistics.Rows
+            && state <= problem.Resources.WorkingMemory;
     }
 
     /// <summary>Asks the next pass for samples of about these sizes. A size of 0 keeps the current sample.</summary>

@@ -78,9 +78,15 @@ internal sealed class Fitter(
 
     public void Dispose()
     {
+        DisposeSolvers();
+        _refitter?.Dispose();
+    }
+
+    private void DisposeSolvers()
+    {
         foreach (var solver in _solvers)
             solver?.Dispose();
-        _refitter?.Dispose();
+        Array.Clear(_solvers);
     }
 
     /// <summary>A given l1 is in the label's units already, and the ratio applies to it as it stands.</summary>
@@ -103,6 +109,10 @@ internal sealed class Fitter(
         Flaws = FlawSurvey.Run(problem, pool, settings.Seed);
         foreach (var derived in Flaws.DerivedColumns)
             Array.ForEach(solvers, solver => grids.KeepAbove(derived, solver));
+
+        // A solver holds a gradient over all columns, which the folds should have the room of.
+        if (pool is null && problem.GradientLength > problem.Source.Totals.Rows)
+            DisposeSolvers();
         var path =
             (pool is null ? null : new PoolSearch(problem, pool, settings).Choose(folds!, given, grids, onPoint))
             ?? new PenaltyChoice(problem, folds!, settings, grids, onPoint).Run(given);

@@ -41,7 +41,8 @@ internal sealed class PenaltyChoice(Problem whole, FoldPlan plan, FitSettings se
         if (settings.Search == PenaltySearch.L1 || lasso.Obstacle is not null)
             return lasso;
 
-        var candidates = OfBetterScaling(lasso);
+        var candidates =
+            whole.Coordinates > LargestThorough && whole.Source.Totals.IsSparse ? OnWideSparseRows(lasso) : OfBetterScaling(lasso);
         var lowest = Lowest(candidates);
         return candidates.Where(path => !path.LossAt(path.Best).Exceeds(lowest, ToGrow)).MinBy(Size)!;
     }
@@ -57,6 +58,21 @@ internal sealed class PenaltyChoice(Problem whole, FoldPlan plan, FitSettings se
         var scaled = WithMixes(lasso, ClearlyBeat([unscaled], [lasso]));
         var others = WithMixes(unscaled, ClearlyBeat(scaled, [unscaled]));
         return ClearlyBeat(others, scaled) ? others : scaled;
+    }
+
+    /// <summary>
+    /// On text, standardizing makes a word that occurs once as good as any, and a little ridge in the features' own units mostly does
+    /// better. If it does, that one further path is the search.
+    /// </summary>
+    private List<ValidatedPath> OnWideSparseRows(ValidatedPath lasso)
+    {
+        var unscaled = lasso.Family with { Standardize = false };
+        return
+            lasso.Family.Standardize
+            && Walk(Mixes(unscaled).FirstOrDefault(unscaled), lasso.FoldProblems) is { Obstacle: null } mix
+            && Lowest([mix]).Mean < Lowest([lasso]).Mean
+            ? [mix]
+            : WithMixes(lasso, isBeaten: false);
     }
 
     /// <summary>Where paths are expensive, a lasso that the other scaling clearly beats gets no mixes.</summary>

@@ -41,7 +41,7 @@ internal sealed class PenaltyGrids
         var (problem, key) = (solver.Problem, (solver.Problem.Kind.Standardize, false));
         var cost = derived
             .Parts.Append((derived.Column, Factor: 1))
-            .Sum(part => Math.Abs(part.Factor) * problem.Scales[part.Column] * problem.Penalties.Thresholds[part.Column]);
+            .Sum(part => Math.Abs(part.Factor) * problem.Scale(part.Column) * problem.Penalties.Threshold(part.Column));
         var gain = Chance * solver.TypicalSlope * derived.Rounding / Math.Sqrt(problem.Statistics.Rows);
         if (cost > 0)
             _grids[key] = _grids[key] with { Floor = Math.Max(_grids[key].Floor, gain / cost) };

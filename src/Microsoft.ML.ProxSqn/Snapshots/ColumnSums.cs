@@ -8,10 +8,13 @@ namespace Microsoft.ML.Trainers.ProxSqn.Snapshots;
 
 /// <summary>
 /// Σ weightᵢ·coefficientᵢ·(xᵢ, 1) over a source's rows, followed by some extra sums. Each lane adds into sums of its own. But with
-/// many classes on wide sparse rows those would dwarf the rows, so there the coefficients are kept, and then summed column by column.
+/// many classes on wide sparse rows those would dwarf the rows, so there the coefficients are kept, and then each thread sums a range of columns.
 /// </summary>
 internal sealed class ColumnSums
 {
+    /// <summary>Each range unpacks all rows, so more of them would gain little.</summary>
+    private const int MostRanges = 8;
+
     private readonly Problem _problem;
     private readonly RowSource _rows;
     private readonly LaneSums _sums;
@@ -21,8 +24,8 @@ internal sealed class ColumnSums
     public ColumnSums(Problem problem, RowSource rows, int extras)
     {
         (_problem, _rows, _extras) = (problem, rows, extras);
-        var isWide = problem.Stride > 1 && rows.Policy.HasRandomAccess && rows.ByColumn.IsSparse && rows.Totals.Rows <= problem.Width;
-        _kept = isWide ? problem.Resources.Arena.Array<double>((long)rows.ByColumn.Height * problem.Stride) : null;
+        var isWide = problem.Stride > 1 && rows.Policy.HasRandomAccess && rows.Totals.IsSparse && rows.Totals.Rows <= problem.Width;
+        _kept = isWide ? problem.Resources.Arena.Array<double>((long)rows.Totals.Height * problem.Stride) : null;
 
         var length = isWide ? problem.Stride + extras : problem.GradientLength + extras;
         (_sums, Lanes) = (new LaneSums(problem.Resources, length), rows.Lanes(rows.Totals.PassCost(problem.Stride), 8L * length));
@@ -71,18 +74,35 @@ internal sealed class ColumnSums
         if (_kept is null)
             return total;
 
-        var (columns, stride) = (_rows.ByColumn, _problem.Stride);
+        // A column is summed in the rows' order whatever its range, so the ranges may follow the threads.
+        var (stride, nonZeros) = (_problem.Stride, _problem.Statistics.NonZeros);
         var all = _problem.Resources.Arena.Array<double>(_problem.GradientLength + _extras);
-        columns.Transpose();
         _problem.Resources.ForRanges(
-            columns.BalancedEnds(),
-            [MethodImpl(Jit.Hot)]
-        (_, first, end) =>
+            Ranges.Balanced(
+                _problem.Width,
+                Math.Min(_problem.Resources.Threads, MostRanges),
+                _problem.Width + _rows.Totals.SparseValues,
+                column => 1 + nonZeros[column]
+            ),
+            (_, first, end) =>
             {
-                Span<double> kept = _kept.Span,
-                    sums = all.Span;
-                for (var column = first; column < end; column++)
-                    ClassProducts.SumColumn(columns.Sparse(column), kept, stride, sums[(column * stride)..]);
+                all.Span[(first * stride)..(end * stride)].Clear();
+                _rows.Sweep(
+                    1,
+                    1,
+                    chunks =>
+                    {
+                        while (chunks.MoveNext())
+                            ClassProducts.AddTransposed(
+                                chunks.Rows,
+                                first,
+                                end,
+                                _kept.Span[((int)chunks.FirstRow * stride)..],
+                                stride,
+                                all.Span
+                            );
+                    }
+                );
             }
         );
         total.Span.CopyTo(all.Span[(_problem.Width * stride)..]);

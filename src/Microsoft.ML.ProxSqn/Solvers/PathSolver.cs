@@ -1,4 +1,5 @@
 using Microsoft.ML.Trainers.ProxSqn.Certificates;
+using Microsoft.ML.Trainers.ProxSqn.Losses;
 using Microsoft.ML.Trainers.ProxSqn.Penalties;
 using Microsoft.ML.Trainers.ProxSqn.Problems;
 using Microsoft.ML.Trainers.ProxSqn.Rows;
@@ -101,10 +102,15 @@ internal sealed class PathSolver : IDisposable
     /// </summary>
     public double LargestL2()
     {
-        var units = Problem.Penalties.Units;
-        var smallestUnit = units.Where((_, column) => !Problem.Penalties.IsConstant(column)).DefaultIfEmpty(1).Min();
+        var columns = Problem.Penalties;
+        var smallestUnit = Enumerable
+            .Range(0, columns.Count)
+            .Where(column => !columns.IsConstant(column))
+            .Select(columns.Unit)
+            .DefaultIfEmpty(1)
+            .Min();
         var curvature = MeanCurvature / Problem.Loss.Outputs / (smallestUnit * smallestUnit);
-        return RidgeDominance * Math.Max(Screening.SquaredSlopes(Problem, _snapshot.Sums.Span, units) / _null.Loss, curvature);
+        return RidgeDominance * Math.Max(Screening.SquaredSlopes(Problem, _snapshot.Sums.Span, inUnits: true) / _null.Loss, curvature);
     }
 
     /// <summary>λmax of the features with a larger penalty factor than this. It follows <see cref="LargestL1"/>.</summary>

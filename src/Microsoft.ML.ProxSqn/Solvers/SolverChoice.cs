@@ -5,6 +5,7 @@ using Microsoft.ML.Trainers.ProxSqn.Losses;
 using Microsoft.ML.Trainers.ProxSqn.Newton;
 using Microsoft.ML.Trainers.ProxSqn.Penalties;
 using Microsoft.ML.Trainers.ProxSqn.Problems;
+using Microsoft.ML.Trainers.ProxSqn.RowWise;
 using Microsoft.ML.Trainers.ProxSqn.Sampling;
 using Microsoft.ML.Trainers.ProxSqn.Snapshots;
 using Microsoft.ML.Trainers.ProxSqn.Stages;
@@ -31,17 +32,32 @@ internal sealed class SolverChoice : IDisposable
                 ? settings.HessianBatchSize
                 : (double?)problem.Source.Totals.Rows;
         var samples = new SampleStore(problem, SplitMix.At(seed, 0));
-        Schedule = new HessianSchedule(problem, samples, hessianRows, takesNewtonSteps ? kind : CurvatureKind.Auto);
+        Schedule = new HessianSchedule(
+            problem,
+            samples,
+            hessianRows,
+            kind is CurvatureKind.SampledHessian or CurvatureKind.HessianFree ? kind : CurvatureKind.Auto
+        );
         _method = kind switch
         {
             CurvatureKind.None => new SvrgMethod(problem, settings, Schedule, SplitMix.At(seed, 1)),
             CurvatureKind.RankOne => new RankOneMethod(problem, settings, Schedule, SplitMix.At(seed, 1)),
+            CurvatureKind.Diagonal => new NewtonMethod(problem, new StepSettings(), Schedule, SplitMix.At(seed, 1)),
             _ => new NewtonMethod(problem, settings, Schedule, SplitMix.At(seed, 1)),
         };
 
         ISolver own = new StageLoop(_method, samples),
             newton = NewNewton();
         (Main, Preliminary) = (takesNewtonSteps ? own : new HandOver(own, newton), NewNewton());
+        if (kind is CurvatureKind.Diagonal || settings == new StepSettings())
+        {
+            var rows = new RowWiseMethod(problem, settings, SplitMix.At(seed, 1));
+            Main = new RowWiseFirst(
+                start => rows.CanStepFrom(start) && (kind == CurvatureKind.Diagonal || rows.PaysFrom(start)),
+                new StageLoop(rows, samples),
+                Main
+            );
+        }
         if (smoothed is not null)
             (Main, Preliminary) = (new SmoothedSolver(Main, newton, Schedule), new SmoothedSolver(Preliminary, Preliminary, Schedule));
         CanStartOnPool = takesNewtonSteps && smoothed is null;

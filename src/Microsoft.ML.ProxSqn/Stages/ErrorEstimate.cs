@@ -19,6 +19,9 @@ internal readonly record struct ErrorEstimate(double Error, double Objective, do
     /// <summary>A stage is taken to cut the error by at least this share.</summary>
     private const double LeastProgress = 0.1;
 
+    /// <summary>The share of the violations that the last stage left.</summary>
+    public double Contraction { get; private init; }
+
     public bool HasStalled => IdleStages >= MostIdleStages;
 
     public static ErrorEstimate At(Snapshot start)
@@ -34,6 +37,9 @@ internal readonly record struct ErrorEstimate(double Error, double Objective, do
         var (gain, violation) = (Objective - next.Objective, next.Violations.Total);
         var error =
             violation == Violation ? Error : Math.Max(gain, 0) * violation / Math.Max(Violation - violation, LeastProgress * Violation);
-        return new(Math.Min(error, next.Objective), next.Objective, violation, Stages + 1, gain > noise ? 0 : IdleStages + 1);
+        return new(Math.Min(error, next.Objective), next.Objective, violation, Stages + 1, gain > noise ? 0 : IdleStages + 1)
+        {
+            Contraction = violation / Violation,
+        };
     }
 }

@@ -20,11 +20,15 @@ internal sealed class ScaledProx : IDisposable
     private InnerSolver _kind;
     private IInnerSolver? _solver;
     private double _residual;
+    private int _patience;
 
     [MethodImpl(Jit.Hot)]
     public ScaledProx(Metric metric, SetPenalty penalty, double[] x, double[] v, double stepSize, WorkingSet set, double mostDecrease)
     {
         (_kind, _problem) = (metric.Solver, new Subproblem(metric, penalty, x, v, 1 / stepSize, set) { MostDecrease = mostDecrease });
+
+        // Gradient steps that take more products than conjugate gradients ever would are crawling.
+        _patience = _kind == InnerSolver.Gradient ? IInnerSolver.Patience + x.Length : int.MaxValue;
         _residual = FirstResidual = penalty.Residual(x, v, _problem.Curvatures);
         for (var i = 0; i < x.Length; i++)
         {
@@ -53,16 +57,14 @@ internal sealed class ScaledProx : IDisposable
         if (!(_residual > target))
             return _residual <= wanted;
 
-        // Gradient steps that take more products than conjugate gradients ever would are crawling.
-        var patience = _kind == InnerSolver.Gradient ? IInnerSolver.Patience + Point.Length : int.MaxValue;
         _solver ??= _kind == InnerSolver.ActiveSet ? new ActiveSetSolver(_problem) : new AcceleratedGradient(_problem);
-        (_residual, var products) = _solver.Run(target, Math.Min(mostProducts, patience));
+        (_residual, var products) = _solver.Run(target, Math.Min(mostProducts, _patience));
         _problem.Metric.CountProducts(products);
-        if (products < patience || products >= mostProducts)
+        if (_kind != InnerSolver.Gradient || (_patience -= products) > 0)
             return _residual <= wanted;
         _solver.Dispose();
-        (_kind, _solver) = (InnerSolver.ActiveSet, null);
-        return Refine(wanted, mostProducts - products);
+        (_kind, _solver, _patience) = (InnerSolver.ActiveSet, null, int.MaxValue);
+        return products < mostProducts ? Refine(wanted, mostProducts - products) : _residual <= wanted;
     }
 
     /// <summary>Solves for the unpenalized coordinates to rounding, with the others held.</summary>

@@ -1,3 +1,4 @@
+using Microsoft.ML.Trainers.ProxSqn.Hessians;
 using Microsoft.ML.Trainers.ProxSqn.Kernels;
 using Microsoft.ML.Trainers.ProxSqn.Penalties;
 using Microsoft.ML.Trainers.ProxSqn.WorkingSets;
@@ -15,6 +16,9 @@ internal static class TrustRegion
 
     /// <summary>A linearized slope leaves the conjugate's domain at about one reach, so a proof keeps well within that.</summary>
     private const double ProofRadius = 0.5;
+
+    /// <summary>Gradient steps crawl along the valley between nearly dependent columns, so for them it ends much sooner.</summary>
+    private const double GradientProofRadius = 0.005;
 
     /// <summary>
     /// The set's penalty for a step from x. Without the bounds, a line search would cut every coordinate's step for the sake of a few.
@@ -37,12 +41,12 @@ internal static class TrustRegion
     /// threshold, so the dual point stays feasible.
     /// </summary>
     [MethodImpl(Jit.Hot)]
-    public static SetPenalty ForProof(WorkingSet set, SetPenalty penalty, double[] x)
+    public static SetPenalty ForProof(WorkingSet set, SetPenalty penalty, double[] x, InnerSolver solver)
     {
-        var terms = (PenaltyTerm[]?)null;
+        var (terms, radius) = ((PenaltyTerm[]?)null, solver == InnerSolver.Gradient ? GradientProofRadius : ProofRadius);
         for (var i = 0; i < x.Length; i++)
         {
-            if (Math.Abs(x[i]) - ProofRadius * Reach(set, i) is var least and > 0 && penalty.Terms[i].IsLinearTowards(x[i], out _))
+            if (Math.Abs(x[i]) - radius * Reach(set, i) is var least and > 0 && penalty.Terms[i].IsLinearTowards(x[i], out _))
                 (terms ??= [.. penalty.Terms])[i] =
                     x[i] > 0 ? terms[i].Within(least, double.PositiveInfinity) : terms[i].Within(double.NegativeInfinity, -least);
         }

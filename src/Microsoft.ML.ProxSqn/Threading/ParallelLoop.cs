@@ -7,10 +7,10 @@ namespace Microsoft.ML.Trainers.ProxSqn.Threading;
 /// Numbered items that the caller and its helpers claim. The caller does whatever no helper has begun, so a busy thread pool
 /// or a synchronization context cannot hold it up, and an item's exception comes out unwrapped.
 /// </summary>
-internal sealed class ParallelLoop(int count, int threads, Action<int> item)
+internal sealed class ParallelLoop(int count, int threads, int share, Action<int> item)
 {
     [ThreadStatic]
-    private static bool _inside;
+    private static int _share;
 
     private readonly int[] _claims = new int[count];
     private int _joined,
@@ -18,8 +18,8 @@ internal sealed class ParallelLoop(int count, int threads, Action<int> item)
     private volatile bool _isAwaited;
     private volatile ExceptionDispatchInfo? _failure;
 
-    /// <summary>Whether this thread is running an item, in which case the other threads are busy too.</summary>
-    public static bool IsInside => _inside;
+    /// <summary>The threads that this one may use while it runs an item, or 0 if it is running none.</summary>
+    public static int Share => _share;
 
     public void Help() => Work(Interlocked.Increment(ref _joined));
 
@@ -39,8 +39,7 @@ internal sealed class ParallelLoop(int count, int threads, Action<int> item)
     [MethodImpl(Jit.Hot)]
     private void Work(int seat)
     {
-        var wasInside = _inside;
-        _inside = true;
+        (var outer, _share) = (_share, share);
         for (int tried = 0, first = seat * count / threads; tried < count; tried++)
         {
             var next = (first + tried) % count;
@@ -60,7 +59,7 @@ internal sealed class ParallelLoop(int count, int threads, Action<int> item)
             lock (_claims)
                 Monitor.PulseAll(_claims);
         }
-        _inside = wasInside;
+        _share = outer;
     }
 
     private void Sleep()

@@ -20,11 +20,14 @@ internal sealed class Resources(int threads, Func<bool>? isCanceled = null, Canc
     /// <summary>Enough for a large machine. The lanes are the same on every machine, so more would cost the small ones.</summary>
     public const int MostLanes = 64;
 
+    [ThreadStatic]
+    private static WorkerPool? _innerWorkers;
+
     private readonly WorkerPool _workers = new();
 
     public Arena Arena { get; } = new();
 
-    public int Threads => ParallelLoop.IsInside ? 1 : threads;
+    public int Threads => ParallelLoop.Share > 0 ? ParallelLoop.Share : threads;
 
     /// <summary>
     /// The bytes that the solver may spend on samples, Hessians and lanes. It shapes sums, so all ranks hold the same value.
@@ -59,6 +62,7 @@ internal sealed class Resources(int threads, Func<bool>? isCanceled = null, Canc
         return 1 << BitOperations.Log2((uint)Math.Max(1, lanes));
     }
 
+    /// <summary>Where there are more threads than items, as with five folds or two large lanes, the loops within an item get the rest.</summary>
     public void For(int count, Action<int> item)
     {
         var team = Math.Min(Threads, count);
@@ -68,9 +72,20 @@ internal sealed class Resources(int threads, Func<bool>? isCanceled = null, Canc
                 item(i);
             return;
         }
-        var loop = new ParallelLoop(count, team, item);
-        _workers.Offer(loop, team - 1);
-        loop.Finish();
+        var isInner = ParallelLoop.Share > 0;
+        var (loop, workers) = (
+            new ParallelLoop(count, team, isInner ? 1 : threads / team, item),
+            isInner ? _innerWorkers ??= new() : _workers
+        );
+        workers.Offer(loop, team - 1);
+        try
+        {
+            loop.Finish();
+        }
+        finally
+        {
+            workers.Withdraw();
+        }
     }
 
     public void Dispose()

@@ -22,7 +22,9 @@ internal sealed class WorkerPool : IThreadPoolWorkItem
         }
     }
 
-    public void Dismiss() => (_isDismissed, _loop) = (true, null);
+    public void Withdraw() => _loop = null;
+
+    public void Dismiss() => _isDismissed = true;
 
     [MethodImpl(Jit.Hot)]
     public void Execute()

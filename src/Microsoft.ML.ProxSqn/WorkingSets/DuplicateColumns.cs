@@ -1,4 +1,5 @@
 using Microsoft.ML.Trainers.ProxSqn.Kernels;
+using Microsoft.ML.Trainers.ProxSqn.Memory;
 using Microsoft.ML.Trainers.ProxSqn.Penalties;
 using Microsoft.ML.Trainers.ProxSqn.Problems;
 
@@ -9,16 +10,18 @@ namespace Microsoft.ML.Trainers.ProxSqn.WorkingSets;
 /// they share a weight, so keeping all but one out of the working set gives the smallest model. The slope is part of the
 /// likeness: columns that merely look alike part ways as soon as it matters.
 /// </summary>
-internal sealed class DuplicateColumns
+internal sealed class DuplicateColumns : IDisposable
 {
     private readonly Problem _problem;
-    private readonly HashSet<long> _seen = [];
 
-    /// <summary>Starts out knowing the coordinates of the set.</summary>
+    // A hash table with open addressing, as on text it would be most of a fit's garbage.
+    private readonly Rented<ulong> _seen;
+
+    /// <summary>Starts out knowing the coordinates of the set, with room for so many more.</summary>
     [MethodImpl(Jit.Hot)]
-    public DuplicateColumns(WorkingSet set, double[] slopes)
+    public DuplicateColumns(WorkingSet set, double[] slopes, int more)
     {
-        _problem = set.Problem;
+        (_problem, _seen) = (set.Problem, set.Problem.Resources.Arena.Zeros<ulong>(2L * (set.Count + more)));
 
         for (var i = 0; i < set.Count; i++)
         {
@@ -34,8 +37,16 @@ internal sealed class DuplicateColumns
         if (!term.IsLinearTowards(-slope, out var price))
             return false;
         var key = SplitMix.At((ulong)output, Leading(_problem.Statistics.Fingerprints[column] * _problem.InverseScales[column]));
-        return !_seen.Add((long)SplitMix.At(SplitMix.At(key, Leading(slope)), Leading(price)));
+        key = SplitMix.At(SplitMix.At(key, Leading(slope)), Leading(price)) | 1;
+        var seen = _seen.Span;
+        var at = (int)Math.BigMul(key, (ulong)seen.Length, out _);
+        while (seen[at] != 0 && seen[at] != key)
+            at = (at + 1) % seen.Length;
+        (var isRepeat, seen[at]) = (seen[at] == key, key);
+        return isRepeat;
     }
+
+    public void Dispose() => _seen.Dispose();
 
     /// <summary>All but the last 16 bits, rounded.</summary>
     [MethodImpl(Jit.Inline)]

@@ -19,9 +19,8 @@ internal static class Screening
             parts.Length,
             (part, first, end) => parts[part] = Scan(set, sums.Span, least, first, end)
         );
-        var all = parts[0];
-        all.EnsureCapacity(parts.Sum(part => part.Count));
-        for (var part = 1; part < parts.Length; part++)
+        var all = parts.Length == 1 ? parts[0] : new List<Candidate>(parts.Sum(part => part.Count));
+        for (var part = 0; parts.Length > 1 && part < parts.Length; part++)
             all.AddRange(parts[part]);
 
         // A block that spans two parts is found in both.
@@ -39,7 +38,7 @@ internal static class Screening
             if (penalty.Columns.LimitsOf(column).Factor < leastFactor)
                 continue;
             var threshold = penalty.ThresholdOf(column);
-            for (var output = 0; output < problem.Loss.Outputs && penalty.Columns.Thresholds[column] > 0; output++)
+            for (var output = 0; output < problem.Loss.Outputs && penalty.Columns.Threshold(column) > 0; output++)
             {
                 var slope = problem.Slope(sums, column, output);
                 if (Math.Abs(slope) <= largest * threshold)
@@ -55,9 +54,9 @@ internal static class Screening
         return largest;
     }
 
-    /// <summary>The squared length of the loss's gradient, with each slope divided by its column's unit if there are any.</summary>
+    /// <summary>The squared length of the loss's gradient, with each slope divided by its column's unit if asked for.</summary>
     [MethodImpl(Jit.Hot)]
-    public static double SquaredSlopes(Problem problem, ReadOnlySpan<double> sums, double[]? units = null)
+    public static double SquaredSlopes(Problem problem, ReadOnlySpan<double> sums, bool inUnits = false)
     {
         double total = 0;
         for (var column = 0; column < problem.Width; column++)
@@ -67,13 +66,13 @@ internal static class Screening
             {
                 var slope = problem.Slope(sums, column, output);
                 if (slope != 0 && double.IsInfinity(slope < 0 ? limits.Upper : limits.Lower))
-                    total += slope * slope / (units is null ? 1 : units[column] * units[column]);
+                    total += slope * slope / (inUnits ? Math.Pow(problem.Penalties.Unit(column), 2) : 1);
             }
         }
         return total;
     }
 
-    [MethodImpl(Jit.Hot)]
+    [MethodImpl(Jit.Kernel)]
     private static List<Candidate> Scan(WorkingSet set, ReadOnlySpan<double> sums, double least, int first, int end)
     {
         var (problem, penalty, found) = (set.Problem, set.Penalty, new List<Candidate>());
@@ -88,6 +87,12 @@ internal static class Screening
             double center = centers[column],
                 inverseScale = inverseScales[column],
                 near = least * problem.Statistics.TotalWeight * penalty.ThresholdOf(column);
+            if (
+                center == 0
+                && biasSums.Length > 1
+                && Vectors.Largest(sums.Slice(layout.Coordinate(column, 0), layout.Stride)) * inverseScale <= near
+            )
+                continue;
             for (int output = 0, coordinate = layout.Coordinate(column, 0); output < biasSums.Length; output++, coordinate++)
             {
                 if (Math.Abs(sums[coordinate] - center * biasSums[output]) * inverseScale <= near)

@@ -45,12 +45,13 @@ internal sealed class Violations
             if (
                 set.Penalty.LeadOf(column, output) < 0
                 && term.IsLinearTowards(-slope, out _)
-                && (duplicates ??= new DuplicateColumns(set, slopes)).IsRepeat(column, output, term, slope)
+                && (duplicates ??= new DuplicateColumns(set, slopes, Candidates.Count)).IsRepeat(column, output, term, slope)
             )
                 candidate = candidate with { IsDuplicate = true };
             else if (candidate.DualNorm > 1 + Tie)
                 Outside += candidate.SquaredDistance;
         }
+        duplicates?.Dispose();
     }
 
     /// <summary>The sum of the squared violations on the set.</summary>

@@ -192,7 +192,7 @@ internal sealed class WorkingSet
         var (weights, count) = (new Weight[NonZeros(x)], 0);
         for (var i = 0; i < Count; i++)
         {
-            var weight = x[i] / Problem.Scales[Columns[i]];
+            var weight = x[i] / Problem.Scale(Columns[i]);
             biases[Outputs[i]] += IsBias(i) ? weight : -weight * Problem.Centers[Columns[i]];
             if (x[i] != 0 && !IsBias(i))
                 weights[count++] = new Weight(Columns[i], Outputs[i], weight);
@@ -217,7 +217,7 @@ internal sealed class WorkingSet
         double[] biases = [.. model.Biases];
         foreach (var (column, output, value) in model.Weights)
         {
-            x[IndexOf(column, output)] = value * Problem.Scales[column];
+            x[IndexOf(column, output)] = value * Problem.Scale(column);
             biases[output] += value * Problem.Centers[column];
         }
         for (var i = 0; i < Count; i++)

@@ -172,7 +172,8 @@ internal static class WorkingSetChoice
 
     private static WorkingSet All(WorkingSet old, double[] slopes, Rented<double> sums)
     {
-        var (problem, coordinates, duplicates) = (old.Problem, new List<int>(), new DuplicateColumns(old, slopes));
+        var (problem, coordinates) = (old.Problem, new List<int>());
+        using var duplicates = new DuplicateColumns(old, slopes, problem.Coordinates);
         for (var column = 0; column < problem.Width; column++)
         {
             for (var output = 0; output < problem.Loss.Outputs; output++)

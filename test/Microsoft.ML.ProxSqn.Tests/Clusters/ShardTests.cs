@@ -30,8 +30,30 @@ public class ShardTests
         Assert.InRange(reports[0].CommunicationRounds, 1, 8 + 4 * reports[0].Passes);
     }
 
+    [Theory]
+    [MemberData(nameof(Table.EveryLoss), MemberType = typeof(Table))]
+    public async Task RanksThatSumTheirHessiansGetTheModelOfTheWhole(LossKind loss)
+    {
+        var table = Table.Random(loss, 2, 6000, 30, density: 0.05).SortedByLabel();
+        int[] cuts = [0, 0, 700, 6000];
+        Table Shard(int rank) =>
+            table.Slice(cuts[rank], cuts[rank + 1] - cuts[rank]) with
+            {
+                X = table.X[cuts[rank]..],
+                IsSparse = rank == 1,
+            };
+        foreach (var kind in new[] { CurvatureKind.Auto, CurvatureKind.HessianFree })
+        {
+            var reports = await Task.WhenAll(
+                Ranks.Start(3, rank => Shard(rank.Rank).Solve(options => (options.Cluster, options.Curvature) = (rank, kind)))
+            );
+            Expect.SameOptimum(table.Solve(), reports[0]);
+            Assert.All(reports, report => Assert.Equal(reports[0].Weights(), report.Weights()));
+        }
+    }
+
     [Fact]
-    public async Task TallShardsSendLessThanOneShard()
+    public async Task TallShardsInMemorySendSumsAndNoRows()
     {
         const int Rows = 100_000,
             Width = 20;
@@ -40,7 +62,7 @@ public class ShardTests
             Ranks.Start(2, rank => table.Pick(Enumerable.Range(Rows * rank.Rank, Rows)).Solve(options => options.Cluster = rank))
         );
         Assert.True(reports[0].Converged);
-        Assert.InRange(reports[0].CommunicationBytes, 1, Rows * Width * sizeof(float));
+        Assert.InRange(reports[0].CommunicationBytes, 1, 100_000);
     }
 
     [Theory]

@@ -11,8 +11,7 @@ public class HessianTests
         Cases.Of(
             from loss in new[] { LossKind.Logistic, LossKind.Softmax }
             from sparse in (bool[])[false, true]
-            from form in (string[])["doubles", "floats", "columns", "rows"]
-            where form != "rows" || (sparse && loss == LossKind.Softmax)
+            from form in (string[])["doubles", "floats", "columns"]
             select (loss, sparse, form)
         );
 
@@ -31,7 +30,6 @@ public class HessianTests
         {
             "doubles" => new MatrixHessian<double>(sample, 1e7),
             "floats" => new MatrixHessian<float>(sample, 1e7),
-            "rows" => new ClassRowHessian(sample),
             _ => loss == LossKind.Softmax ? new ClassColumnHessian(sample) : new ColumnHessian(sample),
         };
 
@@ -40,6 +38,13 @@ public class HessianTests
         Array.ForEach(all, i => product.Move(i, direction[i]));
         var whole = new double[all.Length];
         hessian.Multiply(direction, whole);
+        if (sparse && loss == LossKind.Softmax)
+        {
+            using var rows = new SetRows(sample);
+            var byRows = new double[all.Length];
+            RowProduct.Multiply(sample, rows, direction, byRows);
+            Expect.Close(whole, byRows, 1e-6);
+        }
         Expect.Close(all.Select(product.Slope), whole, 1e-6);
         Expect.Close(
             At(Step).Gradient.Zip(At(-Step).Gradient, (up, down) => (up - down) / (2 * Step)),

@@ -93,20 +93,34 @@ public unsafe class MatrixKernelTests
     }
 
     [Theory]
-    [InlineData(8, false)]
-    [InlineData(24, false)]
-    [InlineData(32, true)]
-    public void AColumnSumsItsRowsForAllClasses(int stride, bool squared)
+    [InlineData(8)]
+    [InlineData(24)]
+    [InlineData(32)]
+    public void SparseRowsMultiplyAllClassesAndSumARangeOfColumns(int stride)
     {
+        const int Rows = 9,
+            Width = 40;
         using var buffers = new Buffers(stride);
-        double[] x = buffers.Numbers(1000, 0.6),
-            byRow = buffers.Numbers(1000 * stride),
-            sum = buffers.Numbers(stride);
-        ClassProducts.SumColumn(buffers.Column(x, sparse: true), byRow, stride, sum, squared);
+        double[][] x = [.. Range(0, Rows).Select(_ => buffers.Numbers(Width, 0.3))];
+        double[] weights = buffers.Numbers((Width + 1) * stride),
+            margins = new double[Rows * stride],
+            sums = new double[Width * stride];
+        ClassProducts.MultiplySparse(buffers.Matrix(x, sparse: true), weights, stride, margins);
         Expect.Close(
-            Range(0, stride).Select(k => x.Select((value, i) => (squared ? value * value : value) * byRow[i * stride + k]).Sum()),
-            sum,
-            squared ? 1e-5 : 1e-12
+            from row in x
+            from k in Range(0, stride)
+            select row.Append(1).Select((value, j) => value * weights[j * stride + k]).Sum(),
+            margins,
+            1e-12
+        );
+
+        ClassProducts.AddTransposed(buffers.Matrix(x, sparse: true), 7, 30, margins, stride, sums);
+        Expect.Close(
+            from j in Range(0, Width)
+            from k in Range(0, stride)
+            select j is >= 7 and < 30 ? x.Select((row, i) => row[j] * margins[i * stride + k]).Sum() : 0,
+            sums,
+            1e-12
         );
     }
 

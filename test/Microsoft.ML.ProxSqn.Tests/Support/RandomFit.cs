@@ -70,7 +70,7 @@ internal sealed class RandomFit
         if (!Has("chosen", 0.3))
             options.RelativeL1Regularization = Pick("l1=", 0.5, 0.1, 0.02, 0.002);
         if (Has("curvature", 0.3))
-            options.Curvature = Pick("", CurvatureKind.HessianFree, CurvatureKind.RankOne, CurvatureKind.None);
+            options.Curvature = Pick("", CurvatureKind.HessianFree, CurvatureKind.RankOne, CurvatureKind.None, CurvatureKind.Diagonal);
         if (Has("net", 0.2))
             options.L1Ratio = 0.5;
         (options.FitBias, options.Standardize, options.Refit) = (!Has("nobias", 0.2), !Has("raw", 0.2), Has("refit", 0.2));

@@ -15,6 +15,37 @@ public class ResourcesTests
         Assert.All(runs, count => Assert.Equal(50, count));
     }
 
+    [Theory]
+    [InlineData(16, 2, 8)]
+    [InlineData(64, 5, 12)]
+    [InlineData(2, 5, 1)]
+    public void ThreadsThatALoopCannotUseServeTheLoopsInsideIt(int threads, int items, int share)
+    {
+        using var resources = new Resources(threads);
+        var (shares, runs) = (new int[items], new int[items * 30]);
+        resources.For(
+            items,
+            outer =>
+            {
+                shares[outer] = resources.Threads;
+                resources.For(30, inner => Interlocked.Add(ref runs[30 * outer + inner], resources.Threads));
+            }
+        );
+        Assert.All(shares, own => Assert.Equal(share, own));
+        Assert.All(runs, count => Assert.Equal(1, count));
+    }
+
+    [Theory]
+    [InlineData(LossKind.Logistic, 600)]
+    [InlineData(LossKind.Softmax, 150)]
+    public void ThreadsThatShareALanesMatrixChangeNoBit(LossKind loss, int width)
+    {
+        var table = Table.Random(loss, 1, 3000, width, density: 1) with { Classes = loss == LossKind.Softmax ? 5 : 1 };
+        double[] On(int threads) =>
+            table.Solve(options => (options.NumberOfThreads, options.RelativeL1Regularization) = (threads, 0.005)).Weights();
+        Assert.Equal(On(1), On(16));
+    }
+
     [Fact]
     public void AnItemsExceptionComesOutUnwrappedOnceNoItemIsRunning()
     {
