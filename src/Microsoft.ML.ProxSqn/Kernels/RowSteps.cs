@@ -10,8 +10,9 @@ namespace Microsoft.ML.Trainers.ProxSqn.Kernels;
 /// <param name="Shrinkage">One over 1 + that times l2.</param>
 /// <param name="Lower">The weights' lower bound.</param>
 /// <param name="Upper">Their upper bound.</param>
+/// <param name="Radius">With several outputs, what the prox takes off the length of their weights.</param>
 [StructLayout(LayoutKind.Sequential, Size = 32)]
-internal readonly record struct ColumnStep(float Step, float MeanStep, float Threshold, float Shrinkage, float Lower, float Upper);
+internal readonly record struct ColumnStep(float Step, float MeanStep, float Threshold, float Shrinkage, float Lower, float Upper, float Radius);
 
 /// <summary>
 /// Sparse proximal SAGA's work on one row, in floats. A column's <see cref="ColumnStep"/>, weights and mean gradient lie side by side.
@@ -117,6 +118,8 @@ internal static unsafe class RowSteps
                     Simd.Clamp((moved - Simd.Clamp(moved, below, above)) * shrinkage, lower, upper).Store(weights + k);
                     (mean + part * own).Store(means + k);
                 }
+                if (column[6] > 0)
+                    Shorten(weights, stride, column[6]);
             }
         }
     }
@@ -130,5 +133,18 @@ internal static unsafe class RowSteps
         moved = (moved - Simd.Clamp(moved, -threshold, threshold)) * Vector128.CreateScalarUnsafe(column[3]);
         column[Header - 2] = Simd.Clamp(moved, Vector128.CreateScalarUnsafe(column[4]), Vector128.CreateScalarUnsafe(column[5])).ToScalar();
         column[Header - 1] += part;
+    }
+
+    /// <summary>The prox of a 2-norm.</summary>
+    [MethodImpl(Jit.Inline)]
+    private static void Shorten(float* weights, nint stride, float radius)
+    {
+        Vector256<float> squares = default;
+        for (nint k = 0; k < stride; k += Simd.Width)
+            squares += Vector256.Load(weights + k) * Vector256.Load(weights + k);
+        var length = MathF.Sqrt(Vector256.Sum(squares));
+        var kept = length > radius ? 1 - radius / length : 0;
+        for (nint k = 0; k < stride; k += Simd.Width)
+            (Vector256.Load(weights + k) * kept).Store(weights + k);
     }
 }

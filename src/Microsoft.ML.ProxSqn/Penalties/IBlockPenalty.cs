@@ -15,6 +15,9 @@ internal interface IBlockPenalty
     /// <summary>The share of the lasso's term that a block's members keep.</summary>
     double LassoShare { get; }
 
+    /// <summary>If every block is one column's outputs under the 2-norm, that norm's factor.</summary>
+    double? ColumnNorm => null;
+
     /// <summary>The first coordinate of the block that a weight is in, or −1 if it is in none.</summary>
     int LeadOf(int column, int output);
 

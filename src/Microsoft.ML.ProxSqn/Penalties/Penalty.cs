@@ -52,6 +52,10 @@ internal sealed record Penalty(PenaltyColumns Columns, double L1, double L2)
     [MethodImpl(Jit.Inline)]
     public double ThresholdOf(int column) => Columns.Blocks is { HoldsAsLassoDoes: false } ? 0 : L1 * Columns.Threshold(column);
 
+    /// <summary>The factor on the 2-norm of a column's outputs, where those are its blocks.</summary>
+    [MethodImpl(Jit.Inline)]
+    public double RadiusOf(int column) => LeadOf(column, 0) < 0 ? 0 : ThresholdOf(column) * Columns.Blocks!.ColumnNorm!.Value;
+
     /// <summary>The same penalty with its kinks weaker by a share.</summary>
     public Penalty Weakened(double share) => this with { L1 = L1 * (1 - share) };
 

@@ -37,14 +37,14 @@ internal sealed class RowWiseMethod(Problem problem, StepSettings settings, ulon
 
     private RowMetric Metric => _metric ??= new RowMetric(problem);
 
-    /// <summary>Whether it can step at all: rows in memory, a loss of bounded curvature, and the same separate terms for all of a column's weights.</summary>
+    /// <summary>Whether it can step at all: rows in memory, a loss of bounded curvature, and a penalty that ties no two columns together.</summary>
     public bool CanStepFrom(Snapshot snapshot) =>
         problem
             is
         {
             Source.Policy.HasRandomAccess: true,
             Loss: { LargestCurvature: not null } and not ISmoothedLoss,
-            Penalties.Blocks: null,
+            Penalties.Blocks: null or { ColumnNorm: not null },
             Training: null
         }
         && snapshot.Set.Penalty.Support is null
@@ -56,7 +56,7 @@ internal sealed class RowWiseMethod(Problem problem, StepSettings settings, ulon
     public bool PaysFrom(Snapshot snapshot)
     {
         var (totals, penalty) = (problem.Source.Totals, snapshot.Set.Penalty);
-        if (!totals.IsSparse || penalty.L2 == 0 || snapshot.Set.Count + snapshot.Violations.Candidates.Count < LeastWeights)
+        if (!totals.IsSparse || penalty.L2 == 0 || snapshot.Set.Count + snapshot.Violations.Candidates.Sum(candidate => (long)candidate.Size) < LeastWeights)
             return false;
 
         var (step, slow) = (Metric.SafeStep * problem.Statistics.Rows, 0);

@@ -144,15 +144,17 @@ internal sealed class SagaState : IDisposable
             var (l1, lower, upper) = term.Kinks;
             double own = term.IsFixed ? 0 : step * metric.ShareOf(column),
                 ofMean = column == problem.Width ? own : own * problem.Statistics.Rows / Math.Max(1, problem.Statistics.NonZeros[column]);
+            var shrinkage = 1 / (1 + ofMean * term.Curvature * scale * scale);
             var state = _columns.Span.Slice(column * _layout.Size, _layout.Size);
             state.Clear();
             MemoryMarshal.Cast<float, ColumnStep>(state)[0] = new ColumnStep(
                 (float)own,
                 (float)ofMean,
                 (float)(ofMean * l1 * scale),
-                (float)(1 / (1 + ofMean * term.Curvature * scale * scale)),
+                (float)shrinkage,
                 (float)(lower / scale),
-                (float)(upper / scale)
+                (float)(upper / scale),
+(float)(shrinkage * ofMean * snapshot.Set.Penalty.RadiusOf(column) * scale)
             );
             var sums = snapshot.Sums.Span.Slice(problem.Layout.Coordinate(column, 0), problem.Loss.Outputs);
             for (var k = 0; k < sums.Length; k++)

@@ -20,7 +20,7 @@ public class RowStepTests
         float[] before = [.. buffers.Numbers((Width + 1) * size).Select(value => (float)value)],
             changes = [.. buffers.Numbers(stride).Select(value => (float)value)];
         for (var j = 0; j <= Width; j++)
-            new[] { 0.1f * (1 + j % 3), 0.5f, 0.3f, 0.9f, -1, j % 2 == 0 ? 0.5f : float.PositiveInfinity }.CopyTo(before, j * size);
+            new[] { 0.1f * (1 + j % 3), 0.5f, 0.3f, 0.9f, -1, j % 2 == 0 ? 0.5f : float.PositiveInfinity, 0 }.CopyTo(before, j * size);
         var (rows, margins, after) = (buffers.Matrix([x[..Width]], sparse), new double[stride], before.ToArray());
 
         var length = RowSteps.AddMargins(rows, 0, before, stride, margins);

@@ -22,6 +22,17 @@ public class RowWiseTests
         Assert.All([1, 5], threads => Assert.Equal(report.Weights(), Solve(table, options => options.NumberOfThreads = threads).Weights()));
     }
 
+    [Theory]
+    [InlineData(1)]
+    [InlineData(0.5)]
+    public void ItKeepsAFeatureForAllClassesIfAskedTo(double ratio)
+    {
+        void Set(ProxSqnOptionsBase options) => (options.GroupClasses, options.GroupRatio) = (true, ratio);
+        var report = Solve(Texts(LossKind.Softmax), Set);
+        Assert.True(report is { Curvature: CurvatureKind.Diagonal, Stages: < 15 }, report.ToString());
+        Expect.SameOptimum(Solve(Texts(LossKind.Softmax), Set + (Action<ProxSqnOptionsBase>)(options => options.Curvature = CurvatureKind.HessianFree)), report);
+    }
+
     [Fact]
     public void ALassoOrASmallSupportIsLeftToNewtonSteps() =>
         Assert.All(
