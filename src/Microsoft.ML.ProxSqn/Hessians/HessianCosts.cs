@@ -8,7 +8,7 @@ namespace Microsoft.ML.Trainers.ProxSqn.Hessians;
 
 /// <summary>
 /// Rough costs, in nanoseconds, of a Hessian on a working set, from which its form and the size of its sample follow. They were
-/// measured on the benchmarks, and depend on shapes and the width of vectors, never on timing or threads, so every run makes the same choices.
+/// measured on the benchmarks, and depend on shapes alone, never on timing or threads, so every run makes the same choices.
 /// </summary>
 internal readonly struct HessianCosts
 {
@@ -44,7 +44,7 @@ internal readonly struct HessianCosts
     private const double LeastRidgeShare = 0.2;
 
     /// <summary>A multiplication and addition while a matrix is built. In doubles it costs twice as much.</summary>
-    public static readonly double FloatProduct = Simd.IsWide ? 0.012 : 0.024;
+    public const double FloatProduct = 0.012;
 
     /// <summary>An entry of a matrix, in a product with it in floats and in doubles, and to clear and finish it.</summary>
     private const double FloatEntry = 0.04,

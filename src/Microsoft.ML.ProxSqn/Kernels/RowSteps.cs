@@ -12,7 +12,15 @@ namespace Microsoft.ML.Trainers.ProxSqn.Kernels;
 /// <param name="Upper">Their upper bound.</param>
 /// <param name="Radius">With several outputs, what the prox takes off the length of their weights.</param>
 [StructLayout(LayoutKind.Sequential, Size = 32)]
-internal readonly record struct ColumnStep(float Step, float MeanStep, float Threshold, float Shrinkage, float Lower, float Upper, float Radius);
+internal readonly record struct ColumnStep(
+    float Step,
+    float MeanStep,
+    float Threshold,
+    float Shrinkage,
+    float Lower,
+    float Upper,
+    float Radius
+);
 
 /// <summary>
 /// Sparse proximal SAGA's work on one row, in floats. A column's <see cref="ColumnStep"/>, weights and mean gradient lie side by side.

@@ -14,9 +14,6 @@ internal static unsafe class Simd
     /// <summary>Doubles in a vector.</summary>
     public const int Width = 8;
 
-    /// <summary>Whether a vector is one register.</summary>
-    public static bool IsWide => Avx512F.IsSupported;
-
     /// <summary>Which instructions do the arithmetic. Two machines give the same bits only if this is the same.</summary>
     public static string Flavor =>
         Avx512F.IsSupported ? "AVX-512"

@@ -21,7 +21,7 @@ internal sealed class NewtonMethod(Problem problem, StepSettings settings, Hessi
     /// The share of its residual that an inner solve leaves. The sample's own error makes less useless, and far from the optimum
     /// or without a proof to reach, the loose one will do.
     /// </summary>
-    private const double InnerPrecision = 5e-4,
+    public const double InnerPrecision = 5e-4,
         LoosePrecision = 1e-2;
 
     /// <summary>In memory, a pool has at most one in this many rows, and must have this many times the Hessian's to pay.</summary>

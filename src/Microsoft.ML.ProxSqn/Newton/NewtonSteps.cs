@@ -19,6 +19,10 @@ internal sealed class NewtonSteps(Snapshot snapshot, QuadraticModel model, Metri
     /// <summary>Beyond this share of the loss's reach, a quadratic is a poor guide to the length of a step.</summary>
     private const double LongStep = 0.25;
 
+    /// <summary>A Hessian that cost this many products is worth up to so many more than a loose solve needs.</summary>
+    private const int WorthSparing = 100,
+        SpareProducts = 25;
+
     private double _lastDecrease;
 
     /// <summary>η</summary>
@@ -37,6 +41,10 @@ internal sealed class NewtonSteps(Snapshot snapshot, QuadraticModel model, Metri
     {
         using var prox = new ScaledProx(metric, TrustRegion.ForStep(snapshot.Set, x), x, v, StepSize, snapshot.Set, 2 * snapshot.Objective);
         prox.Refine(prox.FirstResidual * Precision);
+
+        // A closer solve gives a sparser point, and so a smaller next Hessian.
+        if (model.Cost >= WorthSparing)
+            prox.Refine(prox.FirstResidual * NewtonMethod.InnerPrecision, SpareProducts);
         var (decrease, curvature) = prox.Assess();
 
         if (First is null)

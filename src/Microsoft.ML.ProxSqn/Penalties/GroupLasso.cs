@@ -28,7 +28,8 @@ internal sealed class GroupLasso : IBlockPenalty
             foreach (var column in group.Columns)
                 _groupOf[column] = group;
         }
-        ColumnNorm = _classesPerBlock > 1 && Array.TrueForAll(_groupOf, group => group is null) ? ratio * Math.Sqrt(_classesPerBlock) : null;
+        ColumnNorm =
+            _classesPerBlock > 1 && Array.TrueForAll(_groupOf, group => group is null) ? ratio * Math.Sqrt(_classesPerBlock) : null;
     }
 
     public bool HoldsAsLassoDoes => true;

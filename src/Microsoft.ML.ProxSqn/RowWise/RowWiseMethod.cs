@@ -56,7 +56,11 @@ internal sealed class RowWiseMethod(Problem problem, StepSettings settings, ulon
     public bool PaysFrom(Snapshot snapshot)
     {
         var (totals, penalty) = (problem.Source.Totals, snapshot.Set.Penalty);
-        if (!totals.IsSparse || penalty.L2 == 0 || snapshot.Set.Count + snapshot.Violations.Candidates.Sum(candidate => (long)candidate.Size) < LeastWeights)
+        if (
+            !totals.IsSparse
+            || penalty.L2 == 0
+            || snapshot.Set.Count + snapshot.Violations.Candidates.Sum(candidate => (long)candidate.Size) < LeastWeights
+        )
             return false;
 
         var (step, slow) = (Metric.SafeStep * problem.Statistics.Rows, 0);

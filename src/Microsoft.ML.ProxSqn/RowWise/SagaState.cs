@@ -154,7 +154,7 @@ internal sealed class SagaState : IDisposable
                 (float)shrinkage,
                 (float)(lower / scale),
                 (float)(upper / scale),
-(float)(shrinkage * ofMean * snapshot.Set.Penalty.RadiusOf(column) * scale)
+                (float)(shrinkage * ofMean * snapshot.Set.Penalty.RadiusOf(column) * scale)
             );
             var sums = snapshot.Sums.Span.Slice(problem.Layout.Coordinate(column, 0), problem.Loss.Outputs);
             for (var k = 0; k < sums.Length; k++)

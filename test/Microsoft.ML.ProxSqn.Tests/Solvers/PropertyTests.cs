@@ -128,7 +128,8 @@ public class PropertyTests
             Set(options);
             options.Curvature = kind;
         });
-        var isLeftToNewton = kind == CurvatureKind.Diagonal && loss is LossKind.Poisson or LossKind.Tweedie or LossKind.Gamma or LossKind.Quantile;
+        var isLeftToNewton =
+            kind == CurvatureKind.Diagonal && loss is LossKind.Poisson or LossKind.Tweedie or LossKind.Gamma or LossKind.Quantile;
         Assert.Equal(isLeftToNewton ? CurvatureKind.SampledHessian : kind, report.Curvature);
         Expect.SameOptimum(table.Solve(Set), report);
         Expect.Close(Naive.Objective(table, report), report.Objective, 1e-6, unit: 0);

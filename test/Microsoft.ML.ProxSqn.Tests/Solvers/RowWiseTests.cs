@@ -30,7 +30,10 @@ public class RowWiseTests
         void Set(ProxSqnOptionsBase options) => (options.GroupClasses, options.GroupRatio) = (true, ratio);
         var report = Solve(Texts(LossKind.Softmax), Set);
         Assert.True(report is { Curvature: CurvatureKind.Diagonal, Stages: < 15 }, report.ToString());
-        Expect.SameOptimum(Solve(Texts(LossKind.Softmax), Set + (Action<ProxSqnOptionsBase>)(options => options.Curvature = CurvatureKind.HessianFree)), report);
+        Expect.SameOptimum(
+            Solve(Texts(LossKind.Softmax), Set + (Action<ProxSqnOptionsBase>)(options => options.Curvature = CurvatureKind.HessianFree)),
+            report
+        );
     }
 
     [Fact]
