@@ -12,6 +12,8 @@ namespace Microsoft.ML.Trainers.ProxSqn.Fitting;
 /// </summary>
 internal sealed class ExposureEstimator : IEstimator<TransformerChain<ITransformer>>
 {
+    private const string Suffix = "WithExposure";
+
     private readonly string _exposure;
     private readonly ProxSqnOptionsBase _options;
     private readonly Func<ProxSqnOptionsBase, IEstimator<ITransformer>> _createTrainer;
@@ -35,6 +37,10 @@ internal sealed class ExposureEstimator : IEstimator<TransformerChain<ITransform
         }
         (_exposure, _options, _createTrainer) = (columnName, options, createTrainer);
     }
+
+    /// <summary>The feature column that the trainer was given, if this is the one that its model adds.</summary>
+    public static string? FeaturesBehind(string column) =>
+        column.TrimEnd('_') is var name && name.EndsWith(Suffix, StringComparison.Ordinal) ? name[..^Suffix.Length] : null;
 
     public TransformerChain<ITransformer> Fit(IDataView input)
     {
@@ -98,7 +104,7 @@ internal sealed class ExposureEstimator : IEstimator<TransformerChain<ITransform
 
     /// <summary>The columns of the logarithm, which names its slot too, and of the features with it.</summary>
     private (string Logarithm, string Features) Names(List<string> taken) =>
-        (Unused($"log({_exposure})", taken), Unused($"{_options.FeatureColumnName}WithExposure", taken));
+        (Unused($"log({_exposure})", taken), Unused(_options.FeatureColumnName + Suffix, taken));
 
     private static string Unused(string name, List<string> taken) => taken.Contains(name) ? Unused(name + "_", taken) : name;
 

@@ -35,6 +35,9 @@ internal sealed class FitSession(IHostEnvironment environment, ProxSqnOptionsBas
     private readonly Stopwatch _clock = Stopwatch.StartNew();
     private readonly Cluster? _cluster = options.Cluster is { Size: > 1 } ranks ? new Cluster(ranks) : null;
 
+    /// <summary>The call of <c>Infer</c> that this fit is a part of, if any.</summary>
+    public InferenceSession? Inference { get; init; }
+
     public FitResult Run(IDataView data, IDataView? validationData, ModelWeights? start, bool isPath)
     {
         JitWarmUp.Begin(options, scalarLoss);
@@ -75,8 +78,9 @@ internal sealed class FitSession(IHostEnvironment environment, ProxSqnOptionsBas
 
         var seed = options.Seed ?? NonPublic.SeedOf(environment) ?? DefaultSeed;
         if (_cluster is not null)
-            seed = RankAgreement.Check(_cluster, options, isPath, seed, input, start);
+            seed = RankAgreement.Check(_cluster, options, isPath, seed, input, start, Inference?.Call);
         var settings = OptionChecks.ToSettings(options, seed);
+        Inference?.Prepare(input, settings.Seed, _cluster?.Rank ?? 0);
         var rules = input.Rules;
         var groups = new ResolvedGroups(options, rules, input.Schema[options.FeatureColumnName], names, width);
         start?.CheckAgainst(options.FeatureColumnName, width, names.Classes);
@@ -107,7 +111,7 @@ internal sealed class FitSession(IHostEnvironment environment, ProxSqnOptionsBas
         if (loader.SpillFailure is { } failure)
             log.Warn(failure);
         if (source.Totals.Rows == 0)
-            throw NoUsableRow(input, loader.RowsSkipped);
+            throw Inference?.EmptyHalf() ?? NoUsableRow(input, loader.RowsSkipped);
 
         var folds = foldReader?.Divide(source, options.NumberOfFolds, loss.Domain);
         var problem = new Problem(
@@ -139,6 +143,8 @@ internal sealed class FitSession(IHostEnvironment environment, ProxSqnOptionsBas
         WarnOfData(input, problem, loader.RowsSkipped, warnings);
         if (folds is not null)
             warnings.OfFolds(folds, options.SamplingKeyColumnName, options.TimeColumnName);
+        if (Inference?.TryEstimate(problem, input, log, loader.RowsSkipped) == true)
+            return new FitResult(input.Schema, names.Classes, []);
 
         var reading = _clock.Elapsed;
         using var fitter = new Fitter(problem, folds, settings, reporter.OnStage, reporter.OnPathStep);

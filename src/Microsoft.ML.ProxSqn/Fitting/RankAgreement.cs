@@ -26,12 +26,24 @@ internal static class RankAgreement
     ];
 
     /// <summary>Throws the same error on every rank if any two differ. Gives rank 0's seed, which all of them then use.</summary>
-    public static int Check(Cluster cluster, ProxSqnOptionsBase options, bool isPath, int seed, TrainingInput input, ModelWeights? start)
+    public static int Check(
+        Cluster cluster,
+        ProxSqnOptionsBase options,
+        bool isPath,
+        int seed,
+        TrainingInput input,
+        ModelWeights? start,
+        string? call
+    )
     {
         var (names, width) = (input.Names, input.Width);
         List<Claim> claims =
         [
-            new("the trainer", options.GetType().DeclaringType!.Name + (isPath ? ".FitPath" : ".Fit"), "Make the same call on every rank."),
+            new(
+                "the trainer",
+                $"{options.GetType().DeclaringType!.Name}.{call ?? (isPath ? "FitPath" : "Fit")}",
+                "Make the same call on every rank."
+            ),
             new(
                 "whether there is validationData",
                 Text(input.Basis == FoldBasis.ValidationData),

@@ -80,6 +80,12 @@ internal sealed class TrainingInput
     /// <summary>What the user's own offsets for a log link are like, once they are read.</summary>
     public OffsetSurvey? Offsets { get; }
 
+    /// <summary>If set, only one half of the rows is read.</summary>
+    public RowHalves? Halves { get; set; }
+
+    /// <summary>Whether rows keep their sampling keys even if nothing is validated.</summary>
+    public bool KeepsKeys { get; set; }
+
     public int Width => ((VectorDataViewType)Schema[_options.FeatureColumnName].Type).Size;
 
     public FoldBasis Basis =>
@@ -89,7 +95,7 @@ internal sealed class TrainingInput
         : FoldBasis.Features;
 
     /// <summary>The training rows, for a fit that validates nothing.</summary>
-    public IBlockReader Reader(Resources resources, LabelDomain domain) => Reader(resources, domain, _data, hasKeys: false);
+    public IBlockReader Reader(Resources resources, LabelDomain domain) => Reader(resources, domain, _data, KeepsKeys);
 
     /// <summary>All rows, with what it takes to put them into folds.</summary>
     public FoldReader FoldReader(Resources resources, LabelDomain domain, ulong seed) =>
@@ -153,6 +159,7 @@ internal sealed class TrainingInput
             Labels = view == _data ? Labels : new LabelCheck(_options.LabelColumnName, domain),
             Excluded = Rules.Excluded,
             Skipped = Skipped,
+            Halves = Halves,
             Offsets = Offsets,
         };
 

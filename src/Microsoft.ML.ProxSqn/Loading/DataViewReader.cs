@@ -43,6 +43,9 @@ internal sealed class DataViewReader(Resources resources, IDataView view, InputC
     /// <summary>Hears the first read's offsets.</summary>
     public OffsetSurvey? Offsets { get; init; }
 
+    /// <summary>If set, the rows of the other half are passed over, and do not count as met.</summary>
+    public RowHalves? Halves { get; init; }
+
     /// <summary>Checks the labels, in every read.</summary>
     public LabelCheck Labels { get; init; } = new(columns.Label.Name, domain);
 
@@ -68,7 +71,7 @@ internal sealed class DataViewReader(Resources resources, IDataView view, InputC
             if (buffer.Pack() is { } block)
                 sink(block);
         }
-        return cursor.RowsMet;
+        return cursor.RowsMet - (Halves?.EndRead() ?? 0);
     }
 
     private sealed class Cursor : IDisposable
@@ -82,6 +85,8 @@ internal sealed class DataViewReader(Resources resources, IDataView view, InputC
         private readonly LabelCheck _labelCheck;
         private readonly SparseRowSorter _sorter;
         private readonly Func<ulong>? _key;
+        private readonly RowHalves? _halves;
+        private readonly bool _hasShares;
         private readonly double _positiveWeight,
             _largestOffset;
         private readonly ValueGetter<VBuffer<float>> _features;
@@ -95,6 +100,7 @@ internal sealed class DataViewReader(Resources resources, IDataView view, InputC
         {
             (_resources, _columns, _positiveWeight) = (resources, columns, reader.PositiveWeight);
             _labelCheck = reader.Labels;
+            (_halves, _hasShares) = (reader.Halves, domain == LabelDomain.Share);
             _largestOffset = domain is LabelDomain.NonNegative or LabelDomain.Positive ? LargestLogarithm : float.MaxValue;
             _width = ((VectorDataViewType)columns.Features.Type).Size;
             _sorter = new SparseRowSorter(columns.Features.Name, _width);
@@ -131,6 +137,11 @@ internal sealed class DataViewReader(Resources resources, IDataView view, InputC
                 double label = _label.Read(),
                     weight = _weight?.Read() ?? 1,
                     offset = _offset?.Read() ?? 0;
+                if (
+                    _halves is not null
+                    && !_halves.Takes(RowsMet, _columns.SamplingKey is null ? null : _key!(), _hasShares, ref label, ref weight)
+                )
+                    continue;
                 if (!(double.IsFinite(label + weight + offset) && weight > 0))
                 {
                     buffer.Skipped?.Add(label, weight, offset);

@@ -25,7 +25,10 @@ public sealed class Coefficient
     /// <summary>The weight, in the feature's own units.</summary>
     public double Weight { get; }
 
-    /// <summary>The weight times the feature's standard deviation, by which features can be compared.</summary>
+    /// <summary>
+    /// The weight times the feature's standard deviation, by which features can be compared. A model alone does not know that, so from
+    /// <c>GetCoefficients</c> it is NaN.
+    /// </summary>
     public double StandardizedWeight { get; }
 
     /// <summary>The name and the weight.</summary>

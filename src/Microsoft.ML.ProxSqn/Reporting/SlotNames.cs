@@ -3,7 +3,10 @@ using Microsoft.ML.Data;
 namespace Microsoft.ML.Trainers.ProxSqn.Reporting;
 
 /// <summary>The names of the features and classes. Slot names can be slow to produce, so they are fetched when first needed.</summary>
-internal sealed class SlotNames(DataViewSchema.Column features, string[]? classes)
+/// <param name="features">The feature column.</param>
+/// <param name="classes">The classes, if there are any.</param>
+/// <param name="stem">What slots without a name are called after, if not that column.</param>
+internal sealed class SlotNames(DataViewSchema.Column features, string[]? classes, string? stem = null)
 {
     private readonly Lazy<VBuffer<ReadOnlyMemory<char>>> _slots = new(() =>
     {
@@ -20,10 +23,10 @@ internal sealed class SlotNames(DataViewSchema.Column features, string[]? classe
         _slots.Value.Items().Where(slot => !slot.Value.IsEmpty).Select(slot => (slot.Key, slot.Value.ToString()));
 
     /// <summary>A name for the slots from one to another, both included.</summary>
-    public string Range(int first, int last) => first == last ? Feature(first) : $"{features.Name}[{first}-{last}]";
+    public string Range(int first, int last) => first == last ? Feature(first) : $"{stem ?? features.Name}[{first}-{last}]";
 
     public string Feature(int index) =>
         index < _slots.Value.Length && _slots.Value.GetItemOrDefault(index) is { IsEmpty: false } name
             ? name.ToString()
-            : $"{features.Name}[{index}]";
+            : $"{stem ?? features.Name}[{index}]";
 }

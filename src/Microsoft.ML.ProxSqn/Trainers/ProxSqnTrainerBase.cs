@@ -60,6 +60,19 @@ public abstract class ProxSqnTrainerBase<TTransformer, TModel> : ITrainerEstimat
         );
     }
 
+    /// <summary>
+    /// Estimates the weights without a penalty, with standard errors, p-values and 95% intervals. If l1 and l2 are 0, that is for all
+    /// features on all rows. Otherwise the penalty selects features on one half of the rows, and they are estimated on the other.
+    /// </summary>
+    /// <param name="data">Rows with the trainer's columns. A row's weight counts as so many repeated rows. On a cluster, this rank's shard.</param>
+    /// <param name="kind">The kind of standard errors. Robust ones are clustered by any <see cref="ProxSqnOptionsBase.SamplingKeyColumnName"/>.</param>
+    /// <exception cref="NotSupportedException">The loss is not a likelihood: Huber, quantile, hinge or a custom one.</exception>
+    public InferenceReport Infer(IDataView data, StandardErrorKind kind = StandardErrorKind.Robust)
+    {
+        ArgumentNullException.ThrowIfNull(data);
+        return new InferenceSession(Environment, Settings, _loss, kind).Run(data);
+    }
+
     /// <summary>The columns after scoring. It throws if a column that the trainer needs is missing or of a wrong type.</summary>
     /// <param name="inputSchema">The columns before it.</param>
     public SchemaShape GetOutputSchema(SchemaShape inputSchema)

@@ -67,6 +67,19 @@ internal static class Fitting
         return ((dynamic)context.Trainer(Options(table.Loss, set))).FitPath(table.View(context));
     }
 
+    /// <summary>Without a penalty, unless <paramref name="set"/> says otherwise.</summary>
+    public static InferenceReport Infer(
+        this Table table,
+        StandardErrorKind kind = StandardErrorKind.Robust,
+        Action<ProxSqnOptionsBase>? set = null,
+        Action<int>? onRow = null
+    )
+    {
+        var (context, options) = (new MLContext(seed: 1), Options(table.Loss, options => options.L1Regularization = 0));
+        set?.Invoke(options);
+        return ((dynamic)context.Trainer(options)).Infer(table.View(context, onRow), kind);
+    }
+
     /// <summary>All weights, class by class.</summary>
     public static double[] Weights(this TrainingReport report)
     {
