@@ -25,7 +25,10 @@ internal sealed class Certificate(
     (double Slope, double Curvature) typical
 )
 {
-    /// <summary>An unpenalized coordinate's equation counts as met within this share of the typical slope. A weaker penalty counts as none, which only lowers the bound.</summary>
+    /// <summary>
+    /// An unpenalized coordinate's equation counts as met within this share of the typical slope. A penalty below that counts as none,
+    /// which only lowers the bound.
+    /// </summary>
     private const double Rounding = 1e-11;
 
     /// <summary>Each round mends what the matrix's errors left, for as long as it cuts the residual to this share.</summary>

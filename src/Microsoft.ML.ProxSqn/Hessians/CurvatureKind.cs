@@ -28,8 +28,8 @@ public enum CurvatureKind
 
     /// <summary>
     /// A diagonal, with variance-reduced steps of one row each. It suits a huge support with a ridge term on sparse rows, as on text.
-    /// Newton steps take over where those crawl. They do all the work for streamed rows, a cluster, groups of features, a custom penalty or loss, a refit,
-    /// and the quantile and log-link losses.
+    /// Newton steps take over where those crawl. They do all the work for streamed rows, a cluster, groups of features, a custom
+    /// penalty or loss, a refit, and the quantile and log-link losses.
     /// </summary>
     Diagonal,
 }

@@ -207,7 +207,10 @@ internal readonly struct HessianCosts
             ? InnerSolver.Gradient
         : InnerSolver.ActiveSet;
 
-    /// <summary>Whether a set is best solved by products with the whole Hessian alone: it is large, and a ridge conditions it or a product by rows costs far less than a sweep.</summary>
+    /// <summary>
+    /// Whether a set is best solved by products with the whole Hessian alone: it is large, and either a ridge conditions it or a product
+    /// by rows costs far less than a sweep.
+    /// </summary>
     [MethodImpl(Jit.Hot)]
     private bool SuitsProducts(Snapshot snapshot, double rows)
     {

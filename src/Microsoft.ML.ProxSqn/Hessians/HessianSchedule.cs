@@ -140,7 +140,7 @@ internal sealed class HessianSchedule(Problem problem, SampleStore samples, doub
     public void RequestSamples(WorkingSet set, double batchRows)
     {
         // A sample errs in the same directions at every stage, so each stage gets a fresh one where a pass costs far more
-        // than a Hessian, and once steps have met rows whose curvature comes and goes.
+        // than a Hessian, and while a safeguard heeds rows whose curvature comes and goes.
         var isDue =
             (samples.Pool is not null && problem.Source.Policy.RedrawsEveryStage)
             || _model?.IsSafeguarded == true

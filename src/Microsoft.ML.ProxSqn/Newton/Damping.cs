@@ -31,7 +31,7 @@ internal sealed class Damping(Loss loss)
 
     private double _majorization = loss.Majorization.First;
 
-    // The last step, from the first time on that one was misled.
+    // The last step. It is null until one has been misled.
     private (WorkingSet Set, double[] Step)? _last;
 
     /// <summary>How the next Hessian should heed rows where the loss is flat, or null if it need not.</summary>

@@ -14,8 +14,7 @@ internal enum Movable
 
 /// <summary>
 /// R, in the solver's coordinates xⱼ = scaleⱼ·wⱼ: the elastic net Σⱼ fⱼ (l1 |sⱼwⱼ| + (l2/2) (sⱼwⱼ)²) within bounds, with any blocks'
-/// terms in place of their l1 parts. The column after the last is the bias's, which is never penalized. The solver only asks it
-/// questions, and never reads its strengths.
+/// terms in place of their l1 parts. The column after the last is the bias's, which is never penalized.
 /// </summary>
 /// <param name="Columns">What does not change along a path.</param>
 /// <param name="L1">l1</param>

@@ -15,7 +15,7 @@ namespace Microsoft.ML.Trainers.ProxSqn.RowWise;
 /// </summary>
 internal sealed class RowWiseMethod(Problem problem, StepSettings settings, ulong seed) : IMethod
 {
-    /// <summary>The sweeps of a stage, whose own work is about that of two. Choosing a penalty needs only the first few.</summary>
+    /// <summary>The sweeps of a stage, whose other work costs about two more. A solve without a proof needs fewer.</summary>
     private const int SweepsForProof = 4,
         SweepsForEstimate = 2;
 
@@ -25,7 +25,7 @@ internal sealed class RowWiseMethod(Problem problem, StepSettings settings, ulon
     /// <summary>A stage whose end is no better is shortened so often, and its step size halved.</summary>
     private const int Backtracks = 2;
 
-    /// <summary>It pays from this many non-zero weights, if the ridge cuts a rare column's error by this share in a sweep.</summary>
+    /// <summary>It pays from this many weights in the set or near it, if a sweep's ridge cuts most columns' error by this share.</summary>
     private const double LeastWeights = 5000,
         LeastContraction = 0.005;
 
@@ -37,7 +37,10 @@ internal sealed class RowWiseMethod(Problem problem, StepSettings settings, ulon
 
     private RowMetric Metric => _metric ??= new RowMetric(problem);
 
-    /// <summary>Whether it can step at all: rows in memory, a loss of bounded curvature, and a penalty that ties no two columns together.</summary>
+    /// <summary>
+    /// Whether it can step at all: rows in memory with room for their slopes, an unsmoothed loss of bounded curvature, and a penalty
+    /// that ties no two columns together. It takes neither a refit's support nor a pool's control variate.
+    /// </summary>
     public bool CanStepFrom(Snapshot snapshot) =>
         problem
             is

@@ -5,7 +5,10 @@ using Microsoft.ML.Trainers.ProxSqn.WorkingSets;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Snapshots;
 
-/// <summary>The paper's x̃, with what one pass over all rows tells about it: the loss, the full gradient, and fresh samples. It never changes. Its views share the pass, and only one of them is to be disposed.</summary>
+/// <summary>
+/// The paper's x̃, with what one pass over all rows tells about it: the loss, the full gradient, and fresh samples. It never changes.
+/// Its views share the pass, and only one of them is to be disposed.
+/// </summary>
 /// <param name="set">The working set.</param>
 /// <param name="point">x̃</param>
 /// <param name="sums">The pass's sums, which the snapshot takes over.</param>

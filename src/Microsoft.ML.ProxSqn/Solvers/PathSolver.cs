@@ -16,7 +16,7 @@ namespace Microsoft.ML.Trainers.ProxSqn.Solvers;
 /// </summary>
 internal sealed class PathSolver : IDisposable
 {
-    /// <summary>Ridge paths start where the penalty is this many times the loss's slope, so that their first model is all but empty.</summary>
+    /// <summary>Ridge paths start where l2 outweighs the loss this many times, so that their first model is all but empty.</summary>
     private const double RidgeDominance = 100;
 
     /// <summary>A warm start may well be the answer. A sample this many times the usual makes its proof tighter than the one that ended its fit.</summary>

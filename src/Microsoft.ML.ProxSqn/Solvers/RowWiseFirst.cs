@@ -9,7 +9,7 @@ namespace Microsoft.ML.Trainers.ProxSqn.Solvers;
 /// <param name="newton">The other.</param>
 internal sealed class RowWiseFirst(Predicate<Snapshot> suits, ISolver rowWise, ISolver newton) : ISolver
 {
-    /// <summary>A stage that leaves this share of the violations is crawling.</summary>
+    /// <summary>A stage that leaves this share of the squared violations is crawling.</summary>
     private const double Crawling = 0.5;
 
     public Outcome Solve(Snapshot start, StoppingRule rule, StageLog log)

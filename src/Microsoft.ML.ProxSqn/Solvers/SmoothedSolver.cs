@@ -17,7 +17,7 @@ internal sealed class SmoothedSolver(ISolver widest, ISolver narrower, HessianSc
     /// <summary>The factor by which the width falls. Rows that leave the band take a stage or two to sort out.</summary>
     private const double Narrowing = 4;
 
-    /// <summary>A solve starts at this share of a typical residual, unless it has narrowed by less than this factor since.</summary>
+    /// <summary>A solve first widens the loss to this share of a typical residual, if it is narrower by more than this factor.</summary>
     private const double FirstWidth = 0.3,
         WideEnough = 10;
 

@@ -26,6 +26,7 @@ internal sealed class SolverChoice : IDisposable
             : problem.With(smoothed.WithWidth(problem.Loss.Spread(problem.Statistics, problem.Kind.FitBias)));
 
         // A first-order method uses the Hessian only for its rare proofs, and its slow last digits call for the tightest of those.
+        // A smoothed loss has curvature in few rows. So both ask for all rows.
         var takesNewtonSteps = TakesNewtonSteps(settings);
         var hessianRows =
             takesNewtonSteps && (smoothed is null || settings.HessianBatchSize is not null)

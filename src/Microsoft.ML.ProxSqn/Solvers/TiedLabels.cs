@@ -12,7 +12,7 @@ namespace Microsoft.ML.Trainers.ProxSqn.Solvers;
 /// the most loss that any model saves for each unit of its penalty, which Dinkelbach's method finds: each solve is for the best ratio so far.
 /// </summary>
 /// <param name="empty">The optimum without penalized weights.</param>
-/// <param name="inner">The solver that it wraps. From λmax up that may find other optima, and this gives the empty one.</param>
+/// <param name="inner">The solver that it wraps. From λmax up, the empty model replaces any other optimum that it finds.</param>
 internal sealed class TiedLabels(Snapshot empty, ISolver inner) : ISolver
 {
     /// <summary>How closely each l1 is solved for. A model must beat the empty one by more than the smoothing of both.</summary>

@@ -19,7 +19,7 @@ internal readonly record struct ErrorEstimate(double Error, double Objective, do
     /// <summary>A stage is taken to cut the error by at least this share.</summary>
     private const double LeastProgress = 0.1;
 
-    /// <summary>The share of the violations that the last stage left.</summary>
+    /// <summary>The share of the squared violations that the last stage left.</summary>
     public double Contraction { get; private init; }
 
     public bool HasStalled => IdleStages >= MostIdleStages;

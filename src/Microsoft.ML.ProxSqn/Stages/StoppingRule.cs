@@ -62,7 +62,7 @@ internal sealed record StoppingRule(Goal Goal, double NullObjective, Certificate
         return isMet ? Termination.Converged : otherwise;
     }
 
-    /// <summary>The trial, unless there is none or the proof so far does not cover it. It disposes of the other.</summary>
+    /// <summary>The trial, unless there is none or it has a gap above the tolerance. It disposes of the other.</summary>
     public Snapshot KeepIfProved(Snapshot? trial, Snapshot proved)
     {
         var (kept, dropped) = trial is null || Gap(trial) > Goal.Tolerance ? (proved, trial) : (trial, proved);

@@ -23,7 +23,7 @@ internal sealed class AcceleratedGradient : IInnerSolver
         _step,
         _product;
 
-    // The last step's changes in the point and its slopes, and scratch for the prox.
+    // The last step's changes in the point and its slopes, and the prox's linear terms, curvatures and result.
     private readonly Rented<double> _lastMove,
         _lastChange,
         _duals,

@@ -50,7 +50,10 @@ internal sealed class ScaledProx : IDisposable
     /// <inheritdoc cref="Subproblem.Assess"/>
     public (double Decrease, double Curvature) Assess() => _problem.Assess();
 
-    /// <summary>Improves y until it meets a residual of at most <paramref name="wanted"/>, or of rounding alone. Tells whether it met the target.</summary>
+    /// <summary>
+    /// Improves y until its residual is at most <paramref name="wanted"/> or mere rounding, or the products run out. Tells whether it
+    /// met the wanted residual.
+    /// </summary>
     public bool Refine(double wanted, int mostProducts = MostProducts)
     {
         var target = Math.Max(wanted, _rounding + SolveRounding * FirstResidual);
