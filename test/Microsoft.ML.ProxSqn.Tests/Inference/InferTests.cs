@@ -158,7 +158,7 @@ public class InferTests
     [Fact]
     public void WithoutABiasOrAnExcludedFeatureThereIsNoRowForIt()
     {
-        var table = Draws.Rows(LossKind.Squared, 4, i => ([i + 1, double.NaN], new[] { 2, 3, 7, 8 }[i]));
+        var table = Draws.Rows(LossKind.Squared, 4, i => ([i + 1, double.NaN], i + 2 + i / 2 * 3));
         var report = table.Infer(
             Classical,
             options => (options.FitBias, options.FeatureRules) = (false, [new() { Index = 1, Exclude = true }])
