@@ -6,7 +6,7 @@ using static System.FormattableString;
 
 namespace Microsoft.ML;
 
-/// <summary>Pictures of paths and fits, as OxyPlot models that can be restyled, shown in any of its views, or saved.</summary>
+/// <summary>Pictures of paths, fits and models, as OxyPlot models that can be restyled, shown in any of its views, or saved.</summary>
 public static class ProxSqnPlots
 {
     private const int MostUnnamedLines = 100;
@@ -122,6 +122,23 @@ public static class ProxSqnPlots
         return others.Length == 0 && report.Trials.Count > 1
             ? ConvergencePlot.OfSearch(report)
             : ConvergencePlot.OfSolves([report, .. others]);
+    }
+
+    /// <summary>A forest plot: each weight with its 95% interval, in gray if that holds 0. Of many, it shows the twenty surest.</summary>
+    /// <param name="report">From <c>Infer</c>.</param>
+    /// <param name="standardized">Whether each is multiplied by its feature's standard deviation, so that one axis suits features in any units.</param>
+    public static PlotModel PlotIntervals(this InferenceReport report, bool standardized = true)
+    {
+        ArgumentNullException.ThrowIfNull(report);
+        return RowPlots.Intervals(report, standardized);
+    }
+
+    /// <summary>One row's contributions as bars, the largest on top. The twentieth bar stands for all the rest.</summary>
+    /// <param name="explanation">A row from <c>Explain</c>.</param>
+    public static PlotModel PlotContributions(this Explanation explanation)
+    {
+        ArgumentNullException.ThrowIfNull(explanation);
+        return RowPlots.Contributions(explanation);
     }
 
     /// <summary>Saves a plot as an SVG file.</summary>

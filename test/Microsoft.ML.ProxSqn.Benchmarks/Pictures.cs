@@ -12,6 +12,9 @@ internal static class Pictures
         var path = context.Regression.Trainers.ProxSqn().FitPath(SampleData.Load(context, "diabetes"));
         path.PlotCoefficients().SaveSvg(Path.Combine(folder, "coefficients.svg"));
         path.PlotValidation().SaveSvg(Path.Combine(folder, "validation.svg"));
+        var diabetes = SampleData.Load(context, "diabetes");
+        path.SelectedModel.Explain(diabetes).First().PlotContributions().SaveSvg(Path.Combine(folder, "contributions.svg"), height: 340);
+        context.Regression.Trainers.ProxSqn(l1Regularization: 0).Infer(diabetes).PlotIntervals().SaveSvg(Path.Combine(folder, "intervals.svg"), height: 380);
 
         using var table = new Table("curvatures", "curvature", "stages", "passes", "time");
         var problem = Problem.Parse("fashion:logistic:0.0003");

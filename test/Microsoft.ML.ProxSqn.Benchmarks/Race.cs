@@ -95,7 +95,7 @@ internal static class Race
 
     public static string Time(double seconds) => seconds < 1 ? $"{1000 * seconds:G3} ms" : $"{seconds:G3} s";
 
-    private static string Title(Problem problem) => $"{problem.Name}, {problem.Loss.ToString().ToLowerInvariant()}";
+    public static string Title(Problem problem) => $"{problem.Name}, {problem.Loss.ToString().ToLowerInvariant()}";
 
     private static void ForEach(IEnumerable<string> problems, Func<Problem, Problem> forPeers, Action<Problem, Problem, string> run)
     {
@@ -116,7 +116,7 @@ internal static class Race
     }
 
     /// <summary>For a process's first seconds .NET is still optimizing, and small fits by ProxSqn or ML.NET take several times as long.</summary>
-    private static void WarmUp()
+    public static void WarmUp()
     {
         var problem = Problem.Parse("breast-cancer:logistic:0.002:0.002");
         Peers.Time(

@@ -1,5 +1,6 @@
 using Microsoft.ML.Trainers.ProxSqn.Interop;
 using Microsoft.ML.Trainers.ProxSqn.Reporting;
+using Microsoft.ML.Trainers.ProxSqn.Snapshots;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Explaining;
 
@@ -17,6 +18,9 @@ internal sealed record LinearPart(
     IEnumerable<FeatureGroup> Groups
 )
 {
+    /// <summary>Whether its margins are outputs in their own right, rather than those of classes of which one is predicted.</summary>
+    public bool HasSeveralOutputs { get; init; }
+
     /// <summary>The non-zero weights, by slot and then by class.</summary>
     public List<Coefficient> Coefficients() =>
         [

@@ -119,6 +119,7 @@ internal sealed class FitSession(IHostEnvironment environment, ProxSqnOptionsBas
             new ProblemKind(loss, options.FitBias, options.Standardize, rules.Usual, rules.ByColumn(source.Columns))
             {
                 Blocks = Blocks(groups, source.Columns, loss, needsLargestL1: isPath || settings.L1 is null),
+                Concave = ConcaveShape.Of(options.PenaltyShape, options.Concavity),
             },
             new WorkCounter(),
             loader.Statistics

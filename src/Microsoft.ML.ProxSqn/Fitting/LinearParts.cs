@@ -23,11 +23,15 @@ internal static class LinearParts
 
         var view = LinearPart.Featurize(all[..last], predictor, data);
         var features = view.Schema[predictor.FeatureColumnName];
-        var classes = parameters is LinearMulticlassModelParametersBase or OneVersusAllModelParameters
-            ? ClassLabels.Names(predictor.GetOutputSchema(view.Schema).Last(column => column.Type is KeyDataViewType))
-            : null;
-        var names = new SlotNames(features, classes, ExposureEstimator.FeaturesBehind(features.Name));
-        return new LinearPart(all[..last], predictor, weights, names, Groups(view, features, names));
+        var predicted = parameters is LinearMulticlassModelParametersBase or OneVersusAllModelParameters
+            ? predictor.GetOutputSchema(view.Schema).Last(column => column.Type is KeyDataViewType)
+            : (DataViewSchema.Column?)null;
+        var names = new SlotNames(features, predicted is { } key ? ClassLabels.Names(key) : null, ExposureEstimator.FeaturesBehind(features.Name));
+        return new LinearPart(all[..last], predictor, weights, names, Groups(view, features, names))
+        {
+            // Every trainer of classes gives its answer this name.
+            HasSeveralOutputs = predicted is { Name: not "PredictedLabel" },
+        };
     }
 
     /// <summary>The slots that are read together: the levels of each one-hot column.</summary>

@@ -1,3 +1,4 @@
+using Microsoft.ML.Trainers.ProxSqn.Clusters;
 using Microsoft.ML.Trainers.ProxSqn.Folds;
 using Microsoft.ML.Trainers.ProxSqn.Selection;
 using Microsoft.ML.Trainers.ProxSqn.Stages;
@@ -45,6 +46,7 @@ internal static class OptionChecks
         ColumnName(nameof(options.TimeColumnName), options.TimeColumnName);
         CheckPenalty(options);
         CheckGroups(options);
+        CheckConcavity(options);
         CheckSearch(options);
         for (var i = 0; i < options.FeatureRules.Count; i++)
             CheckRule(options.FeatureRules[i], $"{nameof(options.FeatureRules)}[{i}]");
@@ -143,6 +145,30 @@ internal static class OptionChecks
                     + "Leave it false, or use ProxSqnMaximumEntropy."
             );
         }
+    }
+
+    private static void CheckConcavity(ProxSqnOptionsBase options)
+    {
+        var (shape, least) = (options.PenaltyShape, options.PenaltyShape == PenaltyShape.Mcp ? 1 : 2);
+        Require(nameof(options.PenaltyShape), (int)shape, Enum.IsDefined(shape), "L1, Mcp or Scad");
+        if (shape == PenaltyShape.L1)
+        {
+            if (options.Concavity is not null)
+                throw new ArgumentException("Concavity is set, but the lasso has none. Set PenaltyShape to Mcp or Scad, or leave Concavity null.");
+            return;
+        }
+
+        Require(nameof(options.Concavity), options.Concavity, options.Concavity is < double.PositiveInfinity && options.Concavity > least, $"a finite number above {least} for {shape}");
+        var other = options switch
+        {
+            { GroupCategories: true } => nameof(options.GroupCategories),
+            { GroupClasses: true } => nameof(options.GroupClasses),
+            { CustomPenalty: not null } => "a CustomPenalty",
+            { L1Ratio: 0 } => "an L1Ratio of 0, which has no l1",
+            _ => options.FeatureRules.Any(rule => rule is { IsGroup: true }) ? "a group in FeatureRules" : null,
+        };
+        if (other is not null)
+            throw new ArgumentException($"PenaltyShape.{shape} bends each weight's own l1, so it cannot be combined with {other}. Leave one of them out.");
     }
 
     /// <summary>The prox of a sum is not known from its terms' proxes.</summary>

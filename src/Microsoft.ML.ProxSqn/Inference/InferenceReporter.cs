@@ -170,7 +170,7 @@ internal sealed class InferenceReporter(Problem problem, ILikelihood likelihood,
         void Warn(Func<Estimated, bool> applies, Func<string, string> message)
         {
             if (estimates.Where(applies).Select(NameOf).Distinct().ToList() is [_, ..] found)
-                log.Warn(message(InferenceText.List(found)));
+                log.Warn(message(ReportText.List(found)));
         }
     }
 

@@ -8,18 +8,12 @@ namespace Microsoft.ML.Trainers.ProxSqn.Inference;
 internal static class InferenceText
 {
     private const int MostRows = 100,
-        MostListed = 10,
         LongestName = 40;
 
     /// <summary>A smaller p-value says no more.</summary>
     private const double LeastP = 2e-16;
 
     public static string Describe(InferenceReport report) => string.Join(Environment.NewLine, Lines(report).Select(ReportText.Printable));
-
-    /// <summary>The first few names, in quotes.</summary>
-    public static string List(IReadOnlyList<string> names) =>
-        $"'{string.Join("', '", names.Take(MostListed))}'"
-        + (names.Count > MostListed ? Invariant($" and {names.Count - MostListed:N0} more") : "");
 
     public static string Errors(InferenceReport report) =>
         report.Kind == StandardErrorKind.Classical ? "classical standard errors"
@@ -50,7 +44,7 @@ internal static class InferenceText
         foreach (var line in Table(report))
             yield return line;
         if (report.AliasedFeatures.Count > 0)
-            yield return $"Not estimated, as they are constant or aliased with earlier terms: {List(report.AliasedFeatures)}.";
+            yield return $"Not estimated, as they are constant or aliased with earlier terms: {ReportText.List(report.AliasedFeatures)}.";
         yield return Invariant($"Null deviance: {report.NullDeviance:G6} on {report.NullDegreesOfFreedom:#,0.#} degrees of freedom. ")
             + Invariant($"Residual deviance: {report.Deviance:G6} on {report.ResidualDegreesOfFreedom:#,0.#}.");
         yield return Invariant($"AIC: {report.Aic:F1}. BIC: {report.Bic:F1}.")

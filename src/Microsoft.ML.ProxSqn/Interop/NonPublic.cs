@@ -124,10 +124,6 @@ internal static class NonPublic
     public static IEnumerable<object> SubModels(OneVersusAllModelParameters model) =>
         (IEnumerable<object>)Property(typeof(OneVersusAllModelParameters), "SubModelParameters").GetValue(model)!;
 
-    /// <summary>Whether a multiclass transformer was trained on classes, rather than made to give a vector of scores.</summary>
-    public static bool HasClassLabel(ITransformer multiclass) =>
-        Field(multiclass.GetType(), "_trainLabelColumn").GetValue(multiclass) is not null;
-
     public static RegressionPredictionTransformer<TModel> RegressionTransformer<TModel>(
         IHostEnvironment environment,
         TModel model,

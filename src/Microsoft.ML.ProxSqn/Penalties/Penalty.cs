@@ -32,6 +32,12 @@ internal sealed record Penalty(PenaltyColumns Columns, double L1, double L2)
     /// <summary>If set, only these coordinates may leave their rest.</summary>
     public HashSet<int>? Support { get; init; }
 
+    /// <summary>The coordinates that keep only a share of l1, where it stands in for a concave penalty. Screening takes the others' l1 for all.</summary>
+    public Dictionary<int, double>? Shares { get; init; }
+
+    /// <summary>What R lacks then to touch the concave penalty.</summary>
+    public double Intercept { get; init; }
+
     /// <summary>A column's terms count as 0 if its l1 and its l2 are both below these.</summary>
     public (double Slope, double Curvature) Negligible { get; private init; }
 
@@ -86,6 +92,8 @@ internal sealed record Penalty(PenaltyColumns Columns, double L1, double L2)
         double threshold = IsNegligible(column) ? 0 : Columns.Threshold(column),
             scale = Columns.Scale(column);
         var l1 = LeadOf(column, output) < 0 ? L1 : L1 * Columns.Blocks!.LassoShare;
+        if (Shares is not null && Shares.TryGetValue(Columns.Layout.Coordinate(column, output), out var share))
+            l1 *= share;
         return new PenaltyTerm(
             Finite(l1 * threshold),
             Finite(L2 * threshold * Columns.Unit(column)),

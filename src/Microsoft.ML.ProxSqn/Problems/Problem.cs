@@ -16,6 +16,9 @@ internal sealed record ProblemKind(Loss Loss, bool FitBias, bool Standardize, Fe
 {
     /// <summary>What ties weights together, if anything does.</summary>
     public IBlockPenalty? Blocks { get; init; }
+
+    /// <summary>What takes the lasso's place, if anything does.</summary>
+    public ConcaveShape? Concave { get; init; }
 }
 
 /// <summary>

@@ -67,7 +67,7 @@ internal sealed class FitWarnings(Problem problem, FitSettings settings, FitLog 
     public void OfShape(Fit fit)
     {
         var rows = problem.Statistics.Rows;
-        if (rows > FewRows || fit.Path is not { Obstacle: null } || problem.Kind.Blocks is not null)
+        if (rows > FewRows || fit.Path is not { Obstacle: null } || problem.Kind is not { Blocks: null, Concave: null })
             return;
         var features = problem.InverseScales.Count(inverse => inverse > 0) - 1;
         if (features <= rows || settings is not { Search: PenaltySearch.L1, L1Ratio: null, L2: 0, MostFeatures: null, Refit: false })
@@ -79,7 +79,7 @@ internal sealed class FitWarnings(Problem problem, FitSettings settings, FitLog 
     }
 
     /// <summary>What is wrong with the solution, or with its rounding to floats.</summary>
-    public void OfSolution(Solution solution, StoredModel model)
+    public void OfSolution(Solution solution, StoredModel model, SlotNames names)
     {
         if (solution.Termination == Termination.OutOfStages)
         {
@@ -93,6 +93,15 @@ internal sealed class FitWarnings(Problem problem, FitSettings settings, FitLog 
             log.Warn(
                 Invariant($"Rounding stopped all progress before the Tolerance of {settings.Goal.Tolerance:G3} could be shown. ")
                     + "The model is the best found. Raise Tolerance or the penalty, or tame extreme labels, row weights or features."
+            );
+        }
+        if (solution.Termination == Termination.RanAway)
+        {
+            var features = ReportText.List([.. solution.Runaway.Select(column => names.Feature(problem.Source.Columns.FeatureOf(column)))]);
+            log.Warn(
+                Invariant($"At an l1 of {solution.Penalty.L1:G4}, some or all rows are separated perfectly by {features}. The penalty is flat for ")
+                    + "their weights, which would grow without end, so the fit stopped, and is too sure of those rows. "
+                    + "Add a small L2Regularization, raise l1 or Concavity, or use PenaltyShape.L1."
             );
         }
         var hasFreeWeights = solution.Penalty.IsZero || problem.Penalties.Unpenalized > 0;

@@ -1,5 +1,9 @@
 using System.Globalization;
 using System.Text;
+using Microsoft.ML.Trainers.ProxSqn.Clusters;
+using Microsoft.ML.Trainers.ProxSqn.Hessians;
+using Microsoft.ML.Trainers.ProxSqn.Penalties;
+using Microsoft.ML.Trainers.ProxSqn.Stages;
 using static System.FormattableString;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Reporting;
@@ -8,7 +12,8 @@ namespace Microsoft.ML.Trainers.ProxSqn.Reporting;
 internal static class ReportText
 {
     /// <summary>As many names as one can read in a line or two.</summary>
-    private const int MostGroups = 25;
+    private const int MostGroups = 25,
+        MostNames = 10;
 
     public static string Describe(TrainingReport report)
     {
@@ -27,7 +32,7 @@ internal static class ReportText
             .. report.GroupCount > 0 ? [Groups(report)] : Array.Empty<string>(),
             Invariant($"Kept {kept:N0} of {report.FeatureCount:N0} features{weights}:"),
             .. WeightTable.Lines(report),
-            Invariant($"Penalty: l1 = {report.L1Regularization:G4}, l2 = {report.L2Regularization:G4} ({report.PenaltyReason})."),
+            Invariant($"Penalty: {(report.Concave is { } shape ? $"{shape}, " : "")}l1 = {report.L1Regularization:G4}, l2 = {report.L2Regularization:G4} ({report.PenaltyReason})."),
         ];
         if (report.ExposureColumnName is { } exposure)
             lines.Add($"Exposure: these weights give the rate for one unit of '{Printable(exposure)}', and Score is that rate times it.");
@@ -49,11 +54,16 @@ internal static class ReportText
     {
         var proof = report.DualityGap is { } gap
             ? Invariant($"is proved to be within a relative {gap:0.0e+0} of its minimum (the duality gap)")
+            : report.IsLocal ? $"is not convex{(report.Converged ? ", so this is a stationary point, and a lower one may exist" : "")}"
             : "was judged by the Newton decrement, as this problem has no duality gap";
         return Invariant(
                 $"{(report.Converged ? "Converged in" : "Not converged after")} {report.Stages} stage{(report.Stages == 1 ? "" : "s")}. "
             ) + Invariant($"The penalized training objective, {report.Objective:G7}, {proof}.");
     }
+
+    /// <summary>The first few names, in quotes.</summary>
+    public static string List(IReadOnlyList<string> names) =>
+        $"'{string.Join("', '", names.Take(MostNames))}'" + (names.Count > MostNames ? Invariant($" and {names.Count - MostNames:N0} more") : "");
 
     public static string Label(Coefficient coefficient) =>
         Printable(coefficient.ClassName is { } name ? $"{coefficient.Name} [{name}]" : coefficient.Name);

@@ -1,5 +1,7 @@
 using Microsoft.ML.Trainers.ProxSqn.Folds;
+using Microsoft.ML.Trainers.ProxSqn.Penalties;
 using Microsoft.ML.Trainers.ProxSqn.Problems;
+using Microsoft.ML.Trainers.ProxSqn.Reweighting;
 using Microsoft.ML.Trainers.ProxSqn.Selection;
 using Microsoft.ML.Trainers.ProxSqn.Stages;
 using static System.FormattableString;
@@ -73,7 +75,8 @@ internal sealed class Reporter(Problem problem, FitSettings settings, SlotNames 
         warnings.OfShape(fits[chosen]);
         warnings.OfSolution(
             fits.Find(fit => fit.Solution.Termination != Termination.Converged)?.Solution ?? fits[chosen].Solution,
-            models[chosen]
+            models[chosen],
+            names
         );
 
         var results = new List<(StoredModel Model, TrainingReport Report)>();
@@ -154,6 +157,8 @@ internal sealed class Reporter(Problem problem, FitSettings settings, SlotNames 
             Standardize = fit.Standardize,
             ClassNames = names.Classes,
             Tolerance = settings.Goal.Tolerance,
+            Concave = problem.Kind.Concave,
+            IsLocal = Tangent.IsConcave(problem, fit.Solution.Penalty),
             Trials = _trials,
             OffsetColumnName = OffsetColumn,
             ExposureColumnName = ExposureColumn,

@@ -1,3 +1,4 @@
+using Microsoft.ML.Trainers.ProxSqn.Penalties;
 using Microsoft.ML.Trainers.ProxSqn.Reporting;
 
 namespace Microsoft.ML.Trainers.ProxSqn;
@@ -22,7 +23,7 @@ public sealed class TrainingReport
     /// <summary>The loss of the model without features on the same rows.</summary>
     public double NullTrainingLoss { get; internal init; }
 
-    /// <summary>Whether the error was shown to be within the tolerance.</summary>
+    /// <summary>Whether the error was shown to be within the tolerance. With MCP or SCAD, whether a stationary point was reached.</summary>
     public bool Converged { get; internal init; }
 
     /// <summary>The mean loss plus the penalty.</summary>
@@ -32,8 +33,8 @@ public sealed class TrainingReport
     public double NullObjective { get; internal init; }
 
     /// <summary>
-    /// A proved bound on the error. Null where none exists: without any penalty, with over 1,000 unpenalized features, or with a
-    /// custom loss or penalty that has no conjugate.
+    /// A proved bound on the error. Null where none exists: without any penalty, with over 1,000 unpenalized features, with a
+    /// custom loss or penalty that has no conjugate, or with MCP or SCAD.
     /// </summary>
     public double? DualityGap { get; internal init; }
 
@@ -114,6 +115,11 @@ public sealed class TrainingReport
 
     /// <summary>The warnings that the fit logged.</summary>
     public IReadOnlyList<string> Warnings { get; internal init; } = [];
+
+    internal ConcaveShape? Concave { get; init; }
+
+    /// <summary>Whether the objective that was last solved is not convex.</summary>
+    internal bool IsLocal { get; init; }
 
     internal int GroupCount { get; init; }
 

@@ -1,5 +1,7 @@
+using Microsoft.ML.Trainers.ProxSqn.Hessians;
 using Microsoft.ML.Trainers.ProxSqn.Kernels;
 using Microsoft.ML.Trainers.ProxSqn.Losses;
+using Microsoft.ML.Trainers.ProxSqn.Newton;
 using Microsoft.ML.Trainers.ProxSqn.Problems;
 using Microsoft.ML.Trainers.ProxSqn.Snapshots;
 using Microsoft.ML.Trainers.ProxSqn.Stages;
@@ -49,6 +51,7 @@ internal sealed class RowWiseMethod(Problem problem, StepSettings settings, ulon
             Training: null
         }
         && snapshot.Set.Penalty.Support is null
+        && (problem.Stride == 1 || snapshot.Set.Penalty.Shares is null)
         && (problem.Width + 1L) * RowSteps.Layout(problem.Stride).Size < int.MaxValue
         && problem.Source.Totals.Rows * problem.Stride < Math.Min(int.MaxValue, problem.Resources.WorkingMemory / 8);
 

@@ -39,6 +39,9 @@ internal sealed class Fitter(
         {
             var family = Given(settings.L1 is not null);
             var largestL1 = SolverFor(family).LargestL1(family.L2);
+
+            // A start must not change the answer, as it would that of a concave penalty.
+            start = problem.Kind.Concave is null ? start : null;
             return Finish(Solve(family, settings.L1 ?? settings.RelativeL1!.Value * largestL1, start), family, largestL1, null);
         }
 

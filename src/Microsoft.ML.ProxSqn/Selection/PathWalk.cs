@@ -16,7 +16,7 @@ internal sealed class PathWalk(Problem whole, FitSettings settings, Action<PathS
     private const double Saturated = 1e-3,
         LeastGain = 1e-5;
 
-    /// <summary>The first steps gain little because the model is still empty, so their gains do not count.</summary>
+    /// <summary>The first steps gain little because the model is still empty, so their gains do not count. Nor do those of a concave path, which is flat between entries.</summary>
     private const int FirstPoints = 3;
 
     /// <summary>The path, as far as it takes to choose from it.</summary>
@@ -83,6 +83,6 @@ internal sealed class PathWalk(Problem whole, FitSettings settings, Action<PathS
         var (last, count) = (path.Points[^1].BestKnown, path.Points.Count - path.Grid.Lead);
         return count > (whole.Statistics.Rows > whole.Width ? TallDecades : WideDecades) * PenaltyGrid.PointsPerDecade
             || last.Loss <= Saturated * last.NullObjective
-            || (count > FirstPoints && Math.Abs(path.Points[^2].BestKnown.Loss - last.Loss) <= LeastGain * last.NullObjective);
+            || (count > FirstPoints && whole.Kind.Concave is null && Math.Abs(path.Points[^2].BestKnown.Loss - last.Loss) <= LeastGain * last.NullObjective);
     }
 }

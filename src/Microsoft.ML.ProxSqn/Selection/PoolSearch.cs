@@ -24,10 +24,10 @@ internal sealed class PoolSearch(Problem whole, RowSource pool, FitSettings sett
     /// <summary>By about this share, one snapshot and the steps on the pool cut the error.</summary>
     private double Contraction => (double)whole.Coordinates / pool.Totals.Rows;
 
-    /// <summary>The pool's own optimum, which is within its sampling error of the whole's.</summary>
+    /// <summary>The pool's own optimum, which is within its sampling error of the whole's. A concave penalty starts from the lasso's.</summary>
     public LinearModel Optimum(PenaltyFamily family, double strength)
     {
-        var problem = new Problem(pool, whole.Kind with { Standardize = family.Standardize }, whole.Work.OfPool());
+        var problem = new Problem(pool, whole.Kind with { Standardize = family.Standardize, Concave = null }, whole.Work.OfPool());
         using var solver = new PathSolver(problem, new StepSettings(), settings.Seed);
         return solver.Solve(family.At(problem, strength), new Goal(Margin / pool.Totals.Rows, MostStages, IsProved: false)).Model;
     }

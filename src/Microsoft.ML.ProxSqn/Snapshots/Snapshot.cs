@@ -1,3 +1,4 @@
+using Microsoft.ML.Trainers.ProxSqn.Losses;
 using Microsoft.ML.Trainers.ProxSqn.Memory;
 using Microsoft.ML.Trainers.ProxSqn.Penalties;
 using Microsoft.ML.Trainers.ProxSqn.Problems;
@@ -35,7 +36,7 @@ internal sealed class Snapshot(WorkingSet set, double[] point, Rented<double> su
     public required double Loss { get; init; }
 
     /// <summary>P(x̃)</summary>
-    public double Objective => Loss + (_penalty ??= Set.Regularizer.Value(Point));
+    public double Objective => Loss + (_penalty ??= Set.Regularizer.Value(Point) + Set.Penalty.Intercept);
 
     /// <summary>By how much the real loss exceeds <see cref="Loss"/>, if that is a smoothed one.</summary>
     public required double Smoothing { get; init; }

@@ -1,6 +1,8 @@
 using Microsoft.ML.Trainers.ProxSqn.Certificates;
+using Microsoft.ML.Trainers.ProxSqn.Losses;
 using Microsoft.ML.Trainers.ProxSqn.Penalties;
 using Microsoft.ML.Trainers.ProxSqn.Problems;
+using Microsoft.ML.Trainers.ProxSqn.Reweighting;
 using Microsoft.ML.Trainers.ProxSqn.Rows;
 using Microsoft.ML.Trainers.ProxSqn.Sampling;
 using Microsoft.ML.Trainers.ProxSqn.Snapshots;
@@ -126,7 +128,7 @@ internal sealed class PathSolver : IDisposable
             return;
         var set = WorkingSetChoice.For(_snapshot.Set.Problem, penalty, model.Weights);
         var start = _solvers.Start(set, set.FromModel(model), WarmOversampling);
-        if (penalty.Support is not null || start.RealObjective < _snapshot.Under(penalty).RealObjective)
+        if (penalty.Support is not null || Tangent.At(start, penalty).RealObjective < Tangent.At(_snapshot, penalty).RealObjective)
             (_snapshot, start) = (start, _snapshot);
         start.Dispose();
         Samples.Adopt(_snapshot);
@@ -134,15 +136,16 @@ internal sealed class PathSolver : IDisposable
 
     public Solution Solve(Penalty penalty, Goal goal, Action<StageRecord>? observe = null)
     {
-        var nullObjective = _null.Loss + _null.Set.Restrict(penalty).Value(_null.Point);
-        var certificate = goal.IsProved
+        var nullObjective = _null.Loss + Tangent.Value(_null.Set, _null.Point, penalty);
+        var certificate = goal.IsProved && !Tangent.IsConcave(Problem, penalty)
             ? new Certificate(penalty, Problem.Loss, _solvers.Schedule, goal.Tolerance * nullObjective, _typical)
             : null;
         var (rule, log, start) = (new StoppingRule(goal, nullObjective, certificate), new StageLog(observe), _snapshot.Under(penalty));
-        var before = (start.RealObjective, Problem.Work.AllRows);
-        (_snapshot, var termination, var curvature) = IsTrivial
+        var before = (Tangent.At(start, penalty).RealObjective, Problem.Work.AllRows);
+        var outcome = IsTrivial
             ? new Outcome(start, Termination.Converged, _solvers.Kind)
             : (_ties ?? _solvers.Main).Solve(start, rule, log);
+        (_snapshot, var termination, var curvature) = outcome;
         return new Solution(_snapshot.Set.ToModel(_snapshot.Point), penalty, termination, log.History)
         {
             Objective = _snapshot.RealObjective,
@@ -153,6 +156,7 @@ internal sealed class PathSolver : IDisposable
             Gap = IsTrivial ? 0 : rule.Gap(_snapshot),
             MeanCurvature = MeanCurvature,
             Curvature = curvature,
+            Runaway = outcome.Runaway ?? [],
             Proving = certificate?.Elapsed ?? default,
         };
     }

@@ -25,6 +25,9 @@ internal sealed record Solution(LinearModel Model, Penalty Penalty, Termination 
 
     public required CurvatureKind Curvature { get; init; }
 
+    /// <inheritdoc cref="Outcome.Runaway"/>
+    public int[] Runaway { get; init; } = [];
+
     /// <summary>The time that the certificate took.</summary>
     public required TimeSpan Proving { get; init; }
 }

@@ -5,6 +5,7 @@ using Microsoft.ML.Trainers.ProxSqn.Losses;
 using Microsoft.ML.Trainers.ProxSqn.Newton;
 using Microsoft.ML.Trainers.ProxSqn.Penalties;
 using Microsoft.ML.Trainers.ProxSqn.Problems;
+using Microsoft.ML.Trainers.ProxSqn.Reweighting;
 using Microsoft.ML.Trainers.ProxSqn.RowWise;
 using Microsoft.ML.Trainers.ProxSqn.Sampling;
 using Microsoft.ML.Trainers.ProxSqn.Snapshots;
@@ -61,6 +62,8 @@ internal sealed class SolverChoice : IDisposable
         }
         if (smoothed is not null)
             (Main, Preliminary) = (new SmoothedSolver(Main, newton, Schedule), new SmoothedSolver(Preliminary, Preliminary, Schedule));
+        if (problem.Kind.Concave is not null)
+            Main = new ReweightedSolver(Main);
         CanStartOnPool = takesNewtonSteps && smoothed is null;
 
         ISolver NewNewton() => new StageLoop(new NewtonMethod(problem, new StepSettings(StepsPerStage: 1), Schedule, seed), samples);

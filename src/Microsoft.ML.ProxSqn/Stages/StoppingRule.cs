@@ -36,6 +36,9 @@ internal sealed record StoppingRule(Goal Goal, double NullObjective, Certificate
     /// <summary>Whether the solve is to be <see cref="Termination.Interrupted"/>.</summary>
     public Func<Snapshot, ErrorEstimate, bool> Interrupts { get; init; } = (_, _) => false;
 
+    /// <summary>If set, it says whether a solve without a proof is close enough, in place of the goal.</summary>
+    public Predicate<Snapshot>? Suffices { get; init; }
+
     /// <summary>Whether a proof may build a Hessian on the whole working set before the stages have run out.</summary>
     public bool MayBuildHessian { get; init; } = true;
 
@@ -58,7 +61,7 @@ internal sealed record StoppingRule(Goal Goal, double NullObjective, Certificate
         var isLast = otherwise is Termination.Stalled or Termination.OutOfStages;
         var isMet =
             (isLast || !IsProvisional(snapshot))
-            && (Certificate?.Holds(snapshot, MayBuildHessian ? estimate.Error : null, insist: isLast) ?? IsNear(snapshot, estimate));
+            && (Certificate?.Holds(snapshot, MayBuildHessian ? estimate.Error : null, insist: isLast) ?? Suffices?.Invoke(snapshot) ?? IsNear(snapshot, estimate));
         return isMet ? Termination.Converged : otherwise;
     }
 

@@ -31,7 +31,7 @@ public static class ProxSqnModelExtensions
         ArgumentNullException.ThrowIfNull(model);
         ArgumentNullException.ThrowIfNull(data);
         var part = LinearParts.Of(model, data);
-        if (part.Names.Classes is not null && !NonPublic.HasClassLabel(part.Predictor))
+        if (part.HasSeveralOutputs)
         {
             throw new InvalidOperationException(
                 "This model has several outputs rather than one predicted class, so there is no one margin to explain. "

@@ -1,6 +1,7 @@
 using System.Text.Json.Serialization;
 using Microsoft.Extensions.Logging;
 using Microsoft.ML.SearchSpace;
+using Microsoft.ML.Trainers.ProxSqn.Clusters;
 
 namespace Microsoft.ML.Trainers.ProxSqn;
 
@@ -54,6 +55,15 @@ public abstract class ProxSqnOptionsBase
     /// </summary>
     [BooleanChoice(true)]
     public bool Standardize { get; set; } = true;
+
+    /// <summary>
+    /// The lasso, which is the default, or a concave penalty in its place, which leaves large weights unshrunk and keeps fewer false
+    /// features. Such a model is a stationary point, with no proof that it is the best. The l2 term stays.
+    /// </summary>
+    public PenaltyShape PenaltyShape { get; set; }
+
+    /// <summary>γ: a concave penalty is flat from γ·l1 on. It is above 1 for MCP and above 2 for SCAD, and by default 3 and 3.7.</summary>
+    public double? Concavity { get; set; }
 
     /// <summary>Whether the model has a bias, which is never penalized. The default is true.</summary>
     public bool FitBias { get; set; } = true;
