@@ -44,6 +44,10 @@ internal sealed class FoldChoice(Problem whole, FoldPlan plan, FitSettings setti
         if (path.Obstacle is not null)
             return path.LargestL1 > 0;
 
+        // A concave path runs flat wherever its weights are unshrunk, so it nearly always has ties, and each fold costs it several lassos.
+        if (whole.Kind.Concave is not null)
+            return false;
+
         var best = path.LossAt(path.Best);
         var gain = path.NullLoss!.Mean - best.Mean;
         var stake = Immaterial * gain / path.NullLoss.Mean * Math.Min(gain, best.Mean);
