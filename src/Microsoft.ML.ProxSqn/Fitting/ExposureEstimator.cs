@@ -2,6 +2,8 @@ using Microsoft.ML.Data;
 using Microsoft.ML.Trainers.ProxSqn.Clusters;
 using Microsoft.ML.Trainers.ProxSqn.Interop;
 using Microsoft.ML.Trainers.ProxSqn.Reporting;
+using Microsoft.ML.Trainers.ProxSqn.Scoring;
+using Microsoft.ML.Trainers.ProxSqn.Selection;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Fitting;
 
@@ -14,27 +16,25 @@ internal sealed class ExposureEstimator : IEstimator<TransformerChain<ITransform
 {
     private readonly string _exposure;
     private readonly ProxSqnOptionsBase _options;
-    private readonly Func<ProxSqnOptionsBase, IEstimator<ITransformer>> _createTrainer;
 
     /// <param name="columnName">The exposure column.</param>
-    /// <param name="options">The trainer's options.</param>
-    /// <param name="createTrainer">Makes the same trainer with other options.</param>
-    public ExposureEstimator(
-        string columnName,
-        ProxSqnOptionsBase options,
-        Func<ProxSqnOptionsBase, IEstimator<ITransformer>> createTrainer
-    )
+    /// <param name="trainer">The trainer, whose options say whether it has shapes.</param>
+    public ExposureEstimator(string columnName, IShapeTrainer trainer)
     {
         ArgumentException.ThrowIfNullOrEmpty(columnName);
-        if (options.OffsetColumnName is { } offset)
+        if (trainer.Options.OffsetColumnName is { } offset)
         {
             throw new InvalidOperationException(
                 $"WithExposure(\"{columnName}\") makes the offset itself, but OffsetColumnName is '{offset}'. "
                     + "Leave OffsetColumnName unset. To keep another offset, multiply the exposure by its exponential."
             );
         }
-        (_exposure, _options, _createTrainer) = (columnName, options, createTrainer);
+        (_exposure, _options, Trainer) = (columnName, trainer.Options, trainer);
     }
+
+    public IShapeTrainer Trainer { get; }
+
+    public string ColumnName => _exposure;
 
     public TransformerChain<ITransformer> Fit(IDataView input)
     {
@@ -55,21 +55,24 @@ internal sealed class ExposureEstimator : IEstimator<TransformerChain<ITransform
         var options = _options.Copy();
         var (logarithm, features) = Names(names);
         options.OffsetColumnName = logarithm;
-        var report = _createTrainer(options).Fit(new LogExposureView(input, _exposure, logarithm)).GetTrainingReport();
+        var fitted = Estimator(options).Fit(new LogExposureView(input, _exposure, logarithm));
+        ITransformer[] steps = [.. fitted as IEnumerable<ITransformer> ?? [fitted]];
+        var rate = (RegressionPredictionTransformer<PoissonRegressionModelParameters>)steps[^1];
 
         var (context, chain) = (StockContext.Shared, new TransformerChain<ITransformer>());
+        Array.ForEach(steps[..^1], Append);
         Append(context.Transforms.Conversion.ConvertType(logarithm, _exposure, DataKind.Single).Fit(input));
         Append(new Logarithm(input, logarithm));
-        Append(NonPublic.AppendSlot(context, features, options.FeatureColumnName, logarithm));
+        Append(NonPublic.AppendSlot(context, features, rate.FeatureColumnName, logarithm));
         Append(context.Transforms.DropColumns(logarithm).Fit(input));
 
         var model = NonPublic.RegressionModel<PoissonRegressionModelParameters>(
             context,
-            ModelWeights.WithUnitWeight(report),
-            (float)report.Biases[0]
+            ModelWeights.WithUnitWeight(rate.Model),
+            rate.Model.Bias
         );
-        ProxSqnReportExtensions.Attach(model, report);
-        Append(NonPublic.RegressionTransformer(context, model, input.Schema, features));
+        ProxSqnReportExtensions.Attach(model, fitted.GetTrainingReport());
+        Append(NonPublic.RegressionTransformer(context, model, ShapeDescription.Carry(rate, input.Schema), features));
         return chain;
 
         void Append(ITransformer step) => (chain, input) = (chain.Append(step), step.Transform(input));
@@ -88,7 +91,7 @@ internal sealed class ExposureEstimator : IEstimator<TransformerChain<ITransform
             )
         );
 
-        var scored = _createTrainer(_options).GetOutputSchema(inputSchema);
+        var scored = Estimator(_options).GetOutputSchema(inputSchema);
         var (logarithm, features) = Names(names);
         var extended = StockContext
             .Shared.Transforms.Concatenate(features, _options.FeatureColumnName, logarithm)
@@ -98,9 +101,12 @@ internal sealed class ExposureEstimator : IEstimator<TransformerChain<ITransform
 
     /// <summary>The columns of the logarithm, which names its slot too, and of the features with it.</summary>
     private (string Logarithm, string Features) Names(List<string> taken) =>
-        (Unused($"log({_exposure})", taken), Unused($"{_options.FeatureColumnName}WithExposure", taken));
+        (Spelling.Unused($"log({_exposure})", taken), Spelling.Unused($"{_options.FeatureColumnName}WithExposure", taken));
 
-    private static string Unused(string name, List<string> taken) => taken.Contains(name) ? Unused(name + "_", taken) : name;
+    private IEstimator<ITransformer> Estimator(ProxSqnOptionsBase options) =>
+        options.Shapes is null
+            ? (IEstimator<ITransformer>)Trainer.With(options)
+            : new ShapeEstimator(Trainer.With(options), options.Shapes);
 
     private void CheckColumn(List<string> names, bool isNumber)
     {

@@ -1,6 +1,7 @@
 using System.Diagnostics;
 using Microsoft.ML.Runtime;
 using Microsoft.ML.Trainers.ProxSqn.Clusters;
+using Microsoft.ML.Trainers.ProxSqn.Flaws;
 using Microsoft.ML.Trainers.ProxSqn.Folds;
 using Microsoft.ML.Trainers.ProxSqn.Interop;
 using Microsoft.ML.Trainers.ProxSqn.Kernels;
@@ -11,6 +12,7 @@ using Microsoft.ML.Trainers.ProxSqn.Problems;
 using Microsoft.ML.Trainers.ProxSqn.Reporting;
 using Microsoft.ML.Trainers.ProxSqn.Rows;
 using Microsoft.ML.Trainers.ProxSqn.Selection;
+using Microsoft.ML.Trainers.ProxSqn.Terms;
 using Microsoft.ML.Trainers.ProxSqn.Threading;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Fitting;
@@ -92,14 +94,16 @@ internal sealed class FitSession(IHostEnvironment environment, ProxSqnOptionsBas
             Member = member,
             IsShared = options.MaximumMemoryInBytes is null,
         };
-        using var loader = new RowLoader(
-            resources,
-            reader,
-            budget,
-            options.SpillToDisk ? options.SpillFolder ?? NonPublic.TemporaryFolderOf(environment) : null
-        )
+        var spillFolder = options.SpillToDisk ? options.SpillFolder ?? NonPublic.TemporaryFolderOf(environment) : null;
+        using var shapes = options.Shapes is { } shapeOptions
+            ? new ShapeFitting(shapeOptions, input, input.Schema[options.FeatureColumnName], settings)
+            : null;
+        using var loader = new RowLoader(resources, reader, budget, spillFolder)
         {
-            StatisticsClasses = foldReader is not null && input.Basis == FoldBasis.ValidationData ? null : names.Classes?.Length ?? 0,
+            StatisticsClasses =
+                shapes is not null || (foldReader is not null && input.Basis == FoldBasis.ValidationData)
+                    ? null
+                    : names.Classes?.Length ?? 0,
         };
         var source = loader.Load(_cluster, rules.NeverZero);
         JitWarmUp.End();
@@ -110,9 +114,16 @@ internal sealed class FitSession(IHostEnvironment environment, ProxSqnOptionsBas
             throw NoUsableRow(input, loader.RowsSkipped);
 
         var folds = foldReader?.Divide(source, options.NumberOfFolds, loss.Domain);
+        var left = budget with { Bytes = budget.Bytes - (loader.Storage == RowStorage.Memory ? source.OwnTotals.Bytes : 0) };
+        source =
+            shapes?.Encode(
+                source,
+                folds?.Training,
+                coded => new RowLoader(resources, coded, left, loader.SpillFailure is null ? spillFolder : null) { IsExpanded = true }
+            ) ?? source;
         var problem = new Problem(
             source.With(folds?.Training),
-            new ProblemKind(loss, options.FitBias, options.Standardize, rules.Usual, rules.ByColumn(source.Columns))
+            new ProblemKind(loss, options.FitBias, options.Standardize, rules.Usual, shapes?.Limits ?? rules.ByColumn(source.Columns))
             {
                 Blocks = Blocks(groups, source.Columns, loss, needsLargestL1: isPath || settings.L1 is null),
             },
@@ -128,7 +139,7 @@ internal sealed class FitSession(IHostEnvironment environment, ProxSqnOptionsBas
         var reporter = new Reporter(problem, settings, names, log, options.Progress)
         {
             RowsSkipped = loader.RowsSkipped,
-            Storage = loader.Storage,
+            Storage = (shapes?.Loader ?? loader).Storage,
             Folds = folds,
             Groups = groups.All,
             OffsetColumn = options.OffsetColumnName,
@@ -142,8 +153,12 @@ internal sealed class FitSession(IHostEnvironment environment, ProxSqnOptionsBas
 
         var reading = _clock.Elapsed;
         using var fitter = new Fitter(problem, folds, settings, reporter.OnStage, reporter.OnPathStep);
-        var fits = isPath ? fitter.FitPath() : [fitter.Fit(start?.ToModel(source.Columns))];
-        var (choosing, proving) = (fitter.Choosing.Elapsed, new TimeSpan(fits.Sum(fit => fit.Solution.Proving.Ticks)));
+        var shaped = shapes?.Fit(problem, folds, reporter);
+        var fits =
+            shaped is { } own0 ? [own0.Fit]
+            : isPath ? fitter.FitPath()
+            : [fitter.Fit(start?.ToModel(source.Columns))];
+        var (choosing, proving) = (shaped?.Choosing ?? fitter.Choosing.Elapsed, new TimeSpan(fits.Sum(fit => fit.Solution.Proving.Ticks)));
         var solving = _clock.Elapsed - reading - choosing - proving;
         var times = new PhaseTimes
         {
@@ -154,8 +169,8 @@ internal sealed class FitSession(IHostEnvironment environment, ProxSqnOptionsBas
         };
         (loss as UserLoss)?.CheckNullLoss(fits[0].Solution.NullLoss, problem.Statistics.Rows);
         warnings.OfFlaws(
-            fitter.Flaws,
-            column => column < source.Width ? names.Feature(source.Columns.FeatureOf(column)) : null,
+            shaped?.Flaws ?? fitter.Flaws ?? DataFlaws.None,
+            column => column < source.Width ? names.Feature(shapes?.SlotOf(column) ?? source.Columns.FeatureOf(column)) : null,
             options.LabelColumnName
         );
         return new FitResult(input.Schema, names.Classes, reporter.Conclude(fits, isPath, times));

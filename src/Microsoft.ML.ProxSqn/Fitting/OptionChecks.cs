@@ -1,3 +1,4 @@
+using Microsoft.ML.Trainers.ProxSqn.Clusters;
 using Microsoft.ML.Trainers.ProxSqn.Folds;
 using Microsoft.ML.Trainers.ProxSqn.Selection;
 using Microsoft.ML.Trainers.ProxSqn.Stages;
@@ -48,6 +49,13 @@ internal static class OptionChecks
         CheckSearch(options);
         for (var i = 0; i < options.FeatureRules.Count; i++)
             CheckRule(options.FeatureRules[i], $"{nameof(options.FeatureRules)}[{i}]");
+        if (
+            options is ProxSqnMaximumEntropyMulticlassTrainer.Options
+            && options.FeatureRules.Any(rule => rule.Monotone != Monotonicity.None)
+        )
+            throw new ArgumentException(
+                "FeatureRules ask for a Monotone feature, but no feature can raise the probabilities of all classes. Leave Monotone at None, or use a binary trainer for each class."
+            );
         if (options.CustomPenalty is not null)
             CheckCustomPenalty(options);
 
@@ -150,7 +158,9 @@ internal static class OptionChecks
     {
         var rule = options
             .FeatureRules.ToList()
-            .FindIndex(own => own is not { IsGroup: false, PenaltyFactor: 1, LowerBound: null, UpperBound: null });
+            .FindIndex(own =>
+                own is not { IsGroup: false, PenaltyFactor: 1, LowerBound: null, UpperBound: null, Monotone: Monotonicity.None }
+            );
         var other = options switch
         {
             { GroupCategories: true } => nameof(options.GroupCategories),
@@ -208,6 +218,7 @@ internal static class OptionChecks
             throw new ArgumentException($"{name} must have either a Name or an Index.");
         NotNegative($"{name}.Index", rule.Index);
         Require($"{name}.Count", rule.Count, rule.Index is null ? rule.Count == 1 : rule.Count >= 1, "at least 1, and goes with an Index");
+        Require($"{name}.Monotone", (int)rule.Monotone, Enum.IsDefined(rule.Monotone), "None, Increasing or Decreasing");
         NotNegative($"{name}.PenaltyFactor", rule.PenaltyFactor);
         Require($"{name}.LowerBound", rule.LowerBound, rule.LowerBound <= float.MaxValue, "a number that a Single can hold, or null");
         Require(

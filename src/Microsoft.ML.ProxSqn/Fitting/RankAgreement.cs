@@ -44,12 +44,19 @@ internal static class RankAgreement
                 "Ranks must round alike: set DOTNET_EnableAVX512=0 (and DOTNET_EnableAVX512F=0 "
                     + "on .NET 8) on all of them, or use machines of one kind."
             ),
+            new(
+                "WithShapes",
+                options.Shapes is { } shapes ? JsonSerializer.Serialize(shapes) : "none",
+                "Make the same call on every rank."
+            ),
             new("the number of features", Text(width), Featurizer),
             new("the slot names", Summary(names.Named.Select(slot => $"{slot.Index}:{slot.Name}")), Featurizer),
             new(
                 "the one-hot columns",
                 Summary(
-                    options.GroupCategories ? OneHotColumns.Ends(input.Schema[options.FeatureColumnName]).Select(end => Text(end)) : []
+                    options.GroupCategories || options.Shapes is not null
+                        ? OneHotColumns.Ends(input.Schema[options.FeatureColumnName]).Select(end => Text(end))
+                        : []
                 ),
                 $"Give every rank the same GroupCategories. {Featurizer}"
             ),

@@ -41,7 +41,7 @@ internal sealed class ResolvedRules
 
     private Dictionary<int, FeatureLimits> Resolve(ProxSqnOptionsBase options, SlotNames names, int width)
     {
-        var limits = new Dictionary<int, FeatureLimits>();
+        var (limits, directions) = (new Dictionary<int, FeatureLimits>(), new Dictionary<int, Monotonicity>());
         foreach (var rule in options.FeatureRules)
         {
             Matches.Add([.. Match(rule, options.FeatureColumnName, names, width)]);
@@ -53,9 +53,25 @@ internal sealed class ResolvedRules
                     Math.Max(rule.LowerBound ?? old.Lower, Usual.Lower),
                     rule.UpperBound ?? old.Upper
                 );
+                if (rule.Monotone != Monotonicity.None)
+                    directions[feature] = rule.Monotone;
                 if (rule.Exclude)
                     Excluded.Add(feature);
             }
+        }
+        foreach (var (feature, direction) in directions)
+        {
+            var own = limits[feature];
+            limits[feature] =
+                direction == Monotonicity.Increasing
+                    ? own with
+                    {
+                        Lower = Math.Max(own.Lower, 0),
+                    }
+                    : own with
+                    {
+                        Upper = Math.Min(own.Upper, 0),
+                    };
         }
         foreach (var feature in Excluded)
             limits[feature] = new FeatureLimits(1, 0, 0);
@@ -64,7 +80,8 @@ internal sealed class ResolvedRules
             throw Error(
                 FormattableString.Invariant(
                     $"leave '{names.Feature(feature)}' no weight: it must be at least {own.Lower} and at most {own.Upper}. "
-                ) + $"Change its LowerBound or UpperBound{(options.EnforceNonNegativity ? ", or turn off EnforceNonNegativity" : "")}."
+                )
+                    + $"Change its LowerBound, UpperBound or Monotone{(options.EnforceNonNegativity ? ", or turn off EnforceNonNegativity" : "")}."
             );
         }
         return limits;

@@ -5,6 +5,9 @@ internal static class Spelling
 {
     private const int MostListed = 10;
 
+    /// <summary>The name, with underscores added until it is not taken.</summary>
+    public static string Unused(string name, List<string> taken) => taken.Contains(name) ? Unused(name + "_", taken) : name;
+
     /// <summary>A sentence that gives the nearest name, or the first few if none is near. </summary>
     public static string Hint(string wanted, IEnumerable<string> names)
     {

@@ -152,6 +152,7 @@ internal sealed class TrainingInput
             HasKeys = hasKeys,
             Labels = view == _data ? Labels : new LabelCheck(_options.LabelColumnName, domain),
             Excluded = Rules.Excluded,
+            KeepsMissing = _options.Shapes is not null,
             Skipped = Skipped,
             Offsets = Offsets,
         };

@@ -5,7 +5,10 @@ using Microsoft.ML.Trainers.ProxSqn.Rows;
 namespace Microsoft.ML.Trainers.ProxSqn.Flaws;
 
 /// <summary>What is amiss in the rows, worst first.</summary>
-internal sealed record DataFlaws(List<WildValue> WildValues, List<DerivedColumn> DerivedColumns);
+internal sealed record DataFlaws(List<WildValue> WildValues, List<DerivedColumn> DerivedColumns)
+{
+    public static DataFlaws None => new([], []);
+}
 
 /// <summary>One pass that looks for the flaws that a user should hear of. Rows with a wild value then judge no penalty.</summary>
 internal static class FlawSurvey

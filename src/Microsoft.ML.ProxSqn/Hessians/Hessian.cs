@@ -17,6 +17,9 @@ internal abstract class Hessian : IDisposable
     /// <summary>What reading one of its columns costs, as a share of a product.</summary>
     public virtual double ColumnCost => 0.3;
 
+    /// <summary>Whether the next Hessian may take entries from it, so that it should be kept until that is built.</summary>
+    public virtual bool IsOfUseToNext => false;
+
     /// <summary>How many products with it the solver has taken, counting a sweep over the coordinates as one.</summary>
     public int Products { get; set; }
 

@@ -146,6 +146,7 @@ internal readonly struct HessianCosts
         (_problem, _size, _products, _doubles) = (problem, size, products, precise || size <= LargestDoubleMatrix);
         var (totals, classes) = (problem.Source.Totals, problem.Loss.Outputs);
         var perClass = (double)size / classes;
+        IsPrecise = precise;
         _samplesPairs =
             !_doubles
             && problem.Loss.RowHessian.IsCoupled
@@ -153,15 +154,15 @@ internal readonly struct HessianCosts
             && common >= Math.Max(size / 2.0, LeastPairedColumns * classes);
 
         var perProduct = _doubles ? 2 * FloatProduct : FloatProduct;
-        var margins = RowCurvature + totals.PassCost(problem.Stride) / totals.Rows / 2;
+        var margins = RowCurvature + problem.PassCost(problem.Source) / totals.Rows / 2;
         _matrixRow =
             2 * margins
             + (
-                _samplesPairs
-                    ? PairsPerRow * perClass * (PairPacking + 2 * perProduct * perClass)
-                    : (classes == 1 ? Packing : ClassPacking) * common
-                        + (1 + (classes == 1 ? 0 : 1.0 / classes))
-                            * (perProduct * common * (common / 2 + RareProducts * rare) + rare * (RareValue + RarePair * rare))
+                problem.Kind.Expansion is IOwnHessians own ? own.RowCost(size)
+                : _samplesPairs ? PairsPerRow * perClass * (PairPacking + 2 * perProduct * perClass)
+                : (classes == 1 ? Packing : ClassPacking) * common
+                    + (1 + (classes == 1 ? 0 : 1.0 / classes))
+                        * (perProduct * common * (common / 2 + RareProducts * rare) + rare * (RareValue + RarePair * rare))
             );
 
         // Sweeps run on one thread, so they count double beside the building.
@@ -175,7 +176,7 @@ internal readonly struct HessianCosts
         get
         {
             var source = _problem.Source;
-            var pass = source.Totals.PassCost(_problem.Stride) * source.Policy.RelativeCost;
+            var pass = _problem.PassCost(source) * source.Policy.RelativeCost;
             var perRow = Math.Min(FitsMatrix ? _matrixRow : double.PositiveInfinity, _columnRow + _products * _columnProductRow);
             if (source.Cluster is not null && !source.Policy.SumsHessians)
                 perRow += SentByte * source.Totals.Bytes / source.Totals.Rows;
@@ -193,9 +194,15 @@ internal readonly struct HessianCosts
         }
     }
 
+    /// <summary>Whether the matrix is to be in doubles, with nothing left out.</summary>
+    public bool IsPrecise { get; }
+
+    /// <summary>About how many products with the Hessian will be taken.</summary>
+    public double Products => _products;
+
     private double MatrixProduct => (_doubles ? DoubleEntry : FloatEntry) * _size * _size;
 
-    private bool FitsMatrix =>
+    public bool FitsMatrix =>
         MatrixCopies * _size * _size * (_doubles ? sizeof(double) : sizeof(float))
         <= Math.Min(_problem.Resources.WorkingMemory, LargestMatrixBytes);
 
@@ -229,13 +236,15 @@ internal readonly struct HessianCosts
         PrefersMatrix(rows) ? rows * _matrixRow / (MatrixProduct * 2) : _columnRow / _columnProductRow;
 
     /// <summary>Builds the Hessian in whichever form costs less.</summary>
-    public Hessian Build(HessianSample sample, InnerSolver solver)
+    public Hessian Build(HessianSample sample, InnerSolver solver, Hessian? last = null)
     {
+        if (_problem.Kind.Expansion is IOwnHessians own)
+            return own.Build(sample, this, solver, last);
         var rows = sample.Rows.Totals.Rows;
         if ((solver != InnerSolver.Gradient || sample.Rows.Policy.SumsHessians) && PrefersMatrix(rows))
             return _doubles
-                ? new MatrixHessian<double>(sample, rows * _matrixRow)
-                : new MatrixHessian<float>(sample, rows * _matrixRow, _samplesPairs);
+                ? new GramHessian<double>(sample, rows * _matrixRow)
+                : new GramHessian<float>(sample, rows * _matrixRow, _samplesPairs);
         return _problem.Stride == 1 ? new ColumnHessian(sample) : new ClassColumnHessian(sample);
     }
 

@@ -20,13 +20,25 @@ internal sealed class HessianSample : IDisposable
     /// <param name="rows">The sample.</param>
     /// <param name="safeguard">What raises the curvatures above the loss's own, if anything.</param>
     public HessianSample(Snapshot snapshot, RowSource rows, Safeguard? safeguard = null)
+        : this(snapshot.Set, snapshot.Point, rows, safeguard) => Set.Problem.Work.AddHessian(rows.Totals.Rows);
+
+    /// <summary>A sample of the same rows written in other columns, with the curvatures of the first.</summary>
+    public HessianSample(HessianSample original, WorkingSet set, RowSource rows)
+        : this(set, original._point, rows, null)
     {
-        (Set, Rows, Height, _point, _safeguard) = (snapshot.Set, rows, rows.OwnTotals.Height, snapshot.Point, safeguard);
+        original.Measure();
+        original.Curvatures.CopyTo(Curvatures);
+        original.Weights.CopyTo(Weights);
+        _isMeasured = true;
+    }
+
+    private HessianSample(WorkingSet set, double[] point, RowSource rows, Safeguard? safeguard)
+    {
+        (Set, Rows, Height, _point, _safeguard) = (set, rows, rows.OwnTotals.Height, point, safeguard);
         var (arena, stride, count) = (rows.Resources.Arena, Set.Problem.Stride, (int)rows.OwnTotals.Rows);
         (_curvatures, _weights) = (arena.Array<double>((long)Height * stride), arena.Array<double>(Height));
         Curvatures[(count * stride)..].Clear();
         Weights[count..].Clear();
-        Set.Problem.Work.AddHessian(rows.Totals.Rows);
     }
 
     public WorkingSet Set { get; }
@@ -46,7 +58,7 @@ internal sealed class HessianSample : IDisposable
     public void Measure()
     {
         if (!_isMeasured)
-            Measure(Rows.Lanes(Rows.Totals.PassCost(Set.Problem.Stride) / 2, 0), null);
+            Measure(Rows.Lanes(Set.Problem.PassCost(Rows) / 2, 0), null);
     }
 
     /// <summary>The same, and shows each chunk on the way.</summary>

@@ -188,12 +188,14 @@ internal sealed class HessianSchedule(Problem problem, SampleStore samples, doub
 
         if (_model is not null)
             _products = Math.Max(LeastProducts, _model.Products);
-        _model?.Dispose();
+        using var last = _model is { IsOfUseToNext: true } ? _model : null;
+        if (last is null)
+            _model?.Dispose();
         (_model, _modelDrift) = (null, 0);
         snapshot = snapshot.OnNextSet();
 
         var rows = samples.HessianRowsAt(snapshot, RowsFor(snapshot.Set));
         var costs = new HessianCosts(snapshot.Set, IsPrecise || snapshot.Set.Penalty.IsZero, _products);
-        return (snapshot, _model = new QuadraticModel(snapshot, rows, safeguard, costs, kind));
+        return (snapshot, _model = new QuadraticModel(snapshot, rows, safeguard, costs, kind, last));
     }
 }

@@ -7,48 +7,29 @@ using Microsoft.ML.Trainers.ProxSqn.Threading;
 namespace Microsoft.ML.Trainers.ProxSqn.Hessians;
 
 /// <summary>The Hessian as a full matrix of floats or doubles. Once it is built, the size of the sample no longer matters.</summary>
-internal sealed unsafe class MatrixHessian<T> : Hessian
+internal abstract unsafe class MatrixHessian<T> : Hessian
     where T : unmanaged, INumberBase<T>
 {
-    /// <summary>A matrix from sampled pairs errs by a tenth or more.</summary>
-    private const double PairsPrecision = 1e-2;
-
-    private readonly bool _samplesPairs;
     private readonly Gram<T> _gram;
     private readonly Resources _resources;
-    private readonly WeightedGram<T> _sum;
     private readonly int[] _places;
 
-    /// <param name="sample">The rows.</param>
-    /// <param name="work">Roughly the nanoseconds that building takes.</param>
-    /// <param name="samplesPairs">Whether it is estimated by a <see cref="PairGram{T}"/>.</param>
-    public MatrixHessian(HessianSample sample, double work, bool samplesPairs = false)
+    /// <param name="matrix">Both triangles. The Hessian takes it over.</param>
+    /// <param name="places">Each coordinate's row and column.</param>
+    /// <param name="resources">The fit's threads and memory.</param>
+    [MethodImpl(Jit.Hot)]
+    protected MatrixHessian(Gram<T> matrix, int[] places, Resources resources)
     {
-        if (samplesPairs)
-            sample.Measure();
-        _sum = new(
-            sample.Set,
-            sample.Rows,
-            work,
-            sample.Measure,
-            samplesPairs ? PairGram<T>.Rates(sample, HessianCosts.PairsPerRow) : null
-        );
-        (_gram, _places, _resources, _samplesPairs) = (_sum.Matrix, _sum.Places, sample.Rows.Resources, samplesPairs);
-        Diagonal = new double[_places.Length];
-        for (var i = 0; i < Diagonal.Length; i++)
-            Diagonal[i] = Math.Max(0, _sum[i, i]);
+        (_gram, _places, _resources, Diagonal) = (matrix, places, resources, new double[places.Length]);
+        for (var i = 0; i < places.Length; i++)
+            Diagonal[i] = Math.Max(0, Simd.LoadDouble(matrix.Row(places[i]) + places[i]));
     }
 
     public override double[] Diagonal { get; }
 
     public override double Rounding => typeof(T) == typeof(float) ? 1e-5 : 1e-12;
 
-    public override double Precision => _samplesPairs ? PairsPrecision : base.Precision;
-
     public override double ColumnCost => 0;
-
-    /// <summary>Sampled pairs treat every column as common, and make up for its missed rows themselves.</summary>
-    public override int Hits(int i) => _samplesPairs ? int.MaxValue - 1 : _sum.Hits(i);
 
     /// <summary>Threads each take a strip of the result, so the order of every sum is that of one thread.</summary>
     [MethodImpl(Jit.Hot)]

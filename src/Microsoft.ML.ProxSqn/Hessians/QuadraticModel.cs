@@ -29,17 +29,19 @@ internal sealed class QuadraticModel : IDisposable
     /// <param name="safeguard">What raises the curvatures above the loss's own, if anything.</param>
     /// <param name="costs">Decides the Hessian's form.</param>
     /// <param name="kind">The kind of curvature that was asked for.</param>
+    /// <param name="last">The model that it replaces, if that <see cref="IsOfUseToNext"/>.</param>
     public QuadraticModel(
         Snapshot snapshot,
         RowSource rows,
         Safeguard? safeguard,
         HessianCosts costs,
-        CurvatureKind kind = CurvatureKind.SampledHessian
+        CurvatureKind kind = CurvatureKind.SampledHessian,
+        QuadraticModel? last = null
     )
     {
         (Origin, _solver, Cost) = (snapshot, costs.SolverFor(snapshot, rows.Totals.Rows, kind), costs.BuildInProducts(rows.Totals.Rows));
         Sample = new HessianSample(snapshot, rows, safeguard);
-        _hessian = costs.Build(Sample, _solver);
+        _hessian = costs.Build(Sample, _solver, last?._hessian);
         IsSafeguarded = safeguard is not null;
 
         // The curvature that a coordinate would have if its rows were typical ones. Flat losses may have none at all.
@@ -70,6 +72,9 @@ internal sealed class QuadraticModel : IDisposable
     public double Precision => _hessian.Precision;
 
     public bool IsMatrix => _hessian is MatrixHessian<float> or MatrixHessian<double>;
+
+    /// <inheritdoc cref="Hessian.IsOfUseToNext"/>
+    public bool IsOfUseToNext => _hessian.IsOfUseToNext;
 
     public bool IsExact => Sample.Rows == Set.Problem.Source;
 

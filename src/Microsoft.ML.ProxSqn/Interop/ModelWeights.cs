@@ -35,14 +35,13 @@ internal sealed record ModelWeights(VBuffer<float>[] Weights, float[] Biases, st
     }
 
     /// <summary>A model's weights, dense or sparse as they would be alone, and then a weight of 1 for one more slot.</summary>
-    public static VBuffer<float> WithUnitWeight(TrainingReport report)
+    public static VBuffer<float> WithUnitWeight(LinearModelParameters model)
     {
-        var kept = report.Coefficients.Select(weight => (weight.Index, (float)weight.Weight));
-        return ToBuffer(
-            [.. kept, (report.FeatureCount, 1)],
-            report.FeatureCount + 1,
-            IsMost(report.Coefficients.Count, report.FeatureCount)
+        var (kept, length) = (
+            model.Weights.Select((value, index) => (index, value)).Where(weight => weight.value != 0).ToList(),
+            model.Weights.Count
         );
+        return ToBuffer([.. kept, (length, 1)], length + 1, IsMost(kept.Count, length));
     }
 
     /// <summary>Throws unless the model has the data's features and classes.</summary>
@@ -90,7 +89,8 @@ internal sealed record ModelWeights(VBuffer<float>[] Weights, float[] Biases, st
 
     private static bool IsMost(int weights, int features) => 2 * weights >= features;
 
-    private static VBuffer<float> ToBuffer(List<(int Index, float Value)> weights, int length, bool isDense)
+    /// <summary>Weights that are not zero, in any order. They get sorted.</summary>
+    public static VBuffer<float> ToBuffer(List<(int Index, float Value)> weights, int length, bool isDense)
     {
         weights.Sort(static (a, b) => a.Index - b.Index);
         var (values, indices) = (new float[isDense ? length : weights.Count], new int[weights.Count]);

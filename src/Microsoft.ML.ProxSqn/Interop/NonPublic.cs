@@ -9,7 +9,7 @@ namespace Microsoft.ML.Trainers.ProxSqn.Interop;
 /// Every use of ML.NET's non-public members. Its model types have no public constructors, and building those very types is
 /// what lets plain ML.NET load, score and export our models. Members are found by exact signature.
 /// </summary>
-internal static class NonPublic
+internal static partial class NonPublic
 {
     private const BindingFlags Any = BindingFlags.Public | BindingFlags.NonPublic | BindingFlags.Instance | BindingFlags.Static;
 

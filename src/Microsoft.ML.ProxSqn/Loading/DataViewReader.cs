@@ -1,5 +1,6 @@
 using Microsoft.ML.Data;
 using Microsoft.ML.Trainers.ProxSqn.Kernels;
+using Microsoft.ML.Trainers.ProxSqn.Problems;
 using Microsoft.ML.Trainers.ProxSqn.Rows;
 using Microsoft.ML.Trainers.ProxSqn.Threading;
 
@@ -37,6 +38,9 @@ internal sealed class DataViewReader(Resources resources, IDataView view, InputC
     /// <summary>The features whose missing values cost no row.</summary>
     public IReadOnlySet<int>? Excluded { get; init; }
 
+    /// <inheritdoc cref="RowBuffer.KeepsMissing"/>
+    public bool KeepsMissing { get; init; }
+
     /// <summary>Hears why the first read skips rows.</summary>
     public SkippedRows? Skipped { get; init; }
 
@@ -58,6 +62,7 @@ internal sealed class DataViewReader(Resources resources, IDataView view, InputC
         {
             HashesRows = HasKeys && (columns.SamplingKey ?? columns.Time) is null,
             Excluded = Excluded,
+            KeepsMissing = KeepsMissing,
             Skipped = skipped,
         };
         using var cursor = new Cursor(resources, view, columns, domain, this);

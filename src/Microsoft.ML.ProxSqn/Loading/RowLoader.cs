@@ -32,6 +32,9 @@ internal sealed class RowLoader(Resources resources, IBlockReader reader, Memory
     /// <summary>If set, the statistics of streamed rows with this many classes, or 0, are taken as they are read.</summary>
     public int? StatisticsClasses { get; init; }
 
+    /// <summary>Whether the solver will have columns beyond the stored ones, so that the rows' width says nothing of a Hessian's size.</summary>
+    public bool IsExpanded { get; init; }
+
     /// <summary>Those statistics, if they could be had.</summary>
     public ColumnStatistics? Statistics { get; private set; }
 
@@ -67,7 +70,7 @@ internal sealed class RowLoader(Resources resources, IBlockReader reader, Memory
                 .Share(BitConverter.GetBytes(resources.WorkingMemory))
                 .Min(bytes => BitConverter.ToInt64(bytes));
         var resident =
-            cluster is not null && _ranksInMemory == cluster.Size
+            cluster is not null && !IsExpanded && _ranksInMemory == cluster.Size
                 ? PassPolicy.ForResidentShards((columns.Count + 1L) * budget.Classes)
                 : null;
         return new RowSource(resources, store, totals, columns, cluster) { Policy = resident ?? PassPolicy.For(store, cluster) };

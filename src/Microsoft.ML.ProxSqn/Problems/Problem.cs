@@ -16,6 +16,9 @@ internal sealed record ProblemKind(Loss Loss, bool FitBias, bool Standardize, Fe
 {
     /// <summary>What ties weights together, if anything does.</summary>
     public IBlockPenalty? Blocks { get; init; }
+
+    /// <summary>The columns beyond the stored ones, if there are any.</summary>
+    public Expansion? Expansion { get; init; }
 }
 
 /// <summary>
@@ -38,11 +41,13 @@ internal sealed class Problem
     [MethodImpl(Jit.Hot)]
     public Problem(RowSource source, ProblemKind kind, WorkCounter work, ColumnStatistics? statistics = null)
     {
-        (Source, Kind, Work, Width, Stride) = (source, kind, work, source.Width, kind.Loss.Stride);
+        (Source, Kind, Work, Width, Stride) = (source, kind, work, kind.Expansion?.Width ?? source.Width, kind.Loss.Stride);
         Layout = new CoordinateLayout(Loss.Outputs, Stride);
         (Statistics, var passes) = statistics is null
             ? StatisticsPass.Over(source, Loss.Domain == LabelDomain.Classes ? Loss.Outputs : 0)
             : (statistics, 0);
+        if (statistics is null && kind.Expansion is { } expansion)
+            (Statistics, passes) = (expansion.Extend(Statistics, source), passes + 1);
         work.AddPasses(passes, source.Totals.Rows);
         _perWeight = 1 / Statistics.TotalWeight;
 
@@ -118,6 +123,9 @@ internal sealed class Problem
 
     /// <summary>What the solver holds for each column: statistics, scales, and two gradients.</summary>
     public static long BytesPerColumn(Loss loss) => 128 + 16L * loss.Stride;
+
+    /// <summary>Roughly the nanoseconds that one thread takes for a gradient over some rows.</summary>
+    public double PassCost(RowSource rows) => rows.Totals.PassCost(Stride) + (Kind.Expansion?.PassCost(rows.Totals.Rows, Stride) ?? 0);
 
     /// <summary>The same problem, with another loss for the same labels.</summary>
     public Problem With(Loss loss)

@@ -64,10 +64,10 @@ internal sealed class FitWarnings(Problem problem, FitSettings settings, FitLog 
     }
 
     /// <summary>A lasso keeps fewer features than there are rows, which on few rows is often too few.</summary>
-    public void OfShape(Fit fit)
+    public void OfWideData(Fit fit)
     {
         var rows = problem.Statistics.Rows;
-        if (rows > FewRows || fit.Path is not { Obstacle: null } || problem.Kind.Blocks is not null)
+        if (rows > FewRows || fit.Path is not { Obstacle: null } || problem.Kind is not { Blocks: null, Expansion: null })
             return;
         var features = problem.InverseScales.Count(inverse => inverse > 0) - 1;
         if (features <= rows || settings is not { Search: PenaltySearch.L1, L1Ratio: null, L2: 0, MostFeatures: null, Refit: false })

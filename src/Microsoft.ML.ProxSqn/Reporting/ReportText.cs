@@ -1,5 +1,9 @@
 using System.Globalization;
 using System.Text;
+using Microsoft.ML.Trainers.ProxSqn.Clusters;
+using Microsoft.ML.Trainers.ProxSqn.Hessians;
+using Microsoft.ML.Trainers.ProxSqn.Penalties;
+using Microsoft.ML.Trainers.ProxSqn.Stages;
 using static System.FormattableString;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Reporting;
@@ -25,8 +29,9 @@ internal static class ReportText
             Quality(report),
             .. report.Warnings.Select(warning => $"Warning: {warning}"),
             .. report.GroupCount > 0 ? [Groups(report)] : Array.Empty<string>(),
-            Invariant($"Kept {kept:N0} of {report.FeatureCount:N0} features{weights}:"),
-            .. WeightTable.Lines(report),
+            .. report.Shapes is { } shapes
+                ? ShapeTable.Lines(shapes, kept)
+                : WeightTable.Lines(report).Prepend(Invariant($"Kept {kept:N0} of {report.FeatureCount:N0} features{weights}:")),
             Invariant($"Penalty: l1 = {report.L1Regularization:G4}, l2 = {report.L2Regularization:G4} ({report.PenaltyReason})."),
         ];
         if (report.ExposureColumnName is { } exposure)

@@ -1,6 +1,8 @@
 using Microsoft.ML.Trainers.ProxSqn.Folds;
+using Microsoft.ML.Trainers.ProxSqn.Penalties;
 using Microsoft.ML.Trainers.ProxSqn.Problems;
 using Microsoft.ML.Trainers.ProxSqn.Selection;
+using Microsoft.ML.Trainers.ProxSqn.Shapes;
 using Microsoft.ML.Trainers.ProxSqn.Stages;
 using static System.FormattableString;
 
@@ -11,6 +13,7 @@ internal sealed class Reporter(Problem problem, FitSettings settings, SlotNames 
 {
     private readonly List<PenaltyTrial> _trials = [];
     private int _pathSteps;
+    private ShapeModel? _shapes;
 
     public long RowsSkipped { get; init; }
 
@@ -61,6 +64,9 @@ internal sealed class Reporter(Problem problem, FitSettings settings, SlotNames 
         );
     }
 
+    /// <summary>Has the report be about the terms that were fitted on the problem's rows, and their shapes.</summary>
+    public void Describe(Problem terms, SlotNames termNames, ShapeModel shapes) => (problem, names, _shapes) = (terms, termNames, shapes);
+
     /// <summary>The rounded model and the report of each fit. The fits share one path, or there is just one.</summary>
     public List<(StoredModel Model, TrainingReport Report)> Conclude(List<Fit> fits, bool isPath, PhaseTimes times)
     {
@@ -70,7 +76,7 @@ internal sealed class Reporter(Problem problem, FitSettings settings, SlotNames 
         var chosen = isPath ? path!.SelectedIndex : 0;
         var warnings = new FitWarnings(problem, settings, log);
         warnings.OfPenalty(fits[chosen]);
-        warnings.OfShape(fits[chosen]);
+        warnings.OfWideData(fits[chosen]);
         warnings.OfSolution(
             fits.Find(fit => fit.Solution.Termination != Termination.Converged)?.Solution ?? fits[chosen].Solution,
             models[chosen]
@@ -155,6 +161,7 @@ internal sealed class Reporter(Problem problem, FitSettings settings, SlotNames 
             ClassNames = names.Classes,
             Tolerance = settings.Goal.Tolerance,
             Trials = _trials,
+            Shapes = _shapes,
             OffsetColumnName = OffsetColumn,
             ExposureColumnName = ExposureColumn,
             Start = (fit.Solution.Start.Objective, (double)fit.Solution.Start.Rows / problem.Statistics.Rows),

@@ -15,6 +15,9 @@ internal sealed class SlotNames(DataViewSchema.Column features, string[]? classe
 
     public string[]? Classes => classes;
 
+    /// <summary>If set, it names the features in place of the slots.</summary>
+    public Func<int, string>? Terms { get; init; }
+
     /// <summary>The slots that have a name.</summary>
     public IEnumerable<(int Index, string Name)> Named =>
         _slots.Value.Items().Where(slot => !slot.Value.IsEmpty).Select(slot => (slot.Key, slot.Value.ToString()));
@@ -23,7 +26,7 @@ internal sealed class SlotNames(DataViewSchema.Column features, string[]? classe
     public string Range(int first, int last) => first == last ? Feature(first) : $"{features.Name}[{first}-{last}]";
 
     public string Feature(int index) =>
-        index < _slots.Value.Length && _slots.Value.GetItemOrDefault(index) is { IsEmpty: false } name
-            ? name.ToString()
-            : $"{features.Name}[{index}]";
+        Terms is not null ? Terms(index)
+        : index < _slots.Value.Length && _slots.Value.GetItemOrDefault(index) is { IsEmpty: false } name ? name.ToString()
+        : $"{features.Name}[{index}]";
 }

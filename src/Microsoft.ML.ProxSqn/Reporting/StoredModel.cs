@@ -7,7 +7,12 @@ namespace Microsoft.ML.Trainers.ProxSqn.Reporting;
 /// <summary>What it takes of a problem to round its models.</summary>
 internal sealed record ModelScaling(ColumnMap Map, PenaltyColumns Columns, double[] Means)
 {
-    public static ModelScaling Of(Problem problem) => new(problem.Source.Columns, problem.Penalties, problem.Statistics.Means);
+    public static ModelScaling Of(Problem problem) =>
+        new(
+            problem.Kind.Expansion is null ? problem.Source.Columns : new ColumnMap(problem.Width),
+            problem.Penalties,
+            problem.Statistics.Means
+        );
 }
 
 /// <summary>A model as ML.NET stores it: floats, by feature.</summary>
@@ -63,6 +68,22 @@ internal sealed class StoredModel
             var error = Math.Abs(biases[k] - shift - Biases[k]) + spread[k] + FloatRounding * Math.Sqrt(sums[k]);
             SquaredMarginError = Math.Max(SquaredMarginError, error * error);
         }
+    }
+
+    /// <summary>A model from each slot's weights, by class.</summary>
+    public StoredModel(int features, IEnumerable<double[]> slots, double[] biases, SlotNames names)
+    {
+        (Features, Biases) = (features, Array.ConvertAll(biases, bias => (float)bias));
+        foreach (var (weights, slot) in slots.Select((weights, slot) => (weights, slot)))
+        {
+            for (var k = 0; k < weights.Length; k++)
+            {
+                if ((float)weights[k] is not 0 and var weight)
+                    Weights.Add(new Coefficient(names, slot, k, weight, 0));
+            }
+        }
+        if (!Array.TrueForAll(Biases, float.IsFinite) || !Weights.TrueForAll(weight => double.IsFinite(weight.Weight)))
+            throw TooLarge("A value of the shapes", "Rescale the label");
     }
 
     public int Features { get; }

@@ -1,4 +1,5 @@
 using Microsoft.ML.Trainers.ProxSqn.Reporting;
+using Microsoft.ML.Trainers.ProxSqn.Shapes;
 
 namespace Microsoft.ML.Trainers.ProxSqn;
 
@@ -97,10 +98,10 @@ public sealed class TrainingReport
     /// <summary>The bytes that this process gave to those calls.</summary>
     public long CommunicationBytes { get; internal init; }
 
-    /// <summary>The length of the feature vector.</summary>
+    /// <summary>The length of the feature vector. With shapes, the number of candidate terms.</summary>
     public int FeatureCount { get; internal init; }
 
-    /// <summary>The non-zero weights, by falling standardized effect.</summary>
+    /// <summary>The non-zero weights, by falling standardized effect. With shapes, those of the lines, steps and corners.</summary>
     public IReadOnlyList<Coefficient> Coefficients { get; internal init; } = [];
 
     /// <summary>
@@ -114,6 +115,8 @@ public sealed class TrainingReport
 
     /// <summary>The warnings that the fit logged.</summary>
     public IReadOnlyList<string> Warnings { get; internal init; } = [];
+
+    internal ShapeModel? Shapes { get; init; }
 
     internal int GroupCount { get; init; }
 

@@ -41,13 +41,34 @@ internal sealed class ColumnStatistics
     public double[] HeldOutByClass { get; init; } = [];
 
     /// <summary>With a 0 for the bias at the end, so that they can serve as centers.</summary>
-    public double[] Means { get; }
+    public double[] Means { get; private set; }
 
-    public double[] Variances { get; }
+    public double[] Variances { get; private set; }
 
     /// <summary>In how many rows each column is not zero, if all rows had the same weight.</summary>
-    public float[] NonZeros { get; }
+    public float[] NonZeros { get; private set; }
 
     /// <summary>Each column times one random vector, by which copies of a column can be told from other columns.</summary>
-    public double[] Fingerprints { get; }
+    public double[] Fingerprints { get; private set; }
+
+    /// <summary>The same rows' statistics for other columns, which are all constant until they are filled in.</summary>
+    public ColumnStatistics WithWidth(int width)
+    {
+        var other = (ColumnStatistics)MemberwiseClone();
+        (other.Means, other.Variances, other.NonZeros, other.Fingerprints) = (
+            new double[width + 1],
+            new double[width],
+            new float[width],
+            new double[width]
+        );
+        return other;
+    }
+
+    public void Set(int column, ColumnStatistics from, int theirs) =>
+        (Means[column], Variances[column], NonZeros[column], Fingerprints[column]) = (
+            from.Means[theirs],
+            from.Variances[theirs],
+            from.NonZeros[theirs],
+            from.Fingerprints[theirs]
+        );
 }

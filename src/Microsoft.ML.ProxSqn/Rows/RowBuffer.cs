@@ -11,6 +11,9 @@ internal sealed unsafe class RowBuffer : IDisposable
     /// <summary>A block is one span of bytes, and must hold four rows at eight bytes a value.</summary>
     public const int MostValuesInRow = 60_000_000;
 
+    /// <summary>What is stored for NaN where <see cref="KeepsMissing"/> is set.</summary>
+    public const float Missing = float.MinValue;
+
     private const int UsualValues = 1 << 16;
 
     private readonly Arena _arena;
@@ -59,6 +62,9 @@ internal sealed unsafe class RowBuffer : IDisposable
 
     /// <summary>The columns in which a value that is not finite counts as 0, rather than costing its row.</summary>
     public IReadOnlySet<int>? Excluded { get; init; }
+
+    /// <summary>Whether NaN is a value like any other, rather than costing its row.</summary>
+    public bool KeepsMissing { get; init; }
 
     /// <summary>Hears of each value that costs a row.</summary>
     public SkippedRows? Skipped { get; init; }
@@ -214,10 +220,16 @@ internal sealed unsafe class RowBuffer : IDisposable
             if (Excluded?.Contains(column) == true)
             {
                 _values[at] = 0;
-                continue;
             }
-            Skipped?.AddFeature(column);
-            isUsable = false;
+            else if (KeepsMissing && float.IsNaN(_values[at]))
+            {
+                _values[at] = Missing;
+            }
+            else
+            {
+                Skipped?.AddFeature(column);
+                isUsable = false;
+            }
         }
         return isUsable;
     }

@@ -43,6 +43,9 @@ internal sealed unsafe class RowChunks : IDisposable
     /// <summary>The number of the chunk's first row within its store.</summary>
     public long FirstRow { get; private set; }
 
+    /// <summary>The parts that the rows are stored with.</summary>
+    public BlockParts Parts => _block!.Parts;
+
     public ReadOnlySpan<double> Labels => new(_labels, Count);
 
     /// <summary>What each row counts for in training: its weight times its inflation, and 0 if it is held out.</summary>

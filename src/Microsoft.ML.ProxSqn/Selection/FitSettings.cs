@@ -27,6 +27,12 @@ internal sealed record FitSettings(StepSettings Steps, Goal Goal, ulong Seed)
     public bool Refit { get; init; }
 
     /// <summary>
+    /// For columns so many that no path would ever use them up. From a model's number of weights, it gives the share of the held-out loss that the
+    /// step to it must have gained for the path to go on, or null where the usual rules decide.
+    /// </summary>
+    public Func<int, double?>? LeastGain { get; init; }
+
+    /// <summary>
     /// The goal of the solve that selects the features. A refit gives the least weight its full size, so that solve must settle which are
     /// zero. Weights are off by the root of the objective's error. At a loss's corner only a gap can tell that, and none shows much less.
     /// </summary>

@@ -26,9 +26,15 @@ internal sealed class Fitter(
 {
     private readonly PathSolver?[] _solvers = new PathSolver?[2];
     private Refitter? _refitter;
+    private ValidatedPath? _path;
 
-    /// <summary>What is amiss in the rows. They are surveyed only if the penalty is chosen, as a given one is fitted in a few passes.</summary>
-    public DataFlaws Flaws { get; private set; } = new([], []);
+    /// <summary>
+    /// What is amiss in the rows. Unless it is known, they are surveyed if the penalty is chosen. A given one is fitted in too few passes for that.
+    /// </summary>
+    public DataFlaws? Flaws { get; set; }
+
+    /// <summary>The path that the penalty is chosen from. It is walked when first asked for.</summary>
+    public ValidatedPath Path => _path ??= Choose();
 
     /// <summary>The time that choosing the penalty took.</summary>
     public Stopwatch Choosing { get; } = new();
@@ -42,7 +48,7 @@ internal sealed class Fitter(
             return Finish(Solve(family, settings.L1 ?? settings.RelativeL1!.Value * largestL1, start), family, largestL1, null);
         }
 
-        var path = Choose();
+        var path = Path;
         var index = path.Chosen(settings.Selection);
         var chosen = path.Points[index];
         if (PathCosts.IsCheap(problem, path.Points[^1].BestKnown.Model.Weights.Length))
@@ -55,7 +61,7 @@ internal sealed class Fitter(
     /// <summary>The model of every point of the path.</summary>
     public List<Fit> FitPath()
     {
-        var path = Choose();
+        var path = Path;
         new PathWalk(problem, settings, onPoint).Extend(path);
         var solver = SolverFor(path.Family);
         var fits = new List<Fit>();
@@ -106,7 +112,7 @@ internal sealed class Fitter(
             isFull && given.Standardize ? [SolverFor(given), SolverFor(given with { Standardize = false })] : [SolverFor(given)];
         var grids = new PenaltyGrids(solvers, given.L2, withRidge: isFull || given.IsRidge);
         var pool = solvers[0].Pool;
-        Flaws = FlawSurvey.Run(problem, pool, settings.Seed);
+        Flaws ??= FlawSurvey.Run(problem, pool, settings.Seed);
         foreach (var derived in Flaws.DerivedColumns)
             Array.ForEach(solvers, solver => grids.KeepAbove(derived, solver));
 

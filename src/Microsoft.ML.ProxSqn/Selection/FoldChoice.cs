@@ -33,6 +33,9 @@ internal sealed class FoldChoice(Problem whole, FoldPlan plan, FitSettings setti
     /// <summary>The folds to begin with: the first alone where rows are plentiful, or where all would not fit in memory.</summary>
     public Problem[] First() => !settings.UsesAllFolds && (IsPlentiful() || !HasRoomForAll()) && Take(1) is [var only] ? [only] : All();
 
+    /// <summary>The first fold, or null if it is of no use.</summary>
+    public Problem? FirstAlone() => Take(1).FirstOrDefault();
+
     /// <summary>The folds that have enough rows to train on, and some to judge by.</summary>
     public Problem[] All() => Take(_problems.Length);
 

@@ -32,7 +32,7 @@ internal static class PathCosts
     public static readonly Goal RefitGoal = new(1e-4, MostStages, IsProved: true);
 
     public static bool IsCheap(Problem problem, int weights) =>
-        problem.Source.Totals.PassCost(problem.Stride) + PerRowAndWeight * problem.Source.Totals.Rows * weights <= Cheap;
+        problem.PassCost(problem.Source) + PerRowAndWeight * problem.Source.Totals.Rows * weights <= Cheap;
 
     public static Goal GoalFor(Problem problem) =>
         new(Rounding, MostStages, IsProved: false) { RelativeResidual = IsCheap(problem, problem.Coordinates) ? CheapResidual : Residual };

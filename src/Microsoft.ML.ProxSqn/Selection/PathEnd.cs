@@ -8,7 +8,8 @@ namespace Microsoft.ML.Trainers.ProxSqn.Selection;
 /// </summary>
 /// <param name="first">The first fold's solver, which is at the path's last point.</param>
 /// <param name="family">The penalties.</param>
-internal sealed class PathEnd(PathSolver first, PenaltyFamily family)
+/// <param name="leastGain">See <see cref="FitSettings.LeastGain"/>.</param>
+internal sealed class PathEnd(PathSolver first, PenaltyFamily family, Func<int, double?>? leastGain = null)
 {
     /// <summary>A loss that is lower by less than this share is a tie, which the stronger penalty wins.</summary>
     private const double Tie = 1e-9;
@@ -67,6 +68,9 @@ internal sealed class PathEnd(PathSolver first, PenaltyFamily family)
         var (lowest, last) = (points[Lowest(points)].Validation!, points[^1].Validation!);
         if (last.First.Loss <= Interpolating * Math.Min(lowest.Loss.Mean, last.First.NullLoss) || !double.IsFinite(last.Loss.Mean))
             return true;
+
+        if (leastGain?.Invoke(last.First.Model.Weights.Length) is { } share && points is [.., { Validation: { } before }, _])
+            return before.Loss.Mean - last.Loss.Mean <= share * Math.Min(last.Loss.Mean, points[0].Validation!.Loss.Mean - last.Loss.Mean);
 
         var problem = first.Problem;
         var little = Little * Math.Min(first.Dispersion / 2, last.First.NullLoss - last.First.Loss);

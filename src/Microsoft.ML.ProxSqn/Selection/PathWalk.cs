@@ -33,7 +33,7 @@ internal sealed class PathWalk(Problem whole, FitSettings settings, Action<PathS
         if (folds.Folds < foldProblems.Length && (folds.Folds == 0 || !foldProblems[0].Source.Split!.IsForward))
             return Unvalidated(path, grid.Cautious, "without its held-out rows a fold has a single class or label value");
 
-        var end = new PathEnd(folds.First, family);
+        var end = new PathEnd(folds.First, family, settings.LeastGain);
         var ending = Walk(path, folds, end.IsReached);
         if (PathEnd.Trusted(path.Points) is var trusted && trusted < path.Points.Count)
             (path, ending) = (path with { Points = path.Points[..trusted] }, PathEnding.Settled);

@@ -24,15 +24,22 @@ internal sealed class ColumnSums
     public ColumnSums(Problem problem, RowSource rows, int extras)
     {
         (_problem, _rows, _extras) = (problem, rows, extras);
-        var isWide = problem.Stride > 1 && rows.Policy.HasRandomAccess && rows.Totals.IsSparse && rows.Totals.Rows <= problem.Width;
+        var isWide =
+            problem is { Stride: > 1, Kind.Expansion: null }
+            && rows.Policy.HasRandomAccess
+            && rows.Totals.IsSparse
+            && rows.Totals.Rows <= problem.Width;
         _kept = isWide ? problem.Resources.Arena.Array<double>((long)rows.Totals.Height * problem.Stride) : null;
 
-        var length = isWide ? problem.Stride + extras : problem.GradientLength + extras;
-        (_sums, Lanes) = (new LaneSums(problem.Resources, length), rows.Lanes(rows.Totals.PassCost(problem.Stride), 8L * length));
+        var length = (isWide ? problem.Stride : StoredLength + (problem.Kind.Expansion?.TallyLength(problem.Stride) ?? 0)) + extras;
+        (_sums, Lanes) = (new LaneSums(problem.Resources, length), rows.Lanes(problem.PassCost(rows), 8L * length));
     }
 
     /// <summary>The number of lanes that suits the pass.</summary>
     public int Lanes { get; }
+
+    /// <summary>The stored columns' and the biases' part of a lane's sums. An expansion's tally follows it.</summary>
+    private int StoredLength => Simd.RoundUp((_rows.Width + 1) * _problem.Stride);
 
     /// <summary>Adds the rows to sums over all columns. The coefficients are overwritten with their weighted values.</summary>
     [MethodImpl(Jit.Hot)]
@@ -58,6 +65,7 @@ internal sealed class ColumnSums
         if (_kept is null)
         {
             Add(chunk.Rows, weights, coefficients, stride, _sums[lane]);
+            _problem.Kind.Expansion?.Tally(chunk.Rows, coefficients, stride, _sums[lane][StoredLength..]);
             return;
         }
 
@@ -72,7 +80,7 @@ internal sealed class ColumnSums
     {
         var total = _sums.Total(_rows.Cluster);
         if (_kept is null)
-            return total;
+            return _problem.Kind.Expansion is { } expansion ? Expanded(total, expansion) : total;
 
         // A column is summed in the rows' order whatever its range, so the ranges may follow the threads.
         var (stride, nonZeros) = (_problem.Stride, _problem.Statistics.NonZeros);
@@ -111,8 +119,22 @@ internal sealed class ColumnSums
         return all;
     }
 
+    private Rented<double> Expanded(Rented<double> total, Expansion expansion)
+    {
+        var (stride, stored) = (_problem.Stride, _rows.Width * _problem.Stride);
+        var all = _problem.Resources.Arena.Array<double>(_problem.GradientLength + _extras);
+        all.Span[(_problem.Width * stride)..].Clear();
+        total.Span[..stored].CopyTo(all.Span);
+        expansion.Expand(total.Span[StoredLength..], stride, all.Span);
+        total.Span.Slice(stored, stride).CopyTo(all.Span[(_problem.Width * stride)..]);
+        total.Span[^_extras..].CopyTo(all.Span[^_extras..]);
+        total.Dispose();
+        return all;
+    }
+
+    /// <summary>Multiplies each row's coefficients by its weight.</summary>
     [MethodImpl(Jit.Hot)]
-    private static void Weigh(ReadOnlySpan<double> weights, ReadOnlySpan<double> coefficients, int stride, Span<double> result)
+    public static void Weigh(ReadOnlySpan<double> weights, ReadOnlySpan<double> coefficients, int stride, Span<double> result)
     {
         if (stride == 1)
             Vectors.Multiply(weights, coefficients, result);

@@ -1,5 +1,6 @@
 using Microsoft.ML.Trainers.ProxSqn.Kernels;
 using Microsoft.ML.Trainers.ProxSqn.Memory;
+using Microsoft.ML.Trainers.ProxSqn.Problems;
 using Microsoft.ML.Trainers.ProxSqn.Threading;
 using Microsoft.ML.Trainers.ProxSqn.WorkingSets;
 
@@ -25,18 +26,28 @@ internal sealed class Predictor : IDisposable
     private readonly int _parts;
     private double[] _x = [];
 
+    // The set's coordinates on stored columns come first. The others belong to the problem's expansion.
+    private readonly int _stored;
+    private IExpandedMargins? _expanded;
+
     [MethodImpl(Jit.Hot)]
     public Predictor(WorkingSet set, double[]? x = null)
     {
         _set = set;
         var problem = set.Problem;
-        long rows = Simd.RoundUp(problem.Width) + 1;
+        var width = problem.Source.Width;
+        _stored =
+            width == problem.Width ? set.Count - problem.Loss.Outputs
+            : set.IndexOf(width, 0) is var at && at < 0 ? ~at
+            : at;
+        long rows = Simd.RoundUp(width) + 1;
         if (problem.Stride > 1)
         {
             var columns = set.DistinctColumns();
-            _slots = problem.Resources.Arena.Zeros<int>(problem.Width + 1);
-            _hasEveryColumn = problem.Source.Totals.DenseValues > 0 && (long)DenseAdvantage * columns.Count >= problem.Width;
-            rows = _hasEveryColumn ? problem.Width + 1 : columns.Count;
+            columns.RemoveAll(column => column >= width && column < problem.Width);
+            _slots = problem.Resources.Arena.Zeros<int>(width + 1);
+            _hasEveryColumn = problem.Source.Totals.DenseValues > 0 && (long)DenseAdvantage * columns.Count >= width;
+            rows = _hasEveryColumn ? width + 1 : columns.Count;
             var slots = _slots.Span;
             for (var slot = 1; slot < rows; slot++)
                 slots[_hasEveryColumn ? slot - 1 : columns[slot - 1]] = slot;
@@ -53,7 +64,9 @@ internal sealed class Predictor : IDisposable
         var outputs = _set.Problem.Loss.Outputs;
         _x = x;
         Array.Clear(_shifts);
-        _set.Problem.Resources.ForRanges(_set.Count - outputs, _parts, _setWeights);
+        _set.Problem.Resources.ForRanges(_stored, _parts, _setWeights);
+        if (_stored < _set.Count - outputs)
+            SetExpanded(_set.Count - outputs);
 
         // A single bias lies past the padding that the dense kernel reads; the biases of several classes are slot 0.
         var biases = _slots is null ? _weights.Span[^1..] : _weights.Span[..outputs];
@@ -72,16 +85,33 @@ internal sealed class Predictor : IDisposable
             ClassProducts.MultiplyDense(rows, weights, _set.Problem.Stride, margins);
         else
             ClassProducts.Multiply(rows, _slots.Span, weights, _set.Problem.Stride, margins);
+        _expanded?.Add(rows, margins);
     }
 
     public void Dispose()
     {
         _weights.Dispose();
         _slots?.Dispose();
+        _expanded?.Dispose();
     }
 
     /// <summary>What one part's centers take off the biases. Parts lie a cache line apart.</summary>
     private Span<double> Shifts(int part) => _shifts.AsSpan(part * (_set.Problem.Stride + Simd.Width), _set.Problem.Loss.Outputs);
+
+    [MethodImpl(Jit.Hot)]
+    private void SetExpanded(int end)
+    {
+        var (problem, weights) = (_set.Problem, new List<Weight>());
+        for (var i = _stored; i < end; i++)
+        {
+            var weight = new Weight(_set.Columns[i], _set.Outputs[i], _x[i] * problem.InverseScales[_set.Columns[i]]);
+            Shifts(0)[weight.Output] += weight.Value * problem.Centers[weight.Column];
+            if (weight.Value != 0)
+                weights.Add(weight);
+        }
+        _expanded?.Dispose();
+        _expanded = problem.Kind.Expansion!.MarginsOf(weights, problem.Stride, problem.Resources.Arena);
+    }
 
     [MethodImpl(Jit.Hot)]
     private void SetWeights(int part, int first, int end)

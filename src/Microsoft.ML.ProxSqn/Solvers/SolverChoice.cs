@@ -61,7 +61,7 @@ internal sealed class SolverChoice : IDisposable
         }
         if (smoothed is not null)
             (Main, Preliminary) = (new SmoothedSolver(Main, newton, Schedule), new SmoothedSolver(Preliminary, Preliminary, Schedule));
-        CanStartOnPool = takesNewtonSteps && smoothed is null;
+        CanStartOnPool = takesNewtonSteps && smoothed is null && settings.StepsPerStage != 1;
 
         ISolver NewNewton() => new StageLoop(new NewtonMethod(problem, new StepSettings(StepsPerStage: 1), Schedule, seed), samples);
     }

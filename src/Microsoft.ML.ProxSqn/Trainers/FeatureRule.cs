@@ -1,7 +1,7 @@
 namespace Microsoft.ML.Trainers.ProxSqn;
 
 /// <summary>
-/// A penalty factor, bounds, a group or an exclusion for some features, which are picked by <see cref="Name"/> or by <see cref="Index"/>.
+/// A penalty factor, bounds, a direction, a group or an exclusion for some features, which are picked by <see cref="Name"/> or by <see cref="Index"/>.
 /// Where rules overlap, a later one overrides what it sets. A rule that matches nothing is an error.
 /// </summary>
 public sealed class FeatureRule
@@ -30,6 +30,12 @@ public sealed class FeatureRule
 
     /// <summary>The greatest weight, in the feature's own units.</summary>
     public double? UpperBound { get; set; }
+
+    /// <summary>
+    /// Which way these features may move the score, in every row and with shapes too. Without shapes it bounds the weights' sign. Multiclass
+    /// models refuse it.
+    /// </summary>
+    public Monotonicity Monotone { get; set; }
 
     /// <summary>Whether these features' weights are held at 0.</summary>
     public bool Exclude { get; set; }

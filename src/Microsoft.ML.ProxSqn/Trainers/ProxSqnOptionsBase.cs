@@ -1,6 +1,7 @@
 using System.Text.Json.Serialization;
 using Microsoft.Extensions.Logging;
 using Microsoft.ML.SearchSpace;
+using Microsoft.ML.Trainers.ProxSqn.Clusters;
 
 namespace Microsoft.ML.Trainers.ProxSqn;
 
@@ -194,6 +195,9 @@ public abstract class ProxSqnOptionsBase
     [JsonInclude]
     [JsonPropertyName(nameof(NumberOfFolds))]
     internal int? GivenFolds { get; set; }
+
+    /// <summary>Set in the copy that a <see cref="ShapeEstimator"/> fits with.</summary>
+    internal ShapeOptions? Shapes { get; set; }
 
     /// <summary>What multiplies the weight of positive rows.</summary>
     internal virtual double PositiveWeight => 1;

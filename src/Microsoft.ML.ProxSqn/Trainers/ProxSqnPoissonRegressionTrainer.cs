@@ -4,6 +4,7 @@ using Microsoft.ML.Trainers.ProxSqn.Fitting;
 using Microsoft.ML.Trainers.ProxSqn.Interop;
 using Microsoft.ML.Trainers.ProxSqn.Losses;
 using Microsoft.ML.Trainers.ProxSqn.Reporting;
+using Microsoft.ML.Trainers.ProxSqn.Selection;
 
 namespace Microsoft.ML.Trainers.ProxSqn;
 
@@ -19,10 +20,8 @@ namespace Microsoft.ML.Trainers.ProxSqn;
 public sealed class ProxSqnPoissonRegressionTrainer
     : ProxSqnTrainerBase<RegressionPredictionTransformer<PoissonRegressionModelParameters>, PoissonRegressionModelParameters>
 {
-    private readonly RegressionCatalog.RegressionTrainers _catalog;
-
     internal ProxSqnPoissonRegressionTrainer(RegressionCatalog.RegressionTrainers catalog, Options options)
-        : base(catalog, options, UserLoss.Or(options.CustomLoss, new TweedieDevianceLoss(power: 1))) => _catalog = catalog;
+        : base(catalog, options, UserLoss.Or(options.CustomLoss, new TweedieDevianceLoss(power: 1))) { }
 
     /// <summary>Trains a model, starting from an earlier one. The start changes how long that takes, not the answer.</summary>
     /// <param name="input">The training data.</param>
@@ -38,8 +37,7 @@ public sealed class ProxSqnPoissonRegressionTrainer
     /// A numeric column, which scoring needs too. Training skips a row where it is 0 or missing, and refuses a negative value.
     /// </param>
     /// <exception cref="InvalidOperationException"><see cref="ProxSqnOptionsBase.OffsetColumnName"/> is set.</exception>
-    public IEstimator<TransformerChain<ITransformer>> WithExposure(string columnName) =>
-        new ExposureEstimator(columnName, Settings, options => new ProxSqnPoissonRegressionTrainer(_catalog, (Options)options));
+    public IEstimator<TransformerChain<ITransformer>> WithExposure(string columnName) => new ExposureEstimator(columnName, this);
 
     private protected override IEstimator<ITransformer> StockTrainer(MLContext context, string label, string features) =>
         context.Regression.Trainers.OnlineGradientDescent(label, features);

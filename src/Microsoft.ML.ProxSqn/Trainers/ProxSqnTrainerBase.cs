@@ -5,13 +5,14 @@ using Microsoft.ML.Trainers.ProxSqn.Interop;
 using Microsoft.ML.Trainers.ProxSqn.Losses;
 using Microsoft.ML.Trainers.ProxSqn.Reporting;
 using Microsoft.ML.Trainers.ProxSqn.Rows;
+using Microsoft.ML.Trainers.ProxSqn.Selection;
 
 namespace Microsoft.ML.Trainers.ProxSqn;
 
 /// <summary>What all ProxSqn trainers share. A trainer holds no state, so many threads may fit with it at once.</summary>
 /// <typeparam name="TTransformer">ML.NET's transformer for the task.</typeparam>
 /// <typeparam name="TModel">ML.NET's model parameters for the loss.</typeparam>
-public abstract class ProxSqnTrainerBase<TTransformer, TModel> : ITrainerEstimator<TTransformer, TModel>
+public abstract class ProxSqnTrainerBase<TTransformer, TModel> : ITrainerEstimator<TTransformer, TModel>, IShapeTrainer
     where TTransformer : class, ISingleFeaturePredictionTransformer<TModel>
     where TModel : class
 {
@@ -30,7 +31,9 @@ public abstract class ProxSqnTrainerBase<TTransformer, TModel> : ITrainerEstimat
 
     private protected IHostEnvironment Environment { get; }
 
-    private protected ProxSqnOptionsBase Settings { get; }
+    private protected ProxSqnOptionsBase Settings { get; private set; }
+
+    ProxSqnOptionsBase IShapeTrainer.Options => Settings;
 
     /// <summary>Trains a model. Its report is at <see cref="ProxSqnReportExtensions.GetTrainingReport"/>.</summary>
     /// <param name="input">The training data.</param>
@@ -59,6 +62,14 @@ public abstract class ProxSqnTrainerBase<TTransformer, TModel> : ITrainerEstimat
             result.Models.ConvertAll(fit => Finish(result, fit.Model, fit.Report))
         );
     }
+
+    /// <summary>
+    /// This trainer for effects that are not straight lines. The margin is a baseline, plus a function of each feature, plus functions of
+    /// some pairs. NaN is a value like any other. The loss, weights, offset, folds and penalty options stay the trainer's.
+    /// </summary>
+    /// <param name="options">The shapes' own options.</param>
+    /// <exception cref="ArgumentException">One of the trainer's options does not combine with shapes.</exception>
+    public ShapeEstimator WithShapes(ShapeOptions? options = null) => new(this, options);
 
     /// <summary>The columns after scoring. It throws if a column that the trainer needs is missing or of a wrong type.</summary>
     /// <param name="inputSchema">The columns before it.</param>
@@ -96,6 +107,18 @@ public abstract class ProxSqnTrainerBase<TTransformer, TModel> : ITrainerEstimat
         var scores = StockTrainer(stock, label, features).GetOutputSchema(shown).Where(column => !shown.Contains(column)).ToList();
         return new SchemaShape(inputSchema.Where(column => !scores.Exists(score => score.Name == column.Name)).Concat(scores));
     }
+
+    IShapeTrainer IShapeTrainer.With(ProxSqnOptionsBase options)
+    {
+        var other = (ProxSqnTrainerBase<TTransformer, TModel>)MemberwiseClone();
+        other.Settings = options;
+        return other;
+    }
+
+    FitResult IShapeTrainer.Run(IDataView input, IDataView? validationData) =>
+        new FitSession(Environment, Settings, _loss).Run(input, validationData, null, isPath: false);
+
+    ITransformer IShapeTrainer.Predictor(FitResult result, StoredModel model, TrainingReport report) => Finish(result, model, report);
 
     private protected TTransformer Fit(IDataView input, ModelWeights? start, IDataView? validationData = null)
     {

@@ -2,6 +2,7 @@ using System.Runtime.InteropServices;
 using Microsoft.ML.Trainers.ProxSqn.Kernels;
 using Microsoft.ML.Trainers.ProxSqn.Memory;
 using Microsoft.ML.Trainers.ProxSqn.Penalties;
+using Microsoft.ML.Trainers.ProxSqn.Problems;
 
 namespace Microsoft.ML.Trainers.ProxSqn.WorkingSets;
 
@@ -37,9 +38,14 @@ internal sealed class Violations
             SupportSlopes += point[i] == 0 ? 0 : slopes[i] * slopes[i];
         Candidates = set.Penalty.Movable == Movable.None ? [] : Screening.Outside(set, sums, Near);
 
+        if (set.Problem.Kind.Expansion is { } expansion)
+            KeepPeaks(set.Problem, expansion);
+
         DuplicateColumns? duplicates = null;
         foreach (ref var candidate in CollectionsMarshal.AsSpan(Candidates))
         {
+            if (candidate.IsDuplicate)
+                continue;
             var (column, output) = set.Problem.Layout.Split(candidate.Coordinate);
             var (term, slope) = (set.Penalty.Term(column, output), set.Problem.Slope(sums.Span, column, output));
             if (
@@ -66,4 +72,24 @@ internal sealed class Violations
     public double SupportSlopes { get; }
 
     public List<Candidate> Candidates { get; }
+
+    /// <summary>A column that is all but the same as a more eager one can wait. Without this, a set would fill up with one effect.</summary>
+    [MethodImpl(Jit.Hot)]
+    private void KeepPeaks(Problem problem, Expansion expansion)
+    {
+        using var rented = problem.Resources.Arena.Zeros<float>(problem.GradientLength);
+        var dualNorms = rented.Span;
+        foreach (var candidate in Candidates)
+            dualNorms[candidate.Coordinate] = (float)candidate.DualNorm;
+        Span<int> neighbors = stackalloc int[8];
+        foreach (ref var candidate in CollectionsMarshal.AsSpan(Candidates))
+        {
+            var (column, output) = problem.Layout.Split(candidate.Coordinate);
+            foreach (var neighbor in neighbors[..expansion.NeighborsOf(column, neighbors)])
+            {
+                if (dualNorms[problem.Layout.Coordinate(neighbor, output)] > dualNorms[candidate.Coordinate])
+                    candidate = candidate with { IsDuplicate = true };
+            }
+        }
+    }
 }

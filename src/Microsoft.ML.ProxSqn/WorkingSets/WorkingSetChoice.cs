@@ -147,9 +147,8 @@ internal static class WorkingSetChoice
     private static int Growth(WorkingSet old, int support, Violations violations)
     {
         var outside = violations.Outside / (violations.Total + double.Epsilon);
-        return (int)(
-            support * (violations.Outside > violations.Inside && support >= Full * old.Count ? FullGrowth : Math.Max(LeastGrowth, outside))
-        );
+        var growth = violations.Outside > violations.Inside && support >= Full * old.Count ? FullGrowth : Math.Max(LeastGrowth, outside);
+        return (int)(support * Math.Min(growth, old.Problem.Kind.Expansion?.MostGrowth ?? growth));
     }
 
     private static InsufficientMemoryException TooLarge(long count) =>

@@ -28,8 +28,8 @@ public class HessianTests
         using var sample = new HessianSample(At(0), rig.Problem.Source);
         using Hessian hessian = form switch
         {
-            "doubles" => new MatrixHessian<double>(sample, 1e7),
-            "floats" => new MatrixHessian<float>(sample, 1e7),
+            "doubles" => new GramHessian<double>(sample, 1e7),
+            "floats" => new GramHessian<float>(sample, 1e7),
             _ => loss == LossKind.Softmax ? new ClassColumnHessian(sample) : new ColumnHessian(sample),
         };
 
@@ -94,7 +94,7 @@ public class HessianTests
             new ImportanceSampler(rig.Problem, new SamplePlan(4000, 0, 3, 1 << 24))
         );
         using var sample = new HessianSample(snapshot, ((ImportanceSampler)snapshot.Observer).Take().Hessian);
-        using var hessian = new MatrixHessian<double>(sample, 0);
+        using var hessian = new GramHessian<double>(sample, 0);
         Assert.InRange(sample.Rows.Totals.Rows, 3000, 4400);
         Expect.Close(hessian.Diagonal.Select(_ => 1.0), hessian.Diagonal, 0.1);
         Assert.Equal(10, hessian.Hits(rig.Set.IndexOf(5, 0)));
