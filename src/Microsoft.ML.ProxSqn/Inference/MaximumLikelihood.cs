@@ -35,7 +35,7 @@ internal static class MaximumLikelihood
     /// <param name="free">Those that may move.</param>
     /// <param name="point">The start.</param>
     /// <param name="start">The likelihood there.</param>
-    public static Maximum Find(ILikelihood likelihood, WorkingSet set, int[] free, double[] point, Expansion start)
+    public static Maximum Find(ILikelihood likelihood, WorkingSet set, int[] free, double[] point, Derivatives start)
     {
         var noise = Rounding * start.Loss;
         var goal = Tolerance * start.Loss / set.Problem.Statistics.TotalWeight + noise;
@@ -59,7 +59,7 @@ internal static class MaximumLikelihood
         );
     }
 
-    private static (double[] Point, Expansion At)? Shorten(
+    private static (double[] Point, Derivatives At)? Shorten(
         ILikelihood likelihood,
         WorkingSet set,
         double[] from,

@@ -37,6 +37,9 @@ internal sealed class DataViewReader(Resources resources, IDataView view, InputC
     /// <summary>The features whose missing values cost no row.</summary>
     public IReadOnlySet<int>? Excluded { get; init; }
 
+    /// <inheritdoc cref="RowBuffer.KeepsMissing"/>
+    public bool KeepsMissing { get; init; }
+
     /// <summary>Hears why the first read skips rows.</summary>
     public SkippedRows? Skipped { get; init; }
 
@@ -61,6 +64,7 @@ internal sealed class DataViewReader(Resources resources, IDataView view, InputC
         {
             HashesRows = HasKeys && (columns.SamplingKey ?? columns.Time) is null,
             Excluded = Excluded,
+            KeepsMissing = KeepsMissing,
             Skipped = skipped,
         };
         using var cursor = new Cursor(resources, view, columns, domain, this);

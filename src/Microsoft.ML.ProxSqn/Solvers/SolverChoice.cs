@@ -64,7 +64,7 @@ internal sealed class SolverChoice : IDisposable
             (Main, Preliminary) = (new SmoothedSolver(Main, newton, Schedule), new SmoothedSolver(Preliminary, Preliminary, Schedule));
         if (problem.Kind.Concave is not null)
             Main = new ReweightedSolver(Main);
-        CanStartOnPool = takesNewtonSteps && smoothed is null;
+        CanStartOnPool = takesNewtonSteps && smoothed is null && settings.StepsPerStage != 1;
 
         ISolver NewNewton() => new StageLoop(new NewtonMethod(problem, new StepSettings(StepsPerStage: 1), Schedule, seed), samples);
     }

@@ -246,6 +246,11 @@ public class ConcaveTests
             "the option Concavity"
         );
 
+        Expect.Error<ArgumentException>(
+            () => new MLContext().Regression.Trainers.ProxSqn(new ProxSqnRegressionTrainer.Options { PenaltyShape = Mcp }).WithShapes(),
+            "PenaltyShape.Mcp"
+        );
+
         var copy = JsonSerializer.Deserialize<ProxSqnRegressionTrainer.Options>(
             JsonSerializer.Serialize(new ProxSqnRegressionTrainer.Options { PenaltyShape = Scad, Concavity = 5 })
         );
