@@ -8,6 +8,8 @@ var benchmarks = new Dictionary<string, Action>
     ["race"] = () => Race.Run(GivenOr(Problem.Standard)),
     ["default"] = () => Race.RunDefault(GivenOr(Problem.Standard)),
     ["supports"] = () => LargeSupports.Run(GivenOr(LargeSupports.Standard)),
+    ["concave"] = () => Concave.Run(GivenOr(Problem.Standard)),
+    ["shapes"] = () => Shapes.Run(GivenOr(Shapes.Standard)),
     ["kernels"] = KernelBenchmarks.Run,
     ["growth"] = Growth.Run,
     ["pictures"] = Pictures.Run,
@@ -23,6 +25,9 @@ switch (args)
         return 0;
     case [Pipelines.ChildCommand, var problem, var trainer]:
         Pipelines.RunChild(problem, trainer);
+        return 0;
+    case [Shapes.ChildCommand, var problem, var trainer]:
+        Shapes.RunChild(problem, trainer);
         return 0;
     case [LargeSupports.ChildCommand, var problem, var threads]:
         LargeSupports.RunChild(problem, threads);

@@ -14,6 +14,8 @@ namespace Microsoft.ML.Trainers.ProxSqn.Fitting;
 /// </summary>
 internal sealed class ExposureEstimator : IEstimator<TransformerChain<ITransformer>>
 {
+    private const string Suffix = "WithExposure";
+
     private readonly string _exposure;
     private readonly ProxSqnOptionsBase _options;
 
@@ -35,6 +37,10 @@ internal sealed class ExposureEstimator : IEstimator<TransformerChain<ITransform
     public IShapeTrainer Trainer { get; }
 
     public string ColumnName => _exposure;
+
+    /// <summary>The feature column that the trainer was given, if this is the one that its model adds.</summary>
+    public static string? FeaturesBehind(string column) =>
+        column.TrimEnd('_') is var name && name.EndsWith(Suffix, StringComparison.Ordinal) ? name[..^Suffix.Length] : null;
 
     public TransformerChain<ITransformer> Fit(IDataView input)
     {
@@ -101,7 +107,7 @@ internal sealed class ExposureEstimator : IEstimator<TransformerChain<ITransform
 
     /// <summary>The columns of the logarithm, which names its slot too, and of the features with it.</summary>
     private (string Logarithm, string Features) Names(List<string> taken) =>
-        (Spelling.Unused($"log({_exposure})", taken), Spelling.Unused($"{_options.FeatureColumnName}WithExposure", taken));
+        (Spelling.Unused($"log({_exposure})", taken), Spelling.Unused(_options.FeatureColumnName + Suffix, taken));
 
     private IEstimator<ITransformer> Estimator(ProxSqnOptionsBase options) =>
         options.Shapes is null

@@ -18,6 +18,7 @@ internal static class ShapeChecks
             { GroupCategories: true } => (nameof(options.GroupCategories), Unset),
             { GroupClasses: true } => (nameof(options.GroupClasses), Unset),
             { CustomPenalty: not null } => (nameof(options.CustomPenalty), Unset),
+            { PenaltyShape: not PenaltyShape.L1 } => ($"PenaltyShape.{options.PenaltyShape}", "Leave it at L1"),
             { L1Regularization: 0 } => ("an L1Regularization of 0", Dense),
             { RelativeL1Regularization: 0 } => ("a RelativeL1Regularization of 0", Dense),
             { L1Ratio: 0 } => ("an L1Ratio of 0", Dense),

@@ -120,6 +120,10 @@ internal static partial class NonPublic
     public static string[]? ClassNames(LinearMulticlassModelParametersBase model) =>
         (string[]?)Field(typeof(LinearMulticlassModelParametersBase), "_labelNames").GetValue(model);
 
+    /// <summary>The binary model of each class.</summary>
+    public static IEnumerable<object> SubModels(OneVersusAllModelParameters model) =>
+        (IEnumerable<object>)Property(typeof(OneVersusAllModelParameters), "SubModelParameters").GetValue(model)!;
+
     public static RegressionPredictionTransformer<TModel> RegressionTransformer<TModel>(
         IHostEnvironment environment,
         TModel model,

@@ -1,3 +1,4 @@
+using Microsoft.ML.Trainers.ProxSqn.Inference;
 using Microsoft.ML.Trainers.ProxSqn.Kernels;
 using Microsoft.ML.Trainers.ProxSqn.Losses;
 using Microsoft.ML.Trainers.ProxSqn.Penalties;
@@ -19,6 +20,9 @@ internal sealed record ProblemKind(Loss Loss, bool FitBias, bool Standardize, Fe
 
     /// <summary>The columns beyond the stored ones, if there are any.</summary>
     public Expansion? Expansion { get; init; }
+
+    /// <summary>What takes the lasso's place, if anything does.</summary>
+    public ConcaveShape? Concave { get; init; }
 }
 
 /// <summary>

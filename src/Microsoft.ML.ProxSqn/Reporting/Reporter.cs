@@ -1,6 +1,7 @@
 using Microsoft.ML.Trainers.ProxSqn.Folds;
 using Microsoft.ML.Trainers.ProxSqn.Penalties;
 using Microsoft.ML.Trainers.ProxSqn.Problems;
+using Microsoft.ML.Trainers.ProxSqn.Reweighting;
 using Microsoft.ML.Trainers.ProxSqn.Selection;
 using Microsoft.ML.Trainers.ProxSqn.Shapes;
 using Microsoft.ML.Trainers.ProxSqn.Stages;
@@ -79,7 +80,8 @@ internal sealed class Reporter(Problem problem, FitSettings settings, SlotNames 
         warnings.OfWideData(fits[chosen]);
         warnings.OfSolution(
             fits.Find(fit => fit.Solution.Termination != Termination.Converged)?.Solution ?? fits[chosen].Solution,
-            models[chosen]
+            models[chosen],
+            names
         );
 
         var results = new List<(StoredModel Model, TrainingReport Report)>();
@@ -160,6 +162,8 @@ internal sealed class Reporter(Problem problem, FitSettings settings, SlotNames 
             Standardize = fit.Standardize,
             ClassNames = names.Classes,
             Tolerance = settings.Goal.Tolerance,
+            Concave = problem.Kind.Concave,
+            IsLocal = Tangent.IsConcave(problem, fit.Solution.Penalty),
             Trials = _trials,
             Shapes = _shapes,
             OffsetColumnName = OffsetColumn,

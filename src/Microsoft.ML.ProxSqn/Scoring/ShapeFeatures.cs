@@ -48,11 +48,11 @@ internal sealed class ShapeFeatures
         if (lines.Contains(true))
         {
             parts.Add(WithinRange([.. lines[true].Select(f => functions[f].Axes[0])]));
-            Slots.AddRange(lines[true].Select(f => new ShapeSlot(f, functions[f].Slopes)));
+            Slots.AddRange(lines[true].Select(f => new ShapeSlot(new(f, SlotMeaning.Line), functions[f].Slopes)));
         }
         foreach (var f in lines[false])
         {
-            Slots.Add(new ShapeSlot(f, functions[f].Slopes));
+            Slots.Add(new ShapeSlot(new(f, SlotMeaning.Line), functions[f].Slopes));
             Vectors.AddScaled(1, Array.ConvertAll(functions[f].Values, values => values[0]), Biases);
         }
 

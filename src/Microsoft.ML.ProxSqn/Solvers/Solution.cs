@@ -1,3 +1,4 @@
+using Microsoft.ML.Trainers.ProxSqn.Losses;
 using Microsoft.ML.Trainers.ProxSqn.Penalties;
 using Microsoft.ML.Trainers.ProxSqn.Problems;
 using Microsoft.ML.Trainers.ProxSqn.Stages;
@@ -24,6 +25,9 @@ internal sealed record Solution(LinearModel Model, Penalty Penalty, Termination 
     public required double MeanCurvature { get; init; }
 
     public required CurvatureKind Curvature { get; init; }
+
+    /// <inheritdoc cref="Outcome.Runaway"/>
+    public int[] Runaway { get; init; } = [];
 
     /// <summary>The time that the certificate took.</summary>
     public required TimeSpan Proving { get; init; }
