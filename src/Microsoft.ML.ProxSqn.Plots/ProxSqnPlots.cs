@@ -141,6 +141,14 @@ public static class ProxSqnPlots
         return RowPlots.Contributions(explanation);
     }
 
+    /// <summary>A number's shape as a curve over the training rows' density, a category's as bars, or a pair's as a heat map.</summary>
+    /// <param name="shape">One from <c>GetShapes</c>.</param>
+    public static PlotModel PlotShape(this Shape shape)
+    {
+        ArgumentNullException.ThrowIfNull(shape);
+        return ShapePlots.Of(shape);
+    }
+
     /// <summary>Saves a plot as an SVG file.</summary>
     /// <param name="plot">The plot.</param>
     /// <param name="path">The file, which is overwritten.</param>

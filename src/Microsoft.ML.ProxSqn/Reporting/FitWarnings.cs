@@ -1,3 +1,4 @@
+using Microsoft.ML.Trainers.ProxSqn.Inference;
 using Microsoft.ML.Trainers.ProxSqn.Losses;
 using Microsoft.ML.Trainers.ProxSqn.Problems;
 using Microsoft.ML.Trainers.ProxSqn.Selection;
@@ -67,7 +68,7 @@ internal sealed class FitWarnings(Problem problem, FitSettings settings, FitLog 
     public void OfWideData(Fit fit)
     {
         var rows = problem.Statistics.Rows;
-        if (rows > FewRows || fit.Path is not { Obstacle: null } || problem.Kind is not { Blocks: null, Expansion: null, Concave: null })
+        if (rows > FewRows || fit.Path is not { Obstacle: null } || problem.Kind is not { Blocks: null, Concave: null, Expansion: null })
             return;
         var features = problem.InverseScales.Count(inverse => inverse > 0) - 1;
         if (features <= rows || settings is not { Search: PenaltySearch.L1, L1Ratio: null, L2: 0, MostFeatures: null, Refit: false })

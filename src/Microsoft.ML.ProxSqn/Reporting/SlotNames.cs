@@ -18,8 +18,8 @@ internal sealed class SlotNames(DataViewSchema.Column features, string[]? classe
 
     public string[]? Classes => classes;
 
-    /// <summary>If set, it names the features in place of the slots.</summary>
-    public Func<int, string>? Terms { get; init; }
+    /// <summary>If set, the names that it gives take the place of the slots'.</summary>
+    public Func<int, string?>? Terms { get; init; }
 
     /// <summary>The slots that have a name.</summary>
     public IEnumerable<(int Index, string Name)> Named =>
@@ -29,7 +29,7 @@ internal sealed class SlotNames(DataViewSchema.Column features, string[]? classe
     public string Range(int first, int last) => first == last ? Feature(first) : $"{stem ?? features.Name}[{first}-{last}]";
 
     public string Feature(int index) =>
-        Terms is not null ? Terms(index)
+        Terms?.Invoke(index) is { } term ? term
         : index < _slots.Value.Length && _slots.Value.GetItemOrDefault(index) is { IsEmpty: false } name ? name.ToString()
         : $"{stem ?? features.Name}[{index}]";
 }

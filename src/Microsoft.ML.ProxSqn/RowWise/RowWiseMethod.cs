@@ -23,6 +23,9 @@ internal sealed class RowWiseMethod(Problem problem, StepSettings settings, ulon
     /// <summary>A stage whose end is no better is shortened so often, and its step size halved.</summary>
     private const int Backtracks = 2;
 
+    /// <summary>One that holds wins back this factor, so that a failure does not slow the rest of a path.</summary>
+    private const double Recovery = 1.1;
+
     /// <summary>It pays from this many weights in the set or near it, if a sweep's ridge cuts most columns' error by this share.</summary>
     private const double LeastWeights = 5000,
         LeastContraction = 0.005;
@@ -91,7 +94,7 @@ internal sealed class RowWiseMethod(Problem problem, StepSettings settings, ulon
             state.Sweep(order);
         }
         var (from, point) = state.Result(snapshot);
-        return new Proposal(from, point, Backtracks, (_, length) => _stepScale /= length < 1 ? 2 : 1);
+        return new Proposal(from, point, Backtracks, (_, length) => _stepScale = length < 1 ? _stepScale / 2 : Math.Min(Recovery * _stepScale, 1));
     }
 
     public void Dispose() { }

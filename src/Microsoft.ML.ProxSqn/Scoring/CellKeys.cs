@@ -3,10 +3,8 @@ using Microsoft.ML.Trainers.ProxSqn.Shapes;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Scoring;
 
-/// <summary>One slot of the vector that a model with shapes is linear in.</summary>
-/// <param name="Function">The function that it is part of.</param>
-/// <param name="Weights">Its weight for each class.</param>
-internal readonly record struct ShapeSlot(int Function, double[] Weights);
+/// <summary>What one slot of the predictor's vector stands for, and its weight for each class.</summary>
+internal readonly record struct ShapeSlot(SlotMeaning Meaning, double[] Weights);
 
 /// <summary>
 /// Gives every cell of every function a whole number, its key, which is a weighted count of the conditions that a row meets. A row with two
@@ -67,7 +65,7 @@ internal sealed class CellKeys
             ? [Present, axis.Minimum, .. axis.Cuts, MathF.BitIncrement(axis.Maximum)]
             : [Present, .. axis.Cuts];
         var first = AddTable(cuts.Select(cut => (new Condition(axis.Slots[0], cut), 1)), cuts.Length + 1);
-        AddKey(first, f, function, (values, _) => values[^1]);
+        AddKey(first, f, axis.Cells() - 1, function, (values, _) => values[^1]);
         for (var met = 1; met <= cuts.Length; met++)
         {
             // Beyond its range a line's slot is 0, so the cell holds the line's end.
@@ -76,7 +74,7 @@ internal sealed class CellKeys
                 : met == 1 ? (0, axis.Minimum)
                 : met == cuts.Length ? (met - 3, axis.Maximum)
                 : (met - 2, 0);
-            AddKey(first + met, f, function, (values, slope) => values[cell] + slope * end);
+            AddKey(first + met, f, !HasLine(function) || (met > 1 && met < cuts.Length) ? cell : met == 1 ? SlotMeaning.Below : SlotMeaning.Above, function, (values, slope) => values[cell] + slope * end);
         }
     }
 
@@ -87,9 +85,7 @@ internal sealed class CellKeys
             baselines[k] += function.Values[k][^1];
         for (var level = 0; level < axis.Slots.Length; level++)
             AddKey(
-                AddTable([(new Condition(axis.Slots[level], axis.Cuts[level]), 1)], 2) + 1,
-                f,
-                function,
+                AddTable([(new Condition(axis.Slots[level], axis.Cuts[level]), 1)], 2) + 1, f, level, function,
                 (values, _) => values[level] - values[^1]
             );
     }
@@ -100,9 +96,7 @@ internal sealed class CellKeys
         var first = AddTable([.. Parts(across, 0, along.Cells()), .. Parts(along, 1, 1)], function.Shares.Length);
         for (var cell = 0; cell < function.Shares.Length; cell++)
             AddKey(
-                first + Offset(across, 0, along.Cells(), cell / along.Cells()) + Offset(along, 1, 1, cell % along.Cells()),
-                f,
-                function,
+                first + Offset(across, 0, along.Cells(), cell / along.Cells()) + Offset(along, 1, 1, cell % along.Cells()), f, cell, function,
                 (values, _) => values[cell]
             );
 
@@ -129,9 +123,9 @@ internal sealed class CellKeys
         return (_next += cells) - cells;
     }
 
-    private void AddKey(int key, int f, FunctionTable function, Func<double[], double, double> value)
+    private void AddKey(int key, int f, int cell, FunctionTable function, Func<double[], double, double> value)
     {
         Keys.Add(key);
-        Slots.Add(new ShapeSlot(f, [.. function.Values.Select((values, k) => value(values, function.Slopes[k]))]));
+        Slots.Add(new ShapeSlot(new(f, cell), [.. function.Values.Select((values, k) => value(values, function.Slopes[k]))]));
     }
 }

@@ -2,6 +2,7 @@ using System.Text.Json;
 using System.Text.Json.Serialization;
 using Microsoft.ML.Data;
 using Microsoft.ML.Trainers.ProxSqn.Interop;
+using Microsoft.ML.Trainers.ProxSqn.Reporting;
 using Microsoft.ML.Trainers.ProxSqn.Shapes;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Scoring;
@@ -12,8 +13,8 @@ namespace Microsoft.ML.Trainers.ProxSqn.Scoring;
 /// </summary>
 /// <param name="Format">Counts up if a change would mislead an older reader.</param>
 /// <param name="Model">The shapes.</param>
-/// <param name="FunctionOfSlot">The function that each slot of the predictor's features belongs to. A last slot may belong to none.</param>
-internal sealed record ShapeDescription(int Format, ShapeModel Model, int[] FunctionOfSlot)
+/// <param name="Slots">The slots of the predictor's features. An exposure adds one more.</param>
+internal sealed record ShapeDescription(int Format, ShapeModel Model, SlotMeaning[] Slots)
 {
     public const int CurrentFormat = 1;
 
@@ -46,6 +47,13 @@ internal sealed record ShapeDescription(int Format, ShapeModel Model, int[] Func
         builder.AddColumns([column]);
         return builder.ToSchema();
     }
+
+    /// <summary>The slots of each function.</summary>
+    public IEnumerable<FeatureGroup> Groups() =>
+        Enumerable.Range(0, Slots.Length).GroupBy(slot => Slots[slot].Function).Select(slots => new FeatureGroup(Model.Functions[slots.Key].Name(), [.. slots]));
+
+    /// <summary>A slot's name, or null if it is none of the shapes'.</summary>
+    public string? NameOf(int slot) => slot < Slots.Length ? Slots[slot].Name(Model.Functions[Slots[slot].Function]) : null;
 
     /// <summary>It is written out only when it is asked for.</summary>
     public void AddTo(DataViewSchema.Builder schema)

@@ -1,3 +1,6 @@
+using Microsoft.ML.Trainers.ProxSqn.Inference;
+using static System.FormattableString;
+
 namespace Microsoft.ML.Trainers.ProxSqn.Shapes;
 
 // These records are the format in which a .zip describes its shapes, so their members keep their names and meanings.
@@ -14,6 +17,14 @@ internal sealed record AxisTable(string Name, int[] Slots, string[]? Levels, flo
 {
     /// <summary>The last is for NaN, or for a row with none of the levels.</summary>
     public int Cells() => Cuts.Length + (Levels is null ? 2 : 1);
+
+    public string CellName(int cell) =>
+        Levels is not null ? $"{Name} is {(cell < Levels.Length ? Levels[cell] : "another")}"
+        : cell > Cuts.Length ? $"{Name} is missing"
+        : Cuts.Length == 0 ? $"{Name} is present"
+        : cell == 0 ? Invariant($"{Name} < {Cuts[0]}")
+        : cell == Cuts.Length ? Invariant($"{Name} ≥ {Cuts[^1]}")
+        : Invariant($"{Cuts[cell - 1]} ≤ {Name} < {Cuts[cell]}");
 }
 
 /// <summary>A function of one feature or two, for all classes.</summary>

@@ -69,7 +69,7 @@ public sealed class ShapeEstimator : IEstimator<TransformerChain<ITransformer>>
         var builder = new DataViewSchema.Builder();
         builder.AddColumns([result.Schema[options.LabelColumnName]]);
         builder.AddColumn(options.FeatureColumnName, new VectorDataViewType(NumberDataViewType.Single, features.Length));
-        new ShapeDescription(ShapeDescription.CurrentFormat, report.Shapes!, [.. features.Slots.Select(slot => slot.Function)]).AddTo(
+        new ShapeDescription(ShapeDescription.CurrentFormat, report.Shapes!, [.. features.Slots.Select(slot => slot.Meaning)]).AddTo(
             builder
         );
         var schema = builder.ToSchema();
