@@ -43,7 +43,7 @@ public class ShapeFitTests
         Expect.Close([1, 2, -2], [At("jump", 1062) - At("jump", 1058), At("wave", 0.22f) - At("wave", 0.67f), shapes["holes"].MissingValue - At("holes", 0.5f)], 0.12);
         Expect.Close(1, shapes["line"].Slope, 0.15);
         Expect.Close(7 / 8.0, shapes["holes"].Axes[0].Density.Sum(), 0.02);
-        Assert.All(new[] { "Kept the shapes of", "count × kind", "rises, slope", "Baseline" }, phrase => Assert.Contains(phrase, model.GetTrainingReport().ToString()));
+        Assert.All(["Kept the shapes of", "count × kind", "rises, slope", "Baseline"], phrase => Assert.Contains(phrase, model.GetTrainingReport().ToString()));
     }
 
     [Theory]
