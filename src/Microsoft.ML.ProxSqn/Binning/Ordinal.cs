@@ -1,3 +1,4 @@
+using Microsoft.ML.Trainers.ProxSqn.Inference;
 using Microsoft.ML.Trainers.ProxSqn.Kernels;
 using Microsoft.ML.Trainers.ProxSqn.Rows;
 

@@ -84,11 +84,7 @@ internal sealed class Certificate(
         _clock.Start();
         var holds =
             HoldsAsItIs(snapshot, insist)
-            || (
-                estimate is null && !insist
-                    ? HoldsIfBalanced(snapshot.Under(_penalty))
-                    : HoldsIfCorrected(snapshot, (estimate ?? 0) * Looseness, insist)
-            );
+            || (estimate is null && !insist ? HoldsIfBalanced(snapshot) : HoldsIfCorrected(snapshot, (estimate ?? 0) * Looseness, insist));
         _clock.Stop();
         return holds;
     }
@@ -104,12 +100,9 @@ internal sealed class Certificate(
 
     private bool HoldsIfBalanced(Snapshot snapshot)
     {
-        if (
-            Exists
-            && BiasBalance.Suits(snapshot, schedule.Samples)
-            && OnlyLacksBalance(snapshot, snapshot.Sums, snapshot.Violations.Candidates, 0)
-        )
-            Raise(BiasBalance.Bound(snapshot, Rounding * typical.Slope));
+        var view = snapshot.Under(_penalty);
+        if (Exists && BiasBalance.Suits(view, schedule.Samples) && OnlyLacksBalance(view, view.Sums, view.Violations.Candidates, 0))
+            Raise(BiasBalance.Bound(view, Rounding * typical.Slope));
         return Gap(snapshot) <= budget;
     }
 

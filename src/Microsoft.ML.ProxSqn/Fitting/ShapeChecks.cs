@@ -19,6 +19,7 @@ internal static class ShapeChecks
             { GroupClasses: true } => (nameof(options.GroupClasses), Unset),
             { CustomPenalty: not null } => (nameof(options.CustomPenalty), Unset),
             { PenaltyShape: not PenaltyShape.L1 } => ($"PenaltyShape.{options.PenaltyShape}", "Leave it at L1"),
+            { FeatureColumnName: "Score" } => ("a FeatureColumnName of 'Score'", "Its transforms use that name. Rename the column"),
             { L1Regularization: 0 } => ("an L1Regularization of 0", Dense),
             { RelativeL1Regularization: 0 } => ("a RelativeL1Regularization of 0", Dense),
             { L1Ratio: 0 } => ("an L1Ratio of 0", Dense),

@@ -2,7 +2,7 @@ using Microsoft.ML.Trainers.ProxSqn.Problems;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Hessians;
 
-/// <summary>An <see cref="Expansion"/> builds the Hessians on its columns itself.</summary>
+/// <summary>An <see cref="BasisExpansion"/> builds the Hessians on its columns itself.</summary>
 internal interface IOwnHessians
 {
     /// <summary>Roughly the nanoseconds that a row adds to a matrix of this size.</summary>

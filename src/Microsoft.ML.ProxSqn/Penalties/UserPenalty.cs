@@ -73,7 +73,7 @@ internal sealed class UserPenalty : IBlockPenalty
         private const int Halvings = 52;
 
         /// <summary>A penalty that does not zero the weights at this many times the slopes' length is taken never to.</summary>
-        private const double MostPressure = 1e12;
+        private const double MostSlope = 1e12;
 
         private readonly CheckedPenalty _custom = owner._custom;
         private readonly double _strength = block.Strength;
@@ -163,7 +163,7 @@ internal sealed class UserPenalty : IBlockPenalty
             var length = Math.Sqrt(Vectors.Dot(duals.Span, duals.Span));
             if (!(length > 0))
                 return 0;
-            if (!Holds(MostPressure * length))
+            if (!Holds(MostSlope * length))
             {
                 return owner.NeedsLargestL1
                     ? throw _custom.Error(
@@ -171,7 +171,7 @@ internal sealed class UserPenalty : IBlockPenalty
                     )
                     : double.PositiveInfinity;
             }
-            var (low, high) = (length / MostPressure, length * MostPressure);
+            var (low, high) = (length / MostSlope, length * MostSlope);
             for (var i = 0; i < Halvings; i++)
                 (low, high) = Math.Sqrt(low * high) is var middle && Holds(middle) ? (low, middle) : (middle, high);
             return high / _strength;

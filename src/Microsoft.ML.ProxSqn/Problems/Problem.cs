@@ -19,7 +19,7 @@ internal sealed record ProblemKind(Loss Loss, bool FitBias, bool Standardize, Fe
     public IBlockPenalty? Blocks { get; init; }
 
     /// <summary>The columns beyond the stored ones, if there are any.</summary>
-    public Expansion? Expansion { get; init; }
+    public BasisExpansion? Expansion { get; init; }
 
     /// <summary>What takes the lasso's place, if anything does.</summary>
     public ConcaveShape? Concave { get; init; }

@@ -119,7 +119,7 @@ internal sealed class SagaState : IDisposable
         {
             var (column, output) = (set.Columns[i], set.Outputs[i]);
             point[i] = set.Regularizer.Terms[i].Clamp(point[i] + WeightsOf(column)[output] * problem.Scale(column));
-            point[point.Length - outputs + output] += point[i] * problem.InverseScales[column] * problem.Centers[column];
+            point[point.Length - outputs + output] += point[i] / problem.Scale(column) * problem.Centers[column];
         }
         return (snapshot.On(set), point);
     }

@@ -65,6 +65,8 @@ internal sealed class StockChain(DataViewSchema schema)
         _steps.Add(
             NonPublic.LinearLayer(_context, [.. weights], [.. all.Select(output => output.Bias)], SchemaOf(from), from.Name, NewName())
         );
+        if (!_temporary.Contains("Score"))
+            _temporary.Add("Score");
         return Add(
             all.Count,
             name => _context.Transforms.CopyColumns(name, "Score").Fit(new SingleRow("Score", [], TypeOf(new("Score", all.Count))))

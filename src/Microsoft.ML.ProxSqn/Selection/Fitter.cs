@@ -1,6 +1,7 @@
 using System.Diagnostics;
 using Microsoft.ML.Trainers.ProxSqn.Flaws;
 using Microsoft.ML.Trainers.ProxSqn.Folds;
+using Microsoft.ML.Trainers.ProxSqn.Losses;
 using Microsoft.ML.Trainers.ProxSqn.Problems;
 using Microsoft.ML.Trainers.ProxSqn.Solvers;
 using Microsoft.ML.Trainers.ProxSqn.Stages;
@@ -119,8 +120,8 @@ internal sealed class Fitter(
         foreach (var derived in Flaws.DerivedColumns)
             Array.ForEach(solvers, solver => grids.KeepAbove(derived, solver));
 
-        // A solver holds a gradient over all columns, which the folds should have the room of.
-        if (pool is null && problem.GradientLength > problem.Source.Totals.Rows)
+        // A solver holds a gradient over all columns, which the folds should have the room of. One that met tied labels alone knows λmax.
+        if (pool is null && problem.Loss is not ISmoothedLoss && problem.GradientLength > problem.Source.Totals.Rows)
             DisposeSolvers();
         var path =
             (pool is null ? null : new PoolSearch(problem, pool, settings).Choose(folds!, given, grids, onPoint))

@@ -119,7 +119,7 @@ internal sealed class ColumnSums
         return all;
     }
 
-    private Rented<double> Expanded(Rented<double> total, Expansion expansion)
+    private Rented<double> Expanded(Rented<double> total, BasisExpansion expansion)
     {
         var (stride, stored) = (_problem.Stride, _rows.Width * _problem.Stride);
         var all = _problem.Resources.Arena.Array<double>(_problem.GradientLength + _extras);

@@ -20,7 +20,8 @@ internal sealed class RowWiseFirst(Predicate<Snapshot> suits, ISolver rowWise, I
         var untilSlow = rule with
         {
             MayBuildHessian = false,
-            Interrupts = (_, estimate) => estimate.Stages > 1 && estimate.Contraction > Crawling,
+            Interrupts = (snapshot, estimate) =>
+                rule.Interrupts(snapshot, estimate) || (estimate.Stages > 1 && estimate.Contraction > Crawling),
         };
         var outcome = rowWise.Solve(start, untilSlow, log);
         return outcome.Termination == Termination.Interrupted

@@ -12,7 +12,7 @@ namespace Microsoft.ML.Trainers.ProxSqn.Terms;
 /// The candidates of a model with shapes, as columns. After the coded row's own come the variables' lines, then each variable's steps, and
 /// then each pair's corners. A pass adds the rows' slopes into one small table for each, from which the gradient of every term follows.
 /// </summary>
-internal sealed class TermBasis : Expansion, IOwnHessians
+internal sealed class TermBasis : BasisExpansion, IOwnHessians
 {
     /// <summary>Nanoseconds for a row in each table and line, with its further outputs, and for a term's sum and screening.</summary>
     private const double PerTable = 2.5,
@@ -40,7 +40,7 @@ internal sealed class TermBasis : Expansion, IOwnHessians
         }
         foreach (var (first, second) in pairs)
             AddGrid(Coarse(first), Coarse(second));
-        (Axes, Grids, Width) = ([.. axes], [.. grids], width);
+        (Axes, Grids, Width, HasSteps) = ([.. axes], [.. grids], width, stepCuts > 0);
         (_firstColumns, _scratch) = (
             Array.ConvertAll(Grids, grid => grid.FirstColumn),
             Grids.Select(grid => grid.Scratch).DefaultIfEmpty().Max()
@@ -65,6 +65,8 @@ internal sealed class TermBasis : Expansion, IOwnHessians
 
     /// <summary>The variables that have a line.</summary>
     public int[] Lines { get; }
+
+    public bool HasSteps { get; }
 
     public Axis[] Axes { get; }
 

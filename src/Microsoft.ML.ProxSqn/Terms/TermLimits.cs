@@ -8,9 +8,11 @@ namespace Microsoft.ML.Trainers.ProxSqn.Terms;
 /// <summary>Each term's penalty factor and sign, from its rows and from the user's rules for its slots.</summary>
 internal static class TermLimits
 {
-    /// <summary>What a step and a corner that split the rows in half cost beside a line. There are more of them to fit noise with.</summary>
-    private const double StepFactor = 1,
-        CornerFactor = 2;
+    /// <summary>What a corner costs beside a step that splits the rows alike. There are more of them to fit noise with.</summary>
+    private const double CornerFactor = 2;
+
+    /// <summary>What a line costs where there are steps too. At full price they would take over half of a straight effect.</summary>
+    private const double LineFactor = 0.5;
 
     /// <param name="basis">The terms.</param>
     /// <param name="statistics">Their statistics on all training rows.</param>
@@ -22,7 +24,10 @@ internal static class TermLimits
         var (book, limits) = (basis.Book, new FeatureLimits[basis.Width]);
         OfCodedRows(book, limitsOf).CopyTo(limits, 0);
         for (var line = 0; line < basis.Lines.Length; line++)
-            limits[book.Width + line] = limitsOf(((Ordinal)book.Variables[basis.Lines[line]]).Slot);
+        {
+            var own = limitsOf(((Ordinal)book.Variables[basis.Lines[line]]).Slot);
+            limits[book.Width + line] = basis.HasSteps ? own with { Factor = LineFactor * own.Factor } : own;
+        }
 
         var bySide = Array.ConvertAll(
             basis.Axes,
@@ -40,10 +45,10 @@ internal static class TermLimits
                 var (one, isPlain) = (bySide[grid.Across.Number][side], basis.IsPlain(grid, grid.Across.Sides[side]));
                 foreach (var other in bySide[grid.Along.Number])
                 {
-                    // A term that holds for a share p of the rows costs (4p(1 − p))^¼ for each unit of its height, or half of that if standardized.
+                    // A term that holds for a share p of the rows costs (4p(1 − p))^¼ for each unit of its height. Standardizing takes (4p(1 − p))^½ of that itself.
                     var balance = Math.Sqrt(Math.Sqrt(4 * statistics.Variances[column]));
                     var factor =
-                        (grid.IsPair ? CornerFactor : StepFactor)
+                        (grid.IsPair ? CornerFactor : 1)
                         * Charged(one)
                         * Charged(other)
                         * (standardize && balance > 0 ? 1 / balance : balance);

@@ -75,7 +75,7 @@ internal sealed class Violations
 
     /// <summary>A column that is all but the same as a more eager one can wait. Without this, a set would fill up with one effect.</summary>
     [MethodImpl(Jit.Hot)]
-    private void KeepPeaks(Problem problem, Expansion expansion)
+    private void KeepPeaks(Problem problem, BasisExpansion expansion)
     {
         using var rented = problem.Resources.Arena.Zeros<float>(problem.GradientLength);
         var dualNorms = rented.Span;

@@ -71,7 +71,7 @@ public class HessianTests
         using var rig = new Rig(Table.Random(LossKind.Softmax, 1, 20_000, 45, density: 0.08) with { IsSparse = true });
         using var snapshot = Snapshot.Take(rig.Set, rig.RandomPoint(random, 0.5));
         using var sample = new HessianSample(snapshot, rig.Problem.Source);
-        using MatrixHessian<float> exact = new(sample, 1e7),
+        using GramHessian<float> exact = new(sample, 1e7),
             quick = new(sample, 1e7, samplesPairs: true);
         double[] direction = rig.RandomPoint(random, 1),
             wanted = new double[rig.Set.Count],

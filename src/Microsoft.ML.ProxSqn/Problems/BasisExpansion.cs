@@ -4,7 +4,7 @@ using Microsoft.ML.Trainers.ProxSqn.Rows;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Problems;
 
-/// <summary>Adds the margins of some weights on an <see cref="Expansion"/>'s columns. Lanes may call at once.</summary>
+/// <summary>Adds the margins of some weights on an <see cref="BasisExpansion"/>'s columns. Lanes may call at once.</summary>
 internal interface IExpandedMargins : IDisposable
 {
     void Add(in RowMatrix rows, Span<double> margins);
@@ -14,7 +14,7 @@ internal interface IExpandedMargins : IDisposable
 /// Columns that are functions of a row, and are never stored. They follow the stored ones. The solver knows columns only by their statistics,
 /// by margins and by sums over rows, so this is all that it takes.
 /// </summary>
-internal abstract class Expansion
+internal abstract class BasisExpansion
 {
     /// <summary>The number of columns, the stored ones included.</summary>
     public abstract int Width { get; }
