@@ -10,6 +10,7 @@ var samples = new Dictionary<string, Action<MLContext>>
     ["multiclass"] = Multiclass.Run,
     ["negative-binomial"] = NegativeBinomial.Run,
     ["slope"] = Slope.Run,
+    ["shapes"] = Shapes.Run,
     ["reading"] = Reading.Run,
 };
 if (args.Except(samples.Keys).Any())

@@ -185,7 +185,8 @@ internal readonly struct HessianCosts
 
             // A proof is as loose as there are rows for each sampled one, so where it costs passes the sample has no upper limit.
             var most = source.Policy.LeansOnSample ? double.PositiveInfinity : MostRowsPerCoordinate * _size;
-            var rows = Math.Max(LeastRows, Math.Clamp(pass / perRow, LeastRowsPerCoordinate * _size, most));
+            var least = (_problem.Kind.Expansion as IOwnHessians)?.LeastRowsPerCoordinate ?? LeastRowsPerCoordinate;
+            var rows = Math.Max(LeastRows, Math.Clamp(pass / perRow, least * _size, most));
 
             // All rows need no copy and give the tightest proof, which is worth twice the cost unless that is many passes already.
             return source.Policy.HasRandomAccess && 2 * rows >= _problem.Statistics.Rows && rows * perRow <= ExactPasses / 2 * pass

@@ -5,6 +5,9 @@ namespace Microsoft.ML.Trainers.ProxSqn.Hessians;
 /// <summary>An <see cref="BasisExpansion"/> builds the Hessians on its columns itself.</summary>
 internal interface IOwnHessians
 {
+    /// <summary>The fewest sampled rows that are worth having for each coordinate.</summary>
+    double LeastRowsPerCoordinate { get; }
+
     /// <summary>Roughly the nanoseconds that a row adds to a matrix of this size.</summary>
     double RowCost(int size);
 

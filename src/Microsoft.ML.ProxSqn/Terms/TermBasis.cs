@@ -78,6 +78,9 @@ internal sealed class TermBasis : BasisExpansion, IOwnHessians
 
     public override double MostGrowth => 0.5;
 
+    /// <summary>Neighboring terms differ in few rows, which a sample must meet to tell them apart.</summary>
+    public double LeastRowsPerCoordinate => 30;
+
     /// <summary>The grid that a column is a term of, or null for a line.</summary>
     [MethodImpl(Jit.Hot)]
     public Grid? GridOf(int column)

@@ -38,6 +38,19 @@ public class SavedModelTests
         Expect.Close(Recorded(name), model.Scores(context.Data.LoadFromEnumerable(rows)).Select(score => (double)score), 1e-5);
     }
 
+    [Fact]
+    public void AModelWithShapesGivesItsRecordedScoresAndItsShapes()
+    {
+        var (context, rows) = (new MLContext(), Table.Real(LossKind.Squared).Pick([0, 61, 121, 171]));
+        rows.X[0][2] = float.NaN;
+        var model = context.Model.Load(Path.Combine(Folder, "WithShapes.zip"), out _);
+        Expect.Close(Recorded("WithShapes"), model.Scores(rows.View(context)).Select(score => (double)score), 1e-5);
+        var shapes = model.GetShapes();
+        Assert.Equal((13, "LogTriglycerides", "Bmi × CholesterolToHdl"), (shapes.Count, shapes[0].Name, shapes[6].Name));
+        Expect.Close(Recorded("WithShapes"), rows.X.Select(row => 150.1 + shapes.Sum(shape => shape.GetValue(row))), 1e-3);
+        Expect.Close(Recorded("WithShapes"), model.Explain(rows.View(context)).Select(row => row.Margin), 1e-5);
+    }
+
     private static double[] Recorded(string name) =>
         JsonSerializer.Deserialize<Dictionary<string, double[]>>(File.ReadAllText(Path.Combine(Folder, "scores.json")))[name];
 
