@@ -12,6 +12,7 @@ internal static class ShapePlots
     private const int MostLevels = 24,
         MostCutLabels = 9,
         LongestLabel = 24,
+        LettersAcross = 60,
         Shades = 64;
 
     /// <summary>The share of the plot's height that the density takes.</summary>
@@ -115,14 +116,13 @@ internal static class ShapePlots
         plot.Series.Add(bars);
     }
 
-    /// <summary>Cells are equally wide, as cuts lie where the rows do. Those without training rows stay blank.</summary>
+    /// <summary>Cells are equally wide, as cuts lie where the rows do. Those without training rows stay gray.</summary>
     private static void DrawPair(PlotModel plot, Shape shape)
     {
         var (length, shares) = (shape.Axes[1].CellCount, shape.Table.Shares);
         var met = Enumerable.Range(0, shares.Length).Where(cell => shares[cell] > 0).ToList();
         var largest = met.Select(cell => Math.Abs(shape.Values[cell])).Append(1e-300).Max();
-        plot.Subtitle += met.Count < shares.Length ? "; gray cells have no training rows" : "";
-        plot.PlotAreaBackground = OxyColors.Gainsboro;
+        plot.PlotAreaBackground = OxyColors.DarkGray;
 
         // A category's names need the left side, where they have room.
         var isTurned = shape.Axes[0].Levels.Count > shape.Axes[1].Levels.Count;
@@ -149,6 +149,8 @@ internal static class ShapePlots
             }
         );
 
+        var places = plot.Axes.Take(2).Aggregate(1.0, (product, axis) => product * (axis.Maximum - axis.Minimum));
+        plot.Subtitle += met.Count < places ? "; gray cells have no training rows" : "";
         var cells = new RectangleSeries { EdgeRenderingMode = EdgeRenderingMode.PreferSharpness };
         foreach (var cell in met)
         {
@@ -165,7 +167,7 @@ internal static class ShapePlots
         {
             var (names, every) = (CellNames(axis), (count + MostLevels - 1) / MostLevels);
             var levels = Indexed(position, title, count, cell => cell % every == 0 ? names[cell] : "");
-            levels.Angle = position == AxisPosition.Bottom && count > MostCutLabels / 2 ? -35 : 0;
+            levels.Angle = position == AxisPosition.Bottom && count * names.SkipLast(1).Max(name => name.Length) > LettersAcross ? -35 : 0;
             return levels;
         }
 
