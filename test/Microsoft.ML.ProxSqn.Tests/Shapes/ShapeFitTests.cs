@@ -220,6 +220,19 @@ public class ShapeFitTests
         Assert.Equal(800, model.GetTrainingReport().RowsUsed);
     }
 
+    [Theory]
+    [InlineData(150)]
+    [InlineData(1000)]
+    public void ATotalBesideItsPartsGetsNoWeightsThatCancel(int rows)
+    {
+        for (var seed = 0; seed < 8; seed++)
+        {
+            var random = new Random(seed);
+            var table = Draws.Rows(LossKind.Squared, rows, _ => random.Normals(3) is var x ? ([x[0], x[1], x[0] + x[1], 1.8 * x[2] + 32, x[2]], x[0] + x[2] + random.Normal()) : default);
+            Assert.InRange(table.FitShapes().GetShapes()[0].Importance, 0.5, 3);
+        }
+    }
+
     [Fact]
     public void WildCellsCostNothing()
     {
