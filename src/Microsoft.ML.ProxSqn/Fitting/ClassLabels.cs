@@ -5,6 +5,7 @@ using Microsoft.ML.Trainers.ProxSqn.Interop;
 using Microsoft.ML.Trainers.ProxSqn.Loading;
 using Microsoft.ML.Trainers.ProxSqn.Reporting;
 using Microsoft.ML.Trainers.ProxSqn.Rows;
+using Microsoft.ML.Trainers.ProxSqn.Selection;
 using Microsoft.ML.Transforms;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Fitting;
@@ -84,7 +85,7 @@ internal static class ClassLabels
     /// <summary>Each class's name, or its number if the key has no values.</summary>
     public static string[] Names(DataViewSchema.Column label)
     {
-        var count = ((KeyDataViewType)label.Type).Count;
+        var count = ((KeyDataViewType)((label.Type as VectorDataViewType)?.ItemType ?? label.Type)).Count;
         if (count > MostClasses)
         {
             throw new ArgumentException(

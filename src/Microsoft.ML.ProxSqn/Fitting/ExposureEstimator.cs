@@ -2,6 +2,7 @@ using Microsoft.ML.Data;
 using Microsoft.ML.Trainers.ProxSqn.Clusters;
 using Microsoft.ML.Trainers.ProxSqn.Interop;
 using Microsoft.ML.Trainers.ProxSqn.Reporting;
+using Microsoft.ML.Trainers.ProxSqn.Selection;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Fitting;
 
@@ -59,7 +60,7 @@ internal sealed class ExposureEstimator : IEstimator<TransformerChain<ITransform
 
         var (context, chain) = (StockContext.Shared, new TransformerChain<ITransformer>());
         Append(context.Transforms.Conversion.ConvertType(logarithm, _exposure, DataKind.Single).Fit(input));
-        Append(new Logarithm(input, logarithm));
+        Append(new Elementwise(input, logarithm, logarithm, "x => log(x)", "Log"));
         Append(NonPublic.AppendSlot(context, features, options.FeatureColumnName, logarithm));
         Append(context.Transforms.DropColumns(logarithm).Fit(input));
 

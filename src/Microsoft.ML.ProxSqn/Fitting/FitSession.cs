@@ -11,6 +11,7 @@ using Microsoft.ML.Trainers.ProxSqn.Problems;
 using Microsoft.ML.Trainers.ProxSqn.Reporting;
 using Microsoft.ML.Trainers.ProxSqn.Rows;
 using Microsoft.ML.Trainers.ProxSqn.Selection;
+using Microsoft.ML.Trainers.ProxSqn.Solvers;
 using Microsoft.ML.Trainers.ProxSqn.Threading;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Fitting;
@@ -27,7 +28,7 @@ internal sealed record FitResult(DataViewSchema Schema, string[]? Classes, List<
 /// </summary>
 /// <param name="environment">The trainer's ML.NET environment.</param>
 /// <param name="options">The checked options.</param>
-/// <param name="scalarLoss">The loss, or null for softmax, whose classes come from the data.</param>
+/// <param name="scalarLoss">The loss, or null for softmax. Classes and outputs come from the data.</param>
 internal sealed class FitSession(IHostEnvironment environment, ProxSqnOptionsBase options, Loss? scalarLoss)
 {
     private const int DefaultSeed = 20160201;
@@ -71,7 +72,7 @@ internal sealed class FitSession(IHostEnvironment environment, ProxSqnOptionsBas
     private FitResult Fit(TrainingInput input, ModelWeights? start, bool isPath, Resources resources, FitLog log)
     {
         var (names, width) = (input.Names, input.Width);
-        var loss = scalarLoss ?? new SoftmaxLoss(names.Classes!.Length);
+        var loss = (scalarLoss as OutputsLoss)?.Of(names.Classes!.Length) ?? scalarLoss ?? new SoftmaxLoss(names.Classes!.Length);
 
         var seed = options.Seed ?? NonPublic.SeedOf(environment) ?? DefaultSeed;
         if (_cluster is not null)
@@ -86,7 +87,10 @@ internal sealed class FitSession(IHostEnvironment environment, ProxSqnOptionsBas
         var reader = foldReader ?? input.Reader(resources, loss.Domain);
 
         using var member = RunningFits.InProcess.Join(resources.Arena);
-        var budget = new MemoryBudget(options.MaximumMemoryInBytes ?? MemoryBudget.DefaultBytes(), Problem.BytesPerColumn(loss))
+        var budget = new MemoryBudget(
+            options.MaximumMemoryInBytes ?? MemoryBudget.DefaultBytes(),
+            Problem.BytesPerColumn(options is { GroupClasses: false, CustomPenalty: null } ? OutputBatches.Least(loss) : loss)
+        )
         {
             Classes = loss.Outputs,
             Member = member,
@@ -99,7 +103,11 @@ internal sealed class FitSession(IHostEnvironment environment, ProxSqnOptionsBas
             options.SpillToDisk ? options.SpillFolder ?? NonPublic.TemporaryFolderOf(environment) : null
         )
         {
-            StatisticsClasses = foldReader is not null && input.Basis == FoldBasis.ValidationData ? null : names.Classes?.Length ?? 0,
+            StatisticsClasses =
+                foldReader is not null && input.Basis == FoldBasis.ValidationData ? null
+                : loss.Domain == LabelDomain.Classes ? loss.Outputs
+                : 0,
+            Labels = loss.Labels,
         };
         var source = loader.Load(_cluster, rules.NeverZero);
         JitWarmUp.End();
@@ -142,7 +150,7 @@ internal sealed class FitSession(IHostEnvironment environment, ProxSqnOptionsBas
 
         var reading = _clock.Elapsed;
         using var fitter = new Fitter(problem, folds, settings, reporter.OnStage, reporter.OnPathStep);
-        var fits = isPath ? fitter.FitPath() : [fitter.Fit(start?.ToModel(source.Columns))];
+        var fits = isPath ? fitter.FitPath() : [fitter.Fit(start?.ToModel(source.Columns).InUnitsOf(problem.Loss))];
         var (choosing, proving) = (fitter.Choosing.Elapsed, new TimeSpan(fits.Sum(fit => fit.Solution.Proving.Ticks)));
         var solving = _clock.Elapsed - reading - choosing - proving;
         var times = new PhaseTimes
@@ -156,7 +164,7 @@ internal sealed class FitSession(IHostEnvironment environment, ProxSqnOptionsBas
         warnings.OfFlaws(
             fitter.Flaws,
             column => column < source.Width ? names.Feature(source.Columns.FeatureOf(column)) : null,
-            options.LabelColumnName
+            column => loss is OutputsLoss ? names.Classes![column - source.Width] : options.LabelColumnName
         );
         return new FitResult(input.Schema, names.Classes, reporter.Conclude(fits, isPath, times));
     }
@@ -180,7 +188,10 @@ internal sealed class FitSession(IHostEnvironment environment, ProxSqnOptionsBas
             warnings.OfOffsets(options.OffsetColumnName!, offsets);
         if (input.HasNumericClasses)
             warnings.OfNumericClasses(options.LabelColumnName, input.Names.Classes!);
-        warnings.OfClassShares(options.LabelColumnName, input.Names.Classes, problem.Loss.Domain, problem.Statistics);
+        if (problem.Loss is OutputsLoss)
+            warnings.OfOutputs(options.LabelColumnName, input.Names.Classes!, problem, isSparse: options.L1Regularization is not 0);
+        else
+            warnings.OfClassShares(options.LabelColumnName, input.Names.Classes, problem.Loss.Domain, problem.Statistics);
     }
 
     private void CheckBothHaveRows(TrainingInput input, ColumnStatistics statistics, long skipped)

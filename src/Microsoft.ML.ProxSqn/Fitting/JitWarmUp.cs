@@ -97,7 +97,7 @@ internal static class JitWarmUp
 
         public unsafe long Read(Action<RowBlock> sink)
         {
-            using var buffer = new RowBuffer(arena, width, BlockParts.Folds) { HashesRows = true };
+            using var buffer = new RowBuffer(arena, width, BlockParts.Folds | RowBlock.LabelsOf(loss.Labels.Width)) { HashesRows = true };
             var length = Math.Min(width, DenseWidth + RarePerRow);
             var values = stackalloc float[length];
             var indices = stackalloc int[length];
@@ -113,6 +113,8 @@ internal static class JitWarmUp
                 }
                 var level = (int)((values[0] + SplitMix.UniformAt((ulong)row, length)) / 2 * Math.Max(2, loss.Outputs));
                 buffer.Add(values, indices, length, level + (loss.Domain == LabelDomain.Positive ? 1 : 0), weight: 1, offset: 0);
+                if (loss.Labels.Width > 1)
+                    buffer.SetLabel([.. Enumerable.Range(level, loss.Labels.Width).Select(output => (double)output)]);
             }
             sink(buffer.Pack()!);
             return Rows;

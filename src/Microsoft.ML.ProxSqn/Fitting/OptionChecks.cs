@@ -1,3 +1,4 @@
+using Microsoft.ML.Trainers.ProxSqn.Clusters;
 using Microsoft.ML.Trainers.ProxSqn.Folds;
 using Microsoft.ML.Trainers.ProxSqn.Selection;
 using Microsoft.ML.Trainers.ProxSqn.Stages;
@@ -136,7 +137,15 @@ internal static class OptionChecks
     private static void CheckGroups(ProxSqnOptionsBase options)
     {
         Require(nameof(options.GroupRatio), options.GroupRatio, options.GroupRatio is >= 0 and <= 1, "from 0 (lasso) to 1 (group lasso)");
-        if (options is { GroupClasses: true } and not ProxSqnMaximumEntropyMulticlassTrainer.Options)
+        if (
+            options
+            is { GroupClasses: true }
+                and not (
+                    ProxSqnMaximumEntropyMulticlassTrainer.Options
+                    or ProxSqnMultiOutputTrainer.Options
+                    or ProxSqnMultiLabelTrainer.Options
+                )
+        )
         {
             throw new ArgumentException(
                 "GroupClasses ties a feature's weights for all classes together, but this trainer has one weight a feature. "

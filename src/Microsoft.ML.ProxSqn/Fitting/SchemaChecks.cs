@@ -1,4 +1,5 @@
 using Microsoft.ML.Data;
+using Microsoft.ML.Trainers.ProxSqn.Kernels;
 using Microsoft.ML.Trainers.ProxSqn.Reporting;
 using Microsoft.ML.Trainers.ProxSqn.Rows;
 using VectorKind = Microsoft.ML.SchemaShape.Column.VectorKind;
@@ -47,6 +48,17 @@ internal sealed class SchemaChecks
             CheckNumber("weight", Find("weight", nameof(options.ExampleWeightColumnName), weight));
         if (options.OffsetColumnName is { } offset)
             CheckNumber("offset", Find("offset", nameof(options.OffsetColumnName), offset));
+    }
+
+    /// <summary>Checks the columns that the metrics of a vector label need.</summary>
+    public void CheckScored(string label, string score, LabelDomain domain)
+    {
+        CheckOutputs(Find("label", "labelColumnName", label), domain);
+        if (
+            Find("score", "scoreColumnName", score) is var column
+            && (column.Kind != VectorKind.Vector || column.Item.RawType != typeof(float))
+        )
+            throw Mismatch("score", column, "a vector of Single of known size", "Evaluate what the model's Transform returns.");
     }
 
     /// <summary>Checks the column that decides the folds, which only training rows need.</summary>
@@ -104,8 +116,41 @@ internal sealed class SchemaChecks
         );
     }
 
+    private static void CheckOutputs(Column column, LabelDomain domain)
+    {
+        var (name, areTags) = (column.Name, domain == LabelDomain.Tags);
+        if (column is { Kind: VectorKind.Vector, IsNumber: true } || (areTags && column is { Kind: not VectorKind.Scalar, IsKey: true }))
+            return;
+        throw Mismatch(
+            "label",
+            column,
+            areTags ? "a vector of Booleans of known size, or a list of keys" : "a vector of numbers of known size",
+            column switch
+            {
+                { Kind: VectorKind.VariableVector, IsNumber: true } => "Give its size with [VectorType(size)] on the member"
+                    + (
+                        areTags
+                            ? $", or if it lists the numbers of tags, add mlContext.Transforms.Conversion.MapValueToKey(\"{name}\") before the trainer."
+                            : "."
+                    ),
+                { Kind: VectorKind.Scalar, Item: TextDataViewType } when areTags =>
+                    $"Split it with mlContext.Transforms.Text.TokenizeIntoWords(\"{name}\", separators: [',']), and then add MapValueToKey(\"{name}\").",
+                { Kind: VectorKind.Scalar, IsKey: true } =>
+                    "For one class a row, use mlContext.MulticlassClassification.Trainers.ProxSqnMaximumEntropy.",
+                { Kind: VectorKind.Scalar } => $"Join the columns to predict with mlContext.Transforms.Concatenate(\"{name}\", ...).",
+                _ when areTags => $"Add mlContext.Transforms.Conversion.MapValueToKey(\"{name}\") before the trainer.",
+                _ => "Load it as numbers, or for tags use mlContext.BinaryClassification.Trainers.ProxSqnMultiLabel.",
+            }
+        );
+    }
+
     private static void CheckLabel(Column column, LabelDomain domain)
     {
+        if (domain.IsVector())
+        {
+            CheckOutputs(column, domain);
+            return;
+        }
         if (column.Kind == VectorKind.Scalar && (column.IsNumber || (column.IsKey && domain == LabelDomain.Classes)))
             return;
         var name = column.Name;
@@ -139,7 +184,8 @@ internal sealed class SchemaChecks
             "one number a row",
             column switch
             {
-                { Kind: not VectorKind.Scalar } => "Load it as a scalar, or name another column.",
+                { Kind: not VectorKind.Scalar } => "Load it as a scalar, or name another column."
+                    + (role == "label" ? " For several outputs or tags, use ProxSqnMultiOutput or ProxSqnMultiLabel." : ""),
                 { IsKey: true } => $"Add mlContext.Transforms.Conversion.MapKeyToValue(\"{column.Name}\") before the trainer.",
                 _ => $"Add mlContext.Transforms.Conversion.ConvertType(\"{column.Name}\", outputKind: DataKind.Double) before the trainer.",
             }

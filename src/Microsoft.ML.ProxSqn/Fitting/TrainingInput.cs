@@ -46,7 +46,9 @@ internal sealed class TrainingInput
         );
         Names = new SlotNames(
             Schema[options.FeatureColumnName],
-            domain == LabelDomain.Classes ? ClassLabels.Names(Schema[options.LabelColumnName]) : null
+            domain == LabelDomain.Classes ? ClassLabels.Names(Schema[options.LabelColumnName])
+                : domain.IsVector() ? OutputLabels.Names(Schema[options.LabelColumnName], domain)
+                : null
         );
         Labels = new LabelCheck(options.LabelColumnName, domain);
         HasKeyLabel = data.Schema[options.LabelColumnName].Type is KeyDataViewType;
@@ -117,6 +119,7 @@ internal sealed class TrainingInput
             || !new SlotNames(training[features], null).Named.SequenceEqual(new SlotNames(validation[features], null).Named)
                 ? features
             : domain == LabelDomain.Classes && !HaveSameClasses(training[label], validation[label]) ? label
+            : domain.IsVector() && !OutputLabels.AreSame(training[label], validation[label], domain) ? label
             : null;
         if (differing is not null)
         {

@@ -55,7 +55,13 @@ internal static class FlawSurvey
         {
             for (var row = 0; row < buckets.Length; row++)
             {
-                if (wild.Includes(wild.Column < columns.Count ? block.ValueOf(row, columns.FeatureOf(wild.Column)) : block.LabelOf(row)))
+                if (
+                    wild.Includes(
+                        wild.Column < columns.Count
+                            ? block.ValueOf(row, columns.FeatureOf(wild.Column))
+                            : block.WholeLabelOf(row)[wild.Column - columns.Count]
+                    )
+                )
                     buckets[row] |= Split.Unjudged;
             }
         }

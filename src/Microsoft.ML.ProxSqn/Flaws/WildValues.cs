@@ -8,7 +8,7 @@ using Microsoft.ML.Trainers.ProxSqn.Rows;
 namespace Microsoft.ML.Trainers.ProxSqn.Flaws;
 
 /// <summary>A few values that lie far beyond all others of their column.</summary>
-/// <param name="Column">The column. The one after the last is the label.</param>
+/// <param name="Column">The column. Those after the last are the label's outputs.</param>
 /// <param name="Value">The nearest of them.</param>
 /// <param name="Rows">How many there are.</param>
 /// <param name="Ratio">How many times as far from the mean that one is as any ordinary value.</param>
@@ -44,16 +44,25 @@ internal sealed class WildValues : IDisposable
     public WildValues(Problem problem, int lanes)
     {
         var (arena, statistics) = (problem.Resources.Arena, problem.Statistics);
-        (_problem, _lanes, _columns) = (problem, new Rented<Tails>[lanes], arena.Array<(float, float)>(problem.Width + 1));
+        var count = problem.Width + problem.Loss.Labels.Width;
+        (_problem, _lanes, _columns) = (problem, new Rented<Tails>[lanes], arena.Array<(float, float)>(count));
         for (var lane = 0; lane < lanes; lane++)
-            _lanes[lane] = arena.Zeros<Tails>(problem.Width + 1);
+            _lanes[lane] = arena.Zeros<Tails>(count);
         var columns = _columns.Span;
         for (var j = 0; j < problem.Width; j++)
             columns[j] = ((float)statistics.Means[j], (float)(Deviations * Math.Sqrt(statistics.Variances[j])));
-        columns[^1] = (
-            (float)statistics.MeanLabel,
-            (float)(Deviations * Math.Sqrt(Math.Max(0, statistics.MeanSquaredLabel - statistics.MeanLabel * statistics.MeanLabel)))
-        );
+        columns[problem.Width..]
+            .Fill(
+                (
+                    (float)statistics.MeanLabel,
+                    (float)(Deviations * Math.Sqrt(Math.Max(0, statistics.MeanSquaredLabel - statistics.MeanLabel * statistics.MeanLabel)))
+                )
+            );
+        for (var k = 0; k < statistics.Outputs.Length && !problem.Loss.Labels.AreTags; k++)
+            columns[problem.Width + k] = (
+                (float)statistics.Outputs[k].Mean,
+                (float)(Deviations * Math.Sqrt(statistics.Outputs[k].Variance))
+            );
     }
 
     [MethodImpl(Jit.Hot)]
@@ -72,7 +81,8 @@ internal sealed class WildValues : IDisposable
                     tails[j].Add(values[at], rows, columns[j]);
             }
 
-            tails[^1].Add((float)chunk.Labels[i], rows, columns[^1]);
+            for (int j = _problem.Width, at = i * chunk.LabelWidth; j < tails.Length; j++)
+                tails[j].Add((float)chunk.Labels[at++], rows, columns[j]);
         }
     }
 
@@ -100,7 +110,7 @@ internal sealed class WildValues : IDisposable
             var (own, column) = (tails[j], _columns.Span[j]);
             var nonZeros =
                 j < _problem.Width ? statistics.NonZeros[j]
-                : _problem.Loss.Domain == LabelDomain.Real ? statistics.Rows
+                : _problem.Loss.Domain is LabelDomain.Real or LabelDomain.Numbers ? statistics.Rows
                 : statistics.PositiveRows;
             var ordinary = nonZeros - own.OuterRows;
             if (ordinary < LeastOrdinary)
@@ -139,7 +149,7 @@ internal sealed class WildValues : IDisposable
     private bool MayBeWild(int column) =>
         column < _problem.Width
             ? _problem.Penalties.LimitsOf(column) is var limits && limits.Lower < limits.Upper
-            : _problem.Loss.Domain is LabelDomain.Real or LabelDomain.NonNegative or LabelDomain.Positive;
+            : _problem.Loss.Domain is LabelDomain.Real or LabelDomain.Numbers or LabelDomain.NonNegative or LabelDomain.Positive;
 
     /// <summary>One column's largest inner distance from its mean, and its least outer one.</summary>
     private record struct Tails(float Inner, float Outer, float OuterValue, float OuterRows)

@@ -1,4 +1,5 @@
 using Microsoft.ML.Trainers.ProxSqn.Kernels;
+using Microsoft.ML.Trainers.ProxSqn.Losses;
 using Microsoft.ML.Trainers.ProxSqn.Penalties;
 using Microsoft.ML.Trainers.ProxSqn.Problems;
 using Microsoft.ML.Trainers.ProxSqn.Snapshots;
@@ -78,7 +79,11 @@ internal readonly struct HessianCosts
     private const double MatrixCopies = 3;
 
     private readonly Problem _problem;
-    private readonly int _size;
+
+    // The coordinates, the rows of all matrices together, and the usual length of such a row. With one matrix of all coordinates they are equal.
+    private readonly int _size,
+        _height,
+        _side;
     private readonly bool _doubles,
         _samplesPairs;
 
@@ -122,7 +127,8 @@ internal readonly struct HessianCosts
             rare / rows,
             present / DensePerSparse + (sparse + rare) / rows,
             precise,
-            products
+            products,
+            MatrixShape.Of(set)
         );
         if (set.Problem is { Stride: > 1, Source.Totals.IsSparse: true })
             _rowProductRow = RowProduct.Cost(distinct / rows, 1, set.Problem.Stride);
@@ -137,13 +143,25 @@ internal readonly struct HessianCosts
             0,
             Math.Min(size, problem.Loss.Outputs * ValuesPerRow(problem)) / DensePerSparse,
             precise: false,
-            products
+            products,
+            MatrixShape.Of(problem, size, ValuesPerRow(problem))
         )
     { }
 
-    private HessianCosts(Problem problem, int size, double common, double rare, double entries, bool precise, double products)
+    private HessianCosts(
+        Problem problem,
+        int size,
+        double common,
+        double rare,
+        double entries,
+        bool precise,
+        double products,
+        MatrixShape[]? matrices
+    )
     {
-        (_problem, _size, _products, _doubles) = (problem, size, products, precise || size <= LargestDoubleMatrix);
+        _height = matrices?.Sum(matrix => matrix.Size) ?? size;
+        _side = matrices is null ? size : (int)(matrices.Sum(matrix => (double)matrix.Size * matrix.Size) / _height);
+        (_problem, _size, _products, _doubles) = (problem, size, products, precise || _side <= LargestDoubleMatrix);
         var (totals, classes) = (problem.Source.Totals, problem.Loss.Outputs);
         var perClass = (double)size / classes;
         _samplesPairs =
@@ -157,11 +175,17 @@ internal readonly struct HessianCosts
         _matrixRow =
             2 * margins
             + (
-                _samplesPairs
-                    ? PairsPerRow * perClass * (PairPacking + 2 * perProduct * perClass)
-                    : (classes == 1 ? Packing : ClassPacking) * common
-                        + (1 + (classes == 1 ? 0 : 1.0 / classes))
-                            * (perProduct * common * (common / 2 + RareProducts * rare) + rare * (RareValue + RarePair * rare))
+                matrices is not null
+                    ? matrices.Sum(own =>
+                        (matrices.Length == 1 ? 0 : RowCurvature + totals.PassCost(1) / totals.Rows)
+                        + Packing * own.Common
+                        + perProduct * own.Common * (own.Common / 2 + RareProducts * own.Rare)
+                        + own.Rare * (RareValue + RarePair * own.Rare)
+                    )
+                : _samplesPairs ? PairsPerRow * perClass * (PairPacking + 2 * perProduct * perClass)
+                : (classes == 1 ? Packing : ClassPacking) * common
+                    + (1 + (classes == 1 ? 0 : 1.0 / classes))
+                        * (perProduct * common * (common / 2 + RareProducts * rare) + rare * (RareValue + RarePair * rare))
             );
 
         // Sweeps run on one thread, so they count double beside the building.
@@ -183,8 +207,8 @@ internal readonly struct HessianCosts
                 return source.Totals.Rows;
 
             // A proof is as loose as there are rows for each sampled one, so where it costs passes the sample has no upper limit.
-            var most = source.Policy.LeansOnSample ? double.PositiveInfinity : MostRowsPerCoordinate * _size;
-            var rows = Math.Max(LeastRows, Math.Clamp(pass / perRow, LeastRowsPerCoordinate * _size, most));
+            var most = source.Policy.LeansOnSample ? double.PositiveInfinity : MostRowsPerCoordinate * _height;
+            var rows = Math.Max(LeastRows, Math.Clamp(pass / perRow, LeastRowsPerCoordinate * _height, most));
 
             // All rows need no copy and give the tightest proof, which is worth twice the cost unless that is many passes already.
             return source.Policy.HasRandomAccess && 2 * rows >= _problem.Statistics.Rows && rows * perRow <= ExactPasses / 2 * pass
@@ -193,10 +217,10 @@ internal readonly struct HessianCosts
         }
     }
 
-    private double MatrixProduct => (_doubles ? DoubleEntry : FloatEntry) * _size * _size;
+    private double MatrixProduct => (_doubles ? DoubleEntry : FloatEntry) * _size * _side;
 
     private bool FitsMatrix =>
-        MatrixCopies * _size * _size * (_doubles ? sizeof(double) : sizeof(float))
+        MatrixCopies * _height * _side * (_doubles ? sizeof(double) : sizeof(float))
         <= Math.Min(_problem.Resources.WorkingMemory, LargestMatrixBytes);
 
     /// <summary>The solver for the models of a Hessian on so many rows, given the kind of curvature that was asked for.</summary>
@@ -230,8 +254,13 @@ internal readonly struct HessianCosts
     {
         var rows = sample.Rows.Totals.Rows;
         if ((solver != InnerSolver.Gradient || sample.Rows.Policy.SumsHessians) && PrefersMatrix(rows))
-            return _doubles
-                ? new MatrixHessian<double>(sample, rows * _matrixRow)
+            return _problem.Loss is OutputsLoss
+                    ? (
+                        _doubles
+                            ? new OutputHessian<double>(sample, rows * _matrixRow)
+                            : new OutputHessian<float>(sample, rows * _matrixRow)
+                    )
+                : _doubles ? new MatrixHessian<double>(sample, rows * _matrixRow)
                 : new MatrixHessian<float>(sample, rows * _matrixRow, _samplesPairs);
         return _problem.Stride == 1 ? new ColumnHessian(sample) : new ClassColumnHessian(sample);
     }
@@ -241,8 +270,8 @@ internal readonly struct HessianCosts
 
     private bool PrefersMatrix(double rows)
     {
-        var matrix = rows * _matrixRow + EntrySetUp * _size * _size + 2 * _products * MatrixProduct;
-        return _size <= LargestDoubleMatrix / 2
+        var matrix = rows * _matrixRow + EntrySetUp * _height * _side + 2 * _products * MatrixProduct;
+        return (long)_height * _side <= LargestDoubleMatrix * LargestDoubleMatrix / 4
             || _problem.Source.Policy.SumsHessians
             || (FitsMatrix && matrix <= rows * (_columnRow + _products * Math.Min(_columnProductRow, _rowProductRow)));
     }

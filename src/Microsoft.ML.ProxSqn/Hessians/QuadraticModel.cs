@@ -69,7 +69,7 @@ internal sealed class QuadraticModel : IDisposable
     /// <inheritdoc cref="Hessian.Precision"/>
     public double Precision => _hessian.Precision;
 
-    public bool IsMatrix => _hessian is MatrixHessian<float> or MatrixHessian<double>;
+    public bool IsMatrix => _hessian is MatrixHessian<float> or MatrixHessian<double> or OutputHessian<float> or OutputHessian<double>;
 
     public bool IsExact => Sample.Rows == Set.Problem.Source;
 

@@ -90,7 +90,7 @@ internal sealed record ModelWeights(VBuffer<float>[] Weights, float[] Biases, st
 
     private static bool IsMost(int weights, int features) => 2 * weights >= features;
 
-    private static VBuffer<float> ToBuffer(List<(int Index, float Value)> weights, int length, bool isDense)
+    public static VBuffer<float> ToBuffer(List<(int Index, float Value)> weights, int length, bool isDense)
     {
         weights.Sort(static (a, b) => a.Index - b.Index);
         var (values, indices) = (new float[isDense ? length : weights.Count], new int[weights.Count]);

@@ -116,6 +116,45 @@ internal static class NonPublic
             null
         );
 
+    /// <summary>The model whose scores are Wx + b. It needs two outputs or more.</summary>
+    public static LinearMulticlassModelParameters VectorModel(
+        IHostEnvironment environment,
+        VBuffer<float>[] weights,
+        float[] biases,
+        string[] names
+    ) =>
+        New<LinearMulticlassModelParameters>(
+            [
+                Environment,
+                typeof(VBuffer<float>[]),
+                typeof(float[]),
+                typeof(int),
+                typeof(int),
+                typeof(string[]),
+                typeof(ModelStatisticsBase),
+            ],
+            environment,
+            weights,
+            biases,
+            biases.Length,
+            weights[0].Length,
+            names,
+            null
+        );
+
+    public static IDataView EmptyView(IHostEnvironment environment, DataViewSchema schema) =>
+        (IDataView)New(Type(Data, "Microsoft.ML.Data.EmptyDataView"), [Environment, typeof(DataViewSchema)], environment, schema);
+
+    /// <summary>Copies a vector without some runs of its slots, each given by its first and last.</summary>
+    public static ITransformer DropSlots(IHostEnvironment environment, string output, string input, (int First, int? Last)[] runs)
+    {
+        const string Name = "Microsoft.ML.Transforms.SlotsDroppingTransformer";
+        var type = Type(Data, Name + "+ColumnOptions");
+        var columns = Array.CreateInstance(type, 1);
+        columns.SetValue(New(type, [typeof(string), typeof(string), runs.GetType()], output, input, runs), 0);
+        return (ITransformer)New(Type(Data, Name), [Environment, columns.GetType()], environment, columns);
+    }
+
     /// <summary>The class names that a model was trained with, or null if it kept none.</summary>
     public static string[]? ClassNames(LinearMulticlassModelParametersBase model) =>
         (string[]?)Field(typeof(LinearMulticlassModelParametersBase), "_labelNames").GetValue(model);
@@ -157,7 +196,8 @@ internal static class NonPublic
         TModel model,
         DataViewSchema schema,
         string features,
-        string label
+        string label,
+        string predictedLabel = "PredictedLabel"
     )
         where TModel : class =>
         New<MulticlassPredictionTransformer<TModel>>(
@@ -168,7 +208,7 @@ internal static class NonPublic
             features,
             label,
             "Score",
-            "PredictedLabel"
+            predictedLabel
         );
 
     /// <summary>Concatenates a vector and a number. Unlike the public Concatenate, it leaves the vector's slot names as they are.</summary>
@@ -184,13 +224,13 @@ internal static class NonPublic
     /// <summary>The interface of a transformed view that can write itself into an ONNX graph.</summary>
     public static Type ExportableView => Type(Data, "Microsoft.ML.Model.OnnxConverter.ITransformCanSaveOnnx");
 
-    /// <summary>Replaces a column of an ONNX graph by the result of an operator on it, if the graph has that column.</summary>
-    public static void AddOnnxNode(object graph, string operation, string column, DataViewType type)
+    /// <summary>Makes a column of an ONNX graph by an operator on another, if the graph has that one.</summary>
+    public static void AddOnnxNode(object graph, string operation, string column, string source, DataViewType type)
     {
         var text = typeof(string);
-        if (Call("ContainsColumn", [text], column) is not true)
+        if (Call("ContainsColumn", [text], source) is not true)
             return;
-        var input = Call("GetVariableName", [text], column);
+        var input = Call("GetVariableName", [text], source);
         var output = Call("AddIntermediateVariable", [typeof(DataViewType), text, typeof(bool)], type, column, false);
         Call("CreateNode", [text, text, text, text, text], operation, input, output, Call("GetNodeName", [text], operation), "");
 

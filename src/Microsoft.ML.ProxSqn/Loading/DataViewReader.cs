@@ -1,5 +1,6 @@
 using Microsoft.ML.Data;
 using Microsoft.ML.Trainers.ProxSqn.Kernels;
+using Microsoft.ML.Trainers.ProxSqn.Problems;
 using Microsoft.ML.Trainers.ProxSqn.Rows;
 using Microsoft.ML.Trainers.ProxSqn.Threading;
 
@@ -53,7 +54,8 @@ internal sealed class DataViewReader(Resources resources, IDataView view, InputC
         var parts =
             (columns.Weight is null && PositiveWeight == 1 ? 0 : BlockParts.Weights)
             | (columns.Offset is null ? 0 : BlockParts.Offsets)
-            | (HasKeys ? BlockParts.Folds : 0);
+            | (HasKeys ? BlockParts.Folds : 0)
+            | RowBlock.LabelsOf(VectorReader.LayoutOf(columns.Label, domain).Width);
         using var buffer = new RowBuffer(resources.Arena, Width, parts)
         {
             HashesRows = HasKeys && (columns.SamplingKey ?? columns.Time) is null,
@@ -86,6 +88,7 @@ internal sealed class DataViewReader(Resources resources, IDataView view, InputC
             _largestOffset;
         private readonly ValueGetter<VBuffer<float>> _features;
         private readonly NumberReader _label;
+        private readonly VectorReader? _vector;
         private readonly NumberReader? _weight,
             _offset;
         private readonly int _width;
@@ -106,7 +109,10 @@ internal sealed class DataViewReader(Resources resources, IDataView view, InputC
                 columns.SamplingKey ?? columns.Time ?? columns.Label,
             ]);
             _features = _cursor.GetGetter<VBuffer<float>>(columns.Features);
-            _label = NumberReader.For(_cursor, columns.Label);
+            _vector = VectorReader.LayoutOf(columns.Label, domain) is { IsVector: true } layout
+                ? VectorReader.For(_cursor, columns.Label, layout)
+                : null;
+            _label = _vector ?? NumberReader.For(_cursor, columns.Label);
             _weight = columns.Weight is { } weight ? NumberReader.For(_cursor, weight) : null;
             _offset = columns.Offset is { } offset ? NumberReader.For(_cursor, offset) : null;
             _key =
@@ -161,6 +167,8 @@ internal sealed class DataViewReader(Resources resources, IDataView view, InputC
                 {
                     buffer.Add(firstValue, firstIndex, values.Length, label, weight, offset);
                 }
+                if (_vector is not null)
+                    buffer.SetLabel(_vector.Label);
                 if (_key is not null)
                     buffer.SetKey(_key());
             }

@@ -32,6 +32,9 @@ internal sealed class RowLoader(Resources resources, IBlockReader reader, Memory
     /// <summary>If set, the statistics of streamed rows with this many classes, or 0, are taken as they are read.</summary>
     public int? StatisticsClasses { get; init; }
 
+    /// <summary>How a vector label is stored.</summary>
+    public LabelLayout Labels { get; init; }
+
     /// <summary>Those statistics, if they could be had.</summary>
     public ColumnStatistics? Statistics { get; private set; }
 
@@ -94,7 +97,7 @@ internal sealed class RowLoader(Resources resources, IBlockReader reader, Memory
         var held = _memory.Blocks;
         _memory = null;
         if (_isAlone && _used is null && StatisticsClasses is { } classes)
-            _statistics = new StreamStatistics(resources, reader.Width, classes, held.Take(FirstBlocks));
+            _statistics = new StreamStatistics(resources, reader.Width, classes, Labels, held.Take(FirstBlocks));
         if (spillFolder is not null)
             OnDisk(() => _spilled = new SpilledBlocks(resources, spillFolder));
         foreach (var earlier in held)

@@ -14,10 +14,11 @@ internal sealed class StreamStatistics : IBlockStore
     /// <param name="resources">The fit's threads and memory.</param>
     /// <param name="width">The number of columns.</param>
     /// <param name="classes">The number of classes, or 0.</param>
+    /// <param name="layout">How a vector label is stored.</param>
     /// <param name="first">The rows so far. They set the shifts that the moments are taken about, and must still be added.</param>
-    public StreamStatistics(Resources resources, int width, int classes, IEnumerable<RowBlock> first)
+    public StreamStatistics(Resources resources, int width, int classes, LabelLayout layout, IEnumerable<RowBlock> first)
     {
-        _pass = new StatisticsPass(resources, width, classes, hasDense: true, seed: 0);
+        _pass = new StatisticsPass(resources, width, classes, layout, hasDense: true, seed: 0);
         _source = new RowSource(resources, this, new RowTotals { DenseValues = 1 }, new ColumnMap(width));
         foreach (var block in first)
             Add(block);

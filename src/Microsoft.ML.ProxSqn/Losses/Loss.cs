@@ -19,7 +19,10 @@ internal abstract class Loss
     public virtual int Outputs => 1;
 
     /// <summary>Entries a row in arrays: 1, or the number of classes rounded up to whole vectors.</summary>
-    public int Stride => Domain == LabelDomain.Classes ? Simd.RoundUp(Outputs) : 1;
+    public int Stride => Domain is LabelDomain.Classes or LabelDomain.Numbers or LabelDomain.Tags ? Simd.RoundUp(Outputs) : 1;
+
+    /// <summary>How the rows store their labels.</summary>
+    public virtual LabelLayout Labels => default;
 
     /// <summary>With several outputs, how a row's Hessian follows from its curvatures.</summary>
     public virtual RowHessian RowHessian => default;

@@ -15,7 +15,7 @@ internal readonly ref struct LossChunk(
 {
     public int Count { get; } = count;
 
-    /// <summary>y, one a row.</summary>
+    /// <summary>y, one a row, or for an <see cref="OutputsLoss"/> one a margin.</summary>
     public Span<double> Labels { get; } = labels;
 
     /// <summary>z</summary>

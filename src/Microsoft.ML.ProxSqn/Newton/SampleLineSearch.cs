@@ -1,5 +1,6 @@
 using Microsoft.ML.Trainers.ProxSqn.Clusters;
 using Microsoft.ML.Trainers.ProxSqn.Kernels;
+using Microsoft.ML.Trainers.ProxSqn.Losses;
 using Microsoft.ML.Trainers.ProxSqn.Memory;
 using Microsoft.ML.Trainers.ProxSqn.Problems;
 using Microsoft.ML.Trainers.ProxSqn.Rows;
@@ -42,17 +43,18 @@ internal sealed class SampleLineSearch : IDisposable
         _labels,
         _weights;
     private readonly Cluster? _cluster;
-    private readonly int _rows;
+    private readonly int _rows,
+        _labelWidth;
     private readonly double _sampleLoss,
         _sampleSlope;
 
     public SampleLineSearch(Snapshot snapshot, RowSource sample, double[] step)
     {
         (_snapshot, _problem, _step, _rows) = (snapshot, snapshot.Set.Problem, step, (int)sample.OwnTotals.Rows);
-        _cluster = sample.Cluster;
+        (_cluster, _labelWidth) = (sample.Cluster, _problem.Loss.Labels.Width);
         var arena = _problem.Resources.Arena;
         (_margins, _changes) = (arena.Array<double>((long)_rows * _problem.Stride), arena.Array<double>((long)_rows * _problem.Stride));
-        (_labels, _weights) = (arena.Array<double>(_rows), arena.Array<double>(_rows));
+        (_labels, _weights) = (arena.Array<double>((long)_rows * _labelWidth), arena.Array<double>(_rows));
         using Predictor point = new(snapshot.Set, snapshot.Point),
             direction = new(snapshot.Set, step);
         using var total = sample.Sum(2, _problem.Stride, (chunks, sums) => Remember(chunks, point, direction, sums));
@@ -121,7 +123,7 @@ internal sealed class SampleLineSearch : IDisposable
         var (stride, most, loss, slope) = (_problem.Stride, RowSource.ChunkRows(_problem.Stride), 0.0, 0.0);
         for (; first < end; first += most)
         {
-            var rows = evaluator.Prepare(_labels.Span.Slice(first, Math.Min(most, end - first)));
+            var rows = evaluator.Prepare(_labels.Span.Slice(first * _labelWidth, Math.Min(most, end - first) * _labelWidth));
             Span<double> weights = _weights.Span.Slice(first, rows.Count),
                 changes = _changes.Span.Slice(first * stride, rows.Count * stride);
             _margins.Span.Slice(first * stride, changes.Length).CopyTo(rows.Margins);
@@ -143,7 +145,7 @@ internal sealed class SampleLineSearch : IDisposable
             var first = (int)chunks.FirstRow;
             rows.Margins[..changes.Length].CopyTo(_margins.Span[(first * _problem.Stride)..]);
             changes.CopyTo(_changes.Span[(first * _problem.Stride)..]);
-            chunks.Labels.CopyTo(_labels.Span[first..]);
+            chunks.Labels.CopyTo(_labels.Span[(first * _labelWidth)..]);
             chunks.Weights.CopyTo(_weights.Span[first..]);
             sums[0] += Vectors.Dot(chunks.Weights, rows.Values);
             sums[1] += evaluator.WeightedDot(chunks.Weights, rows.Slopes, changes);

@@ -11,7 +11,7 @@ internal sealed record ColumnGroup(int[] Columns, int Size);
 internal sealed class GroupLasso : IBlockPenalty
 {
     private readonly ColumnGroup?[] _groupOf;
-    private readonly CoordinateLayout _layout;
+    private CoordinateLayout _layout;
     private readonly int _classesPerBlock;
     private readonly double _ratio;
 
@@ -39,6 +39,13 @@ internal sealed class GroupLasso : IBlockPenalty
     public double? ColumnNorm { get; }
 
     public double LassoShare => 1 - _ratio;
+
+    public IBlockPenalty? For(CoordinateLayout layout)
+    {
+        var other = (GroupLasso)MemberwiseClone();
+        other._layout = layout;
+        return _classesPerBlock > 1 ? null : other;
+    }
 
     public int LeadOf(int column, int output) =>
         (_groupOf[column]?.Size ?? 1) * _classesPerBlock == 1

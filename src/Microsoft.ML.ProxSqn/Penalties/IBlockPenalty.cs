@@ -18,6 +18,9 @@ internal interface IBlockPenalty
     /// <summary>If every block is one column's outputs under the 2-norm, that norm's factor.</summary>
     double? ColumnNorm => null;
 
+    /// <summary>The same penalty on another number of outputs, or null if it ties outputs together.</summary>
+    IBlockPenalty? For(CoordinateLayout layout) => null;
+
     /// <summary>The first coordinate of the block that a weight is in, or −1 if it is in none.</summary>
     int LeadOf(int column, int output);
 

@@ -1,4 +1,5 @@
 using Microsoft.ML.Trainers.ProxSqn.Kernels;
+using Microsoft.ML.Trainers.ProxSqn.Losses;
 using Microsoft.ML.Trainers.ProxSqn.Penalties;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Problems;
@@ -24,8 +25,9 @@ internal sealed record ControlVariate(double Constant, double[] Slopes, double W
 internal sealed record Anchor(LinearModel Model, PartSums[] All, PartSums[] Pool, double Share)
 {
     /// <summary>The control variate of the rows in some parts.</summary>
-    public ControlVariate For(Func<int, bool> hasPart, int width, CoordinateLayout layout)
+    public ControlVariate For(Func<int, bool> hasPart, Problem fold)
     {
+        var (width, layout) = (fold.Width, fold.Layout);
         int[] parts = [.. Enumerable.Range(0, All.Length).Where(hasPart)];
         double all = parts.Sum(part => All[part].Weight),
             pool = parts.Sum(part => Pool[part].Weight);
@@ -36,6 +38,12 @@ internal sealed record Anchor(LinearModel Model, PartSums[] All, PartSums[] Pool
             Vectors.AddScaled(-1, Pool[part].Gradient, slopes);
         }
 
+        // An output that the fold leaves out has no curvature to hold a slope.
+        for (var output = 0; fold.Loss is OutputsLoss loss && output < loss.Outputs; output++)
+        {
+            for (var column = 0; column <= width && loss.IsSettled(output); column++)
+                slopes[layout.Coordinate(column, output)] = 0;
+        }
         var atModel =
             Model.Weights.Sum(weight => weight.Value * slopes[layout.Coordinate(weight.Column, weight.Output)])
             + Vectors.Dot(Model.Biases, slopes.AsSpan(layout.Coordinate(width, 0)));

@@ -41,9 +41,11 @@ internal sealed class Problem
         (Source, Kind, Work, Width, Stride) = (source, kind, work, source.Width, kind.Loss.Stride);
         Layout = new CoordinateLayout(Loss.Outputs, Stride);
         (Statistics, var passes) = statistics is null
-            ? StatisticsPass.Over(source, Loss.Domain == LabelDomain.Classes ? Loss.Outputs : 0)
+            ? StatisticsPass.Over(source, Loss.Domain == LabelDomain.Classes ? Loss.Outputs : 0, Loss.Labels)
             : (statistics, 0);
         work.AddPasses(passes, source.Totals.Rows);
+        if (Loss is OutputsLoss outputs)
+            Kind = kind with { Loss = outputs.For(Statistics, kind.FitBias) };
         _perWeight = 1 / Statistics.TotalWeight;
 
         (Centers, InverseScales) = (kind.FitBias && Stride == 1 ? Statistics.Means : new double[Width + 1], new double[Width + 1]);
@@ -86,18 +88,18 @@ internal sealed class Problem
     /// <summary>The number of columns, and so the bias's column.</summary>
     public int Width { get; }
 
-    public int Stride { get; }
+    public int Stride { get; private set; }
 
-    public CoordinateLayout Layout { get; }
+    public CoordinateLayout Layout { get; private set; }
 
     /// <summary>If its rows are a pool, what lets its folds stand in for those of all rows.</summary>
     public Anchor? Anchor { get; init; }
 
     /// <summary>For such a fold, what its training loss lacks.</summary>
-    public ControlVariate? Training { get; private init; }
+    public ControlVariate? Training { get; private set; }
 
     /// <summary>For such a fold, what its held-out loss lacks.</summary>
-    public ControlVariate? HeldOut { get; private init; }
+    public ControlVariate? HeldOut { get; private set; }
 
     /// <summary>
     /// What each class's held-out rows count for, if there are classes. A class that the training rows lack, or all but lack, cannot be
@@ -128,12 +130,29 @@ internal sealed class Problem
     }
 
     /// <summary>The problem on the training rows of a split.</summary>
-    public Problem On(Split split) =>
-        new(Source.With(split), Kind, Work)
-        {
-            Training = Anchor?.For(split.TrainsOn, Width, Layout),
-            HeldOut = Anchor?.For(part => part == split.Part, Width, Layout),
-        };
+    public Problem On(Split split)
+    {
+        var fold = new Problem(Source.With(split), Kind, Work);
+        (fold.Training, fold.HeldOut) = (Anchor?.For(split.TrainsOn, fold), Anchor?.For(part => part == split.Part, fold));
+        return fold;
+    }
+
+    /// <summary>The same columns, with a loss of another number of outputs and the blocks that go with it.</summary>
+    public Problem WithOutputs(Loss loss, IBlockPenalty? blocks)
+    {
+        var other = (Problem)MemberwiseClone();
+        (other.Kind, other.Stride, other.Layout) = (
+            Kind with
+            {
+                Loss = loss,
+                Blocks = blocks,
+            },
+            loss.Stride,
+            new(loss.Outputs, loss.Stride)
+        );
+        other.Penalties = other.PenaltiesFor(Kind.Standardize);
+        return other;
+    }
 
     /// <summary>The same problem, with the penalty on standardized weights or on the features' own.</summary>
     public Problem With(bool standardize)

@@ -1,3 +1,4 @@
+using Microsoft.ML.Trainers.ProxSqn.Problems;
 using Microsoft.ML.Trainers.ProxSqn.Reporting;
 
 namespace Microsoft.ML.Trainers.ProxSqn;
@@ -16,10 +17,10 @@ public sealed class Coefficient
     /// <summary>The feature's place in the feature vector.</summary>
     public int Index { get; }
 
-    /// <summary>The class that the weight belongs to, from 0. It is 0 for all but multiclass models.</summary>
+    /// <summary>The class, output or tag that the weight belongs to, from 0. It is 0 for a model with one score.</summary>
     public int ClassIndex { get; }
 
-    /// <summary>That class's name, or null if the model is not a multiclass one.</summary>
+    /// <summary>Its name, or null for a model with one score.</summary>
     public string? ClassName => _names.Classes?[ClassIndex];
 
     /// <summary>The weight, in the feature's own units.</summary>

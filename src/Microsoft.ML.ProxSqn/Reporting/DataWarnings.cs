@@ -2,6 +2,8 @@ using System.Globalization;
 using Microsoft.ML.Trainers.ProxSqn.Flaws;
 using Microsoft.ML.Trainers.ProxSqn.Folds;
 using Microsoft.ML.Trainers.ProxSqn.Loading;
+using Microsoft.ML.Trainers.ProxSqn.Losses;
+using Microsoft.ML.Trainers.ProxSqn.Problems;
 using Microsoft.ML.Trainers.ProxSqn.Rows;
 using static System.FormattableString;
 
@@ -15,6 +17,9 @@ internal sealed class DataWarnings(FitLog log)
     /// <summary>A class is rare with up to so many rows, if the classes have <see cref="UsualClassRows"/> on average.</summary>
     private const int RareClassRows = 2,
         UsualClassRows = 4;
+
+    /// <summary>An l1 that suits one output leaves few features, or none, to another with a deviation so many times smaller.</summary>
+    private const double UnlikeUnits = 10;
 
     public void OfSkippedRows(long skipped, long used, string cause) =>
         log.Warn(Invariant($"Skipped {skipped:N0} of {skipped + used:N0} rows. {cause}"));
@@ -64,6 +69,49 @@ internal sealed class DataWarnings(FitLog log)
         );
     }
 
+    /// <param name="column">The label column.</param>
+    /// <param name="names">Its outputs.</param>
+    /// <param name="problem">The problem on all training rows.</param>
+    /// <param name="isSparse">Whether there may be an l1.</param>
+    public void OfOutputs(string column, string[] names, Problem problem, bool isSparse)
+    {
+        var (loss, outputs, rows) = ((OutputsLoss)problem.Loss, problem.Statistics.Outputs, problem.Statistics.Rows);
+        if (loss.Labels.AreTags)
+        {
+            OfTags(tag => tag.Rows == 0, "no row", "which the model will never predict.");
+            OfTags(tag => tag.Rows == rows, "every row", "which the model will always predict.");
+            OfTags(
+                tag => tag.Rows is > 0 and <= RareClassRows && tag.Mean * rows < UsualClassRows && rows >= UsualClassRows * names.Length,
+                "only a row or two",
+                "which is too few to learn from. If they are misspelt, correct them; otherwise merge them or leave them out."
+            );
+            return;
+        }
+        var spreads = outputs
+            .Select((output, k) => (Name: names[k], Spread: SquaredOutputsLoss.SpreadOf(output, problem.Kind.FitBias) / loss.UnitOf(k)))
+            .Where(output => output.Spread > 0)
+            .OrderBy(output => output.Spread)
+            .ToList();
+        if (isSparse && spreads is [var least, .., var most] && most.Spread > UnlikeUnits * least.Spread)
+        {
+            log.Warn(
+                Invariant(
+                    $"The outputs of the label column '{column}' differ in size: '{most.Name}' varies by {most.Spread:G3}, and '{least.Name}' by {least.Spread:G3}. "
+                ) + "One l1 serves them all, so the small ones get too few features, or none. Set StandardizeOutputs = true."
+            );
+        }
+
+        void OfTags(Func<OutputStatistics, bool> isNamed, string where, string effect)
+        {
+            if (names.Where((_, k) => isNamed(outputs[k])).ToList() is { Count: > 0 } tags)
+                log.Warn(
+                    Invariant(
+                        $"The label column '{column}' has {tags.Count:N0} tag{(tags.Count == 1 ? "" : "s")} ({Some(tags)}) in {where}, {effect}"
+                    )
+                );
+        }
+    }
+
     public void OfFolds(FoldPlan plan, string? samplingKey, string? time)
     {
         if (!plan.IsFallback)
@@ -76,14 +124,15 @@ internal sealed class DataWarnings(FitLog log)
 
     /// <param name="flaws">The flaws.</param>
     /// <param name="nameOf">A column's feature's name, or null for the label.</param>
-    /// <param name="label">The label column.</param>
-    public void OfFlaws(DataFlaws flaws, Func<int, string?> nameOf, string label)
+    /// <param name="labelOf">The name of the label, or of its output, that a column after the features stands for.</param>
+    public void OfFlaws(DataFlaws flaws, Func<int, string?> nameOf, Func<int, string> labelOf)
     {
         if (flaws.WildValues.Count > 0)
         {
             var values = flaws.WildValues.Select(wild =>
-                Invariant($"{(nameOf(wild.Column) is { } name ? $"the feature '{name}'" : $"the label '{label}'")} is {(float)wild.Value}")
-                + (wild.Rows > 1 ? Invariant($" or further out in {wild.Rows:N0} rows") : " in one row")
+                Invariant(
+                    $"{(nameOf(wild.Column) is { } name ? $"the feature '{name}'" : $"the label '{labelOf(wild.Column)}'")} is {(float)wild.Value}"
+                ) + (wild.Rows > 1 ? Invariant($" or further out in {wild.Rows:N0} rows") : " in one row")
             );
             log.Warn(
                 $"Some values lie far beyond all others of their column: {Some(values, "; ")}. Such a value bends the weights. "

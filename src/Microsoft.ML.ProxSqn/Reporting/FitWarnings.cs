@@ -97,7 +97,7 @@ internal sealed class FitWarnings(Problem problem, FitSettings settings, FitLog 
         }
         var hasFreeWeights = solution.Penalty.IsZero || problem.Penalties.Unpenalized > 0;
         var isSeparated =
-            problem.Loss is LogisticLoss or SoftmaxLoss
+            problem.Loss is LogisticLoss or SoftmaxLoss or TagsLoss
             && Math.Max(solution.Loss, solution.MeanCurvature / 2)
                 < Math.Max(LeftByTolerance * settings.Goal.Tolerance, Vanished) * solution.NullObjective;
         if (hasFreeWeights && isSeparated && model.Weights.Count > 0)

@@ -1,3 +1,4 @@
+using Microsoft.ML.Trainers.ProxSqn.Losses;
 using Microsoft.ML.Trainers.ProxSqn.Penalties;
 using Microsoft.ML.Trainers.ProxSqn.Problems;
 using Microsoft.ML.Trainers.ProxSqn.Rows;
@@ -5,9 +6,10 @@ using Microsoft.ML.Trainers.ProxSqn.Rows;
 namespace Microsoft.ML.Trainers.ProxSqn.Reporting;
 
 /// <summary>What it takes of a problem to round its models.</summary>
-internal sealed record ModelScaling(ColumnMap Map, PenaltyColumns Columns, double[] Means)
+internal sealed record ModelScaling(ColumnMap Map, PenaltyColumns Columns, double[] Means, Loss Loss)
 {
-    public static ModelScaling Of(Problem problem) => new(problem.Source.Columns, problem.Penalties, problem.Statistics.Means);
+    public static ModelScaling Of(Problem problem) =>
+        new(problem.Source.Columns, problem.Penalties, problem.Statistics.Means, problem.Loss);
 }
 
 /// <summary>A model as ML.NET stores it: floats, by feature.</summary>
@@ -22,20 +24,21 @@ internal sealed class StoredModel
     /// <summary>Rounds the weights first and sets the biases afterwards, so that the mean margin stays where it was.</summary>
     public StoredModel(LinearModel model, ModelScaling scaling, SlotNames names)
     {
-        var (map, columns, means) = scaling;
+        var (map, columns, means, loss) = scaling;
+        double[] units = [.. model.Biases.Select((_, k) => (loss as OutputsLoss)?.UnitOf(k) ?? 1)];
         Features = map.Features;
-        double[] biases = [.. model.Biases],
+        double[] biases = [.. model.Biases.Select((bias, k) => bias * units[k])],
             spread = new double[biases.Length],
             sums = new double[biases.Length];
 
         double dust = 0;
         foreach (var weight in model.Weights)
             dust = Math.Max(dust, Dust * Math.Abs(weight.Value) * columns.Scale(weight.Column));
-        foreach (var (column, output, value) in model.Weights)
+        foreach (var (column, output, solved) in model.Weights)
         {
-            var feature = map.FeatureOf(column);
+            var (feature, value) = (map.FeatureOf(column), solved * units[output]);
             var rounded = Round(
-                Math.Abs(value) * columns.Scale(column) < dust ? 0 : value,
+                Math.Abs(solved) * columns.Scale(column) < dust ? 0 : value,
                 columns.LimitsOf(column).Lower,
                 columns.LimitsOf(column).Upper
             );
@@ -52,7 +55,7 @@ internal sealed class StoredModel
         }
 
         // Softmax is blind to a shift of all biases. glmnet's convention makes them add up to zero.
-        var shift = biases.Length > 1 ? biases.Average() : 0;
+        var shift = biases.Length > 1 && loss.RowHessian.IsCoupled ? biases.Average() : 0;
         Biases = new float[biases.Length];
         for (var k = 0; k < biases.Length; k++)
         {
@@ -61,7 +64,7 @@ internal sealed class StoredModel
 
             // The score is added up in floats too, which loses half a unit in the last place of each large term.
             var error = Math.Abs(biases[k] - shift - Biases[k]) + spread[k] + FloatRounding * Math.Sqrt(sums[k]);
-            SquaredMarginError = Math.Max(SquaredMarginError, error * error);
+            SquaredMarginError = Math.Max(SquaredMarginError, error * error / (units[k] * units[k]));
         }
     }
 

@@ -109,7 +109,7 @@ public sealed class TrainingReport
     /// </summary>
     public IReadOnlyList<string> KeptGroups => [.. GroupLengths.Select(group => group.Name)];
 
-    /// <summary>The bias, or one for each class.</summary>
+    /// <summary>The bias, or one for each class, output or tag.</summary>
     public IReadOnlyList<double> Biases { get; internal init; } = [];
 
     /// <summary>The warnings that the fit logged.</summary>

@@ -40,6 +40,9 @@ internal sealed class ColumnStatistics
     /// <summary>The weight of each class's held-out rows.</summary>
     public double[] HeldOutByClass { get; init; } = [];
 
+    /// <summary>Each output of a vector label. The members for a scalar label are then 0.</summary>
+    public OutputStatistics[] Outputs { get; init; } = [];
+
     /// <summary>With a 0 for the bias at the end, so that they can serve as centers.</summary>
     public double[] Means { get; }
 

@@ -15,4 +15,10 @@ internal enum LabelDomain
 
     /// <summary>A class number from 0.</summary>
     Classes,
+
+    /// <summary>A real number for each of several outputs.</summary>
+    Numbers,
+
+    /// <summary>Any set of tags.</summary>
+    Tags,
 }

@@ -11,6 +11,7 @@ internal sealed unsafe class MiniBatch : IDisposable
     private readonly RowSource _source;
     private readonly long[] _firstRows;
     private readonly Slab _rowSlab;
+    private readonly int _labelWidth;
     private Slab _values,
         _indices;
     private RowMatrix _rows;
@@ -20,15 +21,16 @@ internal sealed unsafe class MiniBatch : IDisposable
     public MiniBatch(RowSource source)
     {
         (_source, _firstRows) = (source, [.. source.Blocks.Select(block => block.FirstRow)]);
-        _rowSlab = source.Resources.Arena.Rent(4 * RowChunks.MostRows * sizeof(double));
+        _labelWidth = source.Blocks is [var first, ..] ? first.LabelWidth : 1;
+        _rowSlab = source.Resources.Arena.Rent((3L + _labelWidth) * RowChunks.MostRows * sizeof(double));
         (_values, _indices) = (source.Resources.Arena.Rent(1 << 15), source.Resources.Arena.Rent(1 << 15));
         _rows.Width = source.Width;
-        _rows.Starts = source.Totals.SparseValues == 0 ? null : (int*)Part(3);
+        _rows.Starts = source.Totals.SparseValues == 0 ? null : (int*)Part(0);
     }
 
     public ref readonly RowMatrix Rows => ref _rows;
 
-    public ReadOnlySpan<double> Labels => new(Part(0), _rows.Count);
+    public ReadOnlySpan<double> Labels => new(Part(3), _rows.Count * _labelWidth);
 
     public ReadOnlySpan<double> Weights => new(Part(1), _rows.Count);
 
@@ -74,7 +76,8 @@ internal sealed unsafe class MiniBatch : IDisposable
         }
 
         _hasOffsets = block.Offsets != null;
-        Part(0)[_rows.Count] = block.Labels[row];
+        for (var at = 0; at < _labelWidth; at++)
+            Part(3)[_rows.Count * _labelWidth + at] = block.Labels[row * _labelWidth + at];
         Part(1)[_rows.Count] = weight;
         Part(2)[_rows.Count++] = _hasOffsets ? block.Offsets[row] : 0;
         _used += length;

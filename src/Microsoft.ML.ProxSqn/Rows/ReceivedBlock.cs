@@ -16,7 +16,8 @@ internal static unsafe class ReceivedBlock
     /// <param name="width">The number of columns.</param>
     /// <param name="classes">The number of classes, or 0 if labels are not class numbers.</param>
     /// <param name="arena">Where the block comes from.</param>
-    public static RowBlock Read(ReadOnlySpan<byte> bytes, int width, int classes, Arena arena)
+    /// <param name="labelWidth">The doubles of a label.</param>
+    public static RowBlock Read(ReadOnlySpan<byte> bytes, int width, int classes, Arena arena, int labelWidth = 1)
     {
         if (bytes.Length < HeaderInts * sizeof(int))
             throw Damaged();
@@ -27,7 +28,7 @@ internal static unsafe class ReceivedBlock
             || size > bytes.Length
             || count is < 1 or > RowBuffer.MostRows
             || (uint)values > size
-            || (parts & ~Optional) != Required
+            || (parts & ~Optional) != (Required | RowBlock.LabelsOf(labelWidth))
         )
             throw Damaged();
 

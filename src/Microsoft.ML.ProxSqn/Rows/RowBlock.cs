@@ -30,6 +30,9 @@ internal sealed unsafe class RowBlock : IDisposable
 {
     private const int HeaderBytes = 16;
 
+    /// <summary>From this bit on, the parts count the doubles of a label beyond its first.</summary>
+    private const int LabelShift = 12;
+
     private readonly Slab _slab;
     private readonly int _weights,
         _offsets,
@@ -54,7 +57,8 @@ internal sealed unsafe class RowBlock : IDisposable
     private RowBlock(Arena arena, Slab? slab, int count, int valueCount, BlockParts parts)
     {
         (Count, ValueCount, Parts) = (count, valueCount, parts);
-        _weights = HeaderBytes + 8 * count;
+        LabelWidth = LabelWidthOf(parts);
+        _weights = checked(HeaderBytes + 8 * count * LabelWidth);
         _offsets = After(_weights, BlockParts.Weights, 8L * count);
         _inflation = After(_offsets, BlockParts.Offsets, 8L * count);
         _keys = After(_inflation, BlockParts.Inflation, 8L * count);
@@ -71,6 +75,9 @@ internal sealed unsafe class RowBlock : IDisposable
     public int ValueCount { get; }
 
     public BlockParts Parts { get; }
+
+    /// <inheritdoc cref="LabelLayout.Width"/>
+    public int LabelWidth { get; }
 
     public int Size { get; }
 
@@ -104,6 +111,11 @@ internal sealed unsafe class RowBlock : IDisposable
 
     private long ValueBytes => (long)ValueCount * (Has(BlockParts.ByteValues) ? 1 : 4);
 
+    /// <summary>The part that gives each label so many doubles.</summary>
+    public static BlockParts LabelsOf(int width) => (BlockParts)(width - 1 << LabelShift);
+
+    public static int LabelWidthOf(BlockParts parts) => 1 + ((int)parts >> LabelShift);
+
     public static RowBlock CopyOf(ReadOnlySpan<byte> bytes, Arena arena)
     {
         var slab = arena.Rent(bytes.Length);
@@ -114,7 +126,11 @@ internal sealed unsafe class RowBlock : IDisposable
     [MethodImpl(Jit.Inline)]
     public bool Has(BlockParts part) => (Parts & part) == part;
 
-    public double LabelOf(int row) => new ReadOnlySpan<double>(Labels, Count)[row];
+    /// <summary>A row's label. Of a vector it is the sum, which does for telling labels apart.</summary>
+    public double LabelOf(int row) => LabelWidth == 1 ? new ReadOnlySpan<double>(Labels, Count)[row] : Vectors.Sum(WholeLabelOf(row));
+
+    public ReadOnlySpan<double> WholeLabelOf(int row) =>
+        new ReadOnlySpan<double>(Labels, Count * LabelWidth).Slice(row * LabelWidth, LabelWidth);
 
     public double WeightOf(int row) => Has(BlockParts.Weights) ? new ReadOnlySpan<double>(Weights, Count)[row] : 1;
 

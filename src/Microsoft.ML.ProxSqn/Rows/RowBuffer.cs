@@ -14,7 +14,9 @@ internal sealed unsafe class RowBuffer : IDisposable
     private const int UsualValues = 1 << 16;
 
     private readonly Arena _arena;
-    private readonly int _width;
+    private readonly int _width,
+        _labelWidth,
+        _mostRows;
     private readonly BlockParts _parts;
     private readonly Slab _rowSlab;
     private readonly double* _labels,
@@ -38,9 +40,11 @@ internal sealed unsafe class RowBuffer : IDisposable
     public RowBuffer(Arena arena, int width, BlockParts parts)
     {
         (_arena, _width, _parts) = (arena, width, parts);
-        _rowSlab = arena.Rent(MostRows * (5 * sizeof(double) + sizeof(int)));
+        _labelWidth = RowBlock.LabelWidthOf(parts);
+        _mostRows = Math.Clamp(UsualValues / _labelWidth, 4, MostRows) & ~3;
+        _rowSlab = arena.Rent(MostRows * (4 * sizeof(double) + sizeof(int)) + 8L * _mostRows * _labelWidth);
         _labels = _rowSlab.Doubles;
-        _weights = _labels + MostRows;
+        _weights = _labels + _mostRows * _labelWidth;
         _offsets = _weights + MostRows;
         _inflation = _offsets + MostRows;
         _keys = (ulong*)(_inflation + MostRows);
@@ -67,7 +71,7 @@ internal sealed unsafe class RowBuffer : IDisposable
     public bool IsFull
     {
         [MethodImpl(Jit.Inline)]
-        get => Count == MostRows || (_used >= UsualValues && (Count & 3) == 0);
+        get => Count == _mostRows || (_used >= UsualValues && (Count & 3) == 0);
     }
 
     /// <summary>Adds a row. Exactly <paramref name="length"/> values are read, and as many indices unless the row is dense.</summary>
@@ -80,7 +84,7 @@ internal sealed unsafe class RowBuffer : IDisposable
         if (length < _width)
             Packing.Copy(indices, _indices + _used, length);
         var row = Count;
-        _labels[row] = label;
+        _labels[row * _labelWidth] = label;
         _weights[row] = weight;
         _offsets[row] = offset;
         _inflation[row] = inflation;
@@ -90,6 +94,9 @@ internal sealed unsafe class RowBuffer : IDisposable
     /// <summary>Sets the key of the row that was added last.</summary>
     [MethodImpl(Jit.Inline)]
     public void SetKey(ulong key) => _keys[Count - 1] = key;
+
+    /// <summary>Gives the row that was added last a label of several doubles.</summary>
+    public void SetLabel(ReadOnlySpan<double> label) => label.CopyTo(new Span<double>(_labels + (Count - 1) * _labelWidth, _labelWidth));
 
     /// <summary>Empties the buffer into a block, leaving out rows with a value that is not finite. Null if no row is left.</summary>
     public RowBlock? Pack()
@@ -113,7 +120,7 @@ internal sealed unsafe class RowBuffer : IDisposable
 
         var layout = (bytes ? BlockParts.ByteValues : 0) | (dense ? 0 : BlockParts.Sparse | (shorts ? BlockParts.ShortIndices : 0));
         var block = new RowBlock(_arena, Count, _used, _parts | layout);
-        CopyPart(_labels, block.Labels, 8L * Count);
+        CopyPart(_labels, block.Labels, 8L * Count * _labelWidth);
         CopyPart(_weights, block.Weights, 8L * Count);
         CopyPart(_offsets, block.Offsets, 8L * Count);
         CopyPart(_inflation, block.Inflation, 8L * Count);
@@ -187,12 +194,8 @@ internal sealed unsafe class RowBuffer : IDisposable
                 CopyPart(_values + start, _values + _used, 4L * length);
                 if (length < _width)
                     CopyPart(_indices + start, _indices + _used, 4L * length);
-                (_labels[kept], _weights[kept], _offsets[kept], _inflation[kept]) = (
-                    _labels[row],
-                    _weights[row],
-                    _offsets[row],
-                    _inflation[row]
-                );
+                CopyPart(_labels + row * _labelWidth, _labels + kept * _labelWidth, 8L * _labelWidth);
+                (_weights[kept], _offsets[kept], _inflation[kept]) = (_weights[row], _offsets[row], _inflation[row]);
                 _keys[kept] = _keys[row];
                 _starts[++kept] = _used += length;
             }

@@ -43,7 +43,10 @@ internal sealed unsafe class RowChunks : IDisposable
     /// <summary>The number of the chunk's first row within its store.</summary>
     public long FirstRow { get; private set; }
 
-    public ReadOnlySpan<double> Labels => new(_labels, Count);
+    /// <inheritdoc cref="LabelLayout.Width"/>
+    public int LabelWidth => _block!.LabelWidth;
+
+    public ReadOnlySpan<double> Labels => new(_labels, Count * LabelWidth);
 
     /// <summary>What each row counts for in training: its weight times its inflation, and 0 if it is held out.</summary>
     public ReadOnlySpan<double> Weights => new(_weights, Count);
@@ -81,7 +84,7 @@ internal sealed unsafe class RowChunks : IDisposable
         var count = _rows.Count = Math.Min(block.Count - first, Math.Max(8, usualRows + 4) & ~7);
         _next += count;
         FirstRow = block.FirstRow + first;
-        _labels = block.Labels + first;
+        _labels = block.Labels + first * block.LabelWidth;
         _offsets = block.Offsets == null ? null : block.Offsets + first;
         _inflation = block.Inflation == null ? Ones : block.Inflation + first;
         _weights = block.Weights == null ? Ones : block.Weights + first;
@@ -98,6 +101,8 @@ internal sealed unsafe class RowChunks : IDisposable
         var weight = Weights[row] * inflation;
         var length = _rows.Row(row, out var values, out var indices);
         buffer.Add(values, indices, length, _labels[row], weight, _offsets == null ? 0 : _offsets[row], inflation * _inflation[row]);
+        if (LabelWidth > 1)
+            buffer.SetLabel(Labels.Slice(row * LabelWidth, LabelWidth));
     }
 
     public void Dispose()

@@ -1,4 +1,5 @@
 using Microsoft.ML.Trainers.ProxSqn.Clusters;
+using Microsoft.ML.Trainers.ProxSqn.Hessians;
 using Microsoft.ML.Trainers.ProxSqn.Kernels;
 using Microsoft.ML.Trainers.ProxSqn.Memory;
 using Microsoft.ML.Trainers.ProxSqn.Threading;
@@ -12,9 +13,11 @@ namespace Microsoft.ML.Trainers.ProxSqn.Rows;
 /// <param name="resources">The fit's threads and memory.</param>
 /// <param name="width">The number of columns.</param>
 /// <param name="classes">The number of classes to weigh, or 0 if labels are not class numbers.</param>
+/// <param name="layout">How a vector label is stored.</param>
 /// <param name="hasDense">Whether any rows may be dense.</param>
 /// <param name="seed">Makes the fingerprints. It differs between ranks.</param>
-internal sealed class StatisticsPass(Resources resources, int width, int classes, bool hasDense, ulong seed) : IDisposable
+internal sealed class StatisticsPass(Resources resources, int width, int classes, LabelLayout layout, bool hasDense, ulong seed)
+    : IDisposable
 {
     private const int RowsAt = 0,
         WeightAt = 1,
@@ -36,24 +39,30 @@ internal sealed class StatisticsPass(Resources resources, int width, int classes
     /// <summary>A column whose non-zeros lack less than this share of the weight has no zeros, and only rounding says otherwise.</summary>
     private const double Rounding = 1e-11;
 
+    private static readonly double[] NoLabels = new double[RowChunks.MostRows];
+
     private readonly Rented<double> _shifts = resources.Arena.Zeros<double>(Simd.RoundUp(width));
+    private readonly OutputMoments _outputs = new(layout);
     private LaneSums? _sums;
     private double _responseShift;
 
     /// <summary>Before the columns' moments come each class's weight, then its rows, and then its held-out weight.</summary>
-    private int ByColumn => ClassesAt + Simd.RoundUp(3 * classes);
+    private int ByOutput => ClassesAt + Simd.RoundUp(3 * classes);
+
+    private int ByColumn => ByOutput + _outputs.Length;
 
     private int ByGroup => checked(ByColumn + 4 * Simd.RoundUp(width));
 
     private int Length => hasDense ? checked(2 * ByGroup - ByColumn) : ByGroup;
 
     /// <summary>The statistics of a source, and the passes that they took.</summary>
-    public static (ColumnStatistics Statistics, int Passes) Over(RowSource source, int classes)
+    public static (ColumnStatistics Statistics, int Passes) Over(RowSource source, int classes, LabelLayout layout)
     {
         using var pass = new StatisticsPass(
             source.Resources,
             source.Width,
             classes,
+            layout,
             source.Totals.DenseValues > 0,
             (ulong)(source.Cluster?.Rank ?? 0)
         );
@@ -91,6 +100,7 @@ internal sealed class StatisticsPass(Resources resources, int width, int classes
             HeldOutWeight = sums[HeldOutAt],
             ClassRows = [.. sums.Slice(ClassesAt + classes, classes)],
             HeldOutByClass = [.. sums.Slice(ClassesAt + 2 * classes, classes)],
+            Outputs = new OutputStatistics[layout.Outputs],
             MeanLabel = sums[LabelsAt] / weight,
             MeanSquaredLabel = sums[SquaredLabelsAt] / weight,
             MeanOffset = sums[OffsetsAt] / weight,
@@ -105,7 +115,8 @@ internal sealed class StatisticsPass(Resources resources, int width, int classes
             RowMoments.Merge(sums[ByGroup..], sums[ByColumn..], width);
         return (
             statistics,
-            SetColumns(statistics, sums[ByColumn..]) && statistics.ResponseVariance >= ResponseCancelled * response * response
+            SetColumns(statistics, sums[ByColumn..]) & _outputs.Finish(sums[ByOutput..], weight, statistics.Outputs)
+                && statistics.ResponseVariance >= ResponseCancelled * response * response
         );
     }
 
@@ -119,7 +130,7 @@ internal sealed class StatisticsPass(Resources resources, int width, int classes
         while (chunk.MoveNext())
         {
             ReadOnlySpan<double> weights = chunk.Weights,
-                labels = chunk.Labels,
+                labels = layout.IsVector ? NoLabels : chunk.Labels,
                 offsets = chunk.Offsets;
             int rows = 0,
                 positives = 0;
@@ -147,6 +158,7 @@ internal sealed class StatisticsPass(Resources resources, int width, int classes
 
             for (var i = 0; i < weights.Length; i++)
                 tags[i] = SplitMix.UniformAt(seed, chunk.FirstRow + i);
+            _outputs.Add(chunk, sums[ByOutput..]);
             RowMoments.AddColumns(chunk.Rows, weights, tags, _shifts.Span, sums[ByColumn..], sums[ByGroup..]);
         }
     }

@@ -1,3 +1,4 @@
+using Microsoft.ML.Trainers.ProxSqn.Hessians;
 using Microsoft.ML.Trainers.ProxSqn.Kernels;
 using Microsoft.ML.Trainers.ProxSqn.Problems;
 using Microsoft.ML.Trainers.ProxSqn.Rows;
@@ -53,6 +54,7 @@ internal sealed class ImportanceSampler : IPassObserver
         _leastCurvature,
         _usualLength;
     private readonly double[] _classShares;
+    private readonly OutputStatistics[] _tags;
     private readonly bool _staysSharded;
     private DrawnSamples? _drawn;
 
@@ -65,12 +67,25 @@ internal sealed class ImportanceSampler : IPassObserver
             totals.SparseValues > 0 && problem.Source.Policy.LeansOnSample
                 ? (double)(totals.SparseValues + totals.DenseValues) / totals.Rows
                 : 0;
+        _tags = problem.Loss.Labels.AreTags ? problem.Statistics.Outputs : [];
         _staysSharded = problem.Source.Policy.SumsHessians;
         _leastCurvature = LeastCurvature * plan.MeanCurvature;
         if (plan.HessianRows > 0)
-            _hessian = new PoissonSampler(problem.Source, _classShares.Length, SplitMix.At(plan.Seed, 0), plan.MostBytes);
+            _hessian = new PoissonSampler(
+                problem.Source,
+                _classShares.Length,
+                problem.Loss.Labels.Width,
+                SplitMix.At(plan.Seed, 0),
+                plan.MostBytes
+            );
         if (plan.BatchRows > 0)
-            _batches = new PoissonSampler(problem.Source, _classShares.Length, SplitMix.At(plan.Seed, 1), plan.MostBytes);
+            _batches = new PoissonSampler(
+                problem.Source,
+                _classShares.Length,
+                problem.Loss.Labels.Width,
+                SplitMix.At(plan.Seed, 1),
+                plan.MostBytes
+            );
 
         // Each coordinate's term has a mean of 1 over the rows, so these weights give the scores a mean of 1.
         var count = plan.Set?.Count ?? problem.Width + 1;
@@ -102,6 +117,14 @@ internal sealed class ImportanceSampler : IPassObserver
                 shares[i],
                 weights[i] * perWeight * UniformShare / (_classShares.Length * _classShares[(int)chunk.Labels[i]] + perWeight)
             );
+
+        // The same goes for tags.
+        for (var i = 0; i < chunk.Count && _tags.Length > 0; i++)
+        {
+            var label = chunk.Labels.Slice(i * chunk.LabelWidth, chunk.LabelWidth);
+            for (var tag = -1; (tag = LabelLayout.NextTag(label, tag + 1)) < _tags.Length;)
+                shares[i] = Math.Max(shares[i], weights[i] * perWeight * UniformShare / (_tags.Length * _tags[tag].Mean + perWeight));
+        }
 
         // Where memory limits the sample, the best chances are in proportion to a row's worth over the root of its own cost.
         for (var i = 0; i < chunk.Count && _usualLength > 0; i++)

@@ -13,9 +13,10 @@ namespace Microsoft.ML.Trainers.ProxSqn.Sampling;
 /// </summary>
 /// <param name="source">The rows.</param>
 /// <param name="classes">The number of classes, or 0, which other ranks' labels are held to.</param>
+/// <param name="labelWidth">The doubles of a label.</param>
 /// <param name="seed">Decides which rows.</param>
 /// <param name="mostBytes">The memory for the whole sample.</param>
-internal sealed class PoissonSampler(RowSource source, int classes, ulong seed, long mostBytes)
+internal sealed class PoissonSampler(RowSource source, int classes, int labelWidth, ulong seed, long mostBytes)
 {
     /// <summary>The share of its rows that a lane keeps when it is full.</summary>
     private const double Thinning = 0.8;
@@ -73,7 +74,7 @@ internal sealed class PoissonSampler(RowSource source, int classes, ulong seed, 
 
         var all = new MemoryBlocks(source.Resources);
         for (rest = bytes.Span; !rest.IsEmpty; rest = rest[all.Blocks[^1].Size..])
-            all.Add(ReceivedBlock.Read(rest, source.Width, classes, source.Resources.Arena));
+            all.Add(ReceivedBlock.Read(rest, source.Width, classes, source.Resources.Arena, labelWidth));
         return all;
     }
 
@@ -109,6 +110,7 @@ internal sealed class PoissonSampler(RowSource source, int classes, ulong seed, 
                 source.Width,
                 BlockParts.Weights
                     | BlockParts.Inflation
+                    | RowBlock.LabelsOf(chunk.LabelWidth)
                     | (chunk.Offsets.IsEmpty ? 0 : BlockParts.Offsets)
                     | (keepsFolds ? BlockParts.Folds : 0)
             );

@@ -1,4 +1,5 @@
 using Microsoft.ML.Trainers.ProxSqn.Kernels;
+using Microsoft.ML.Trainers.ProxSqn.Losses;
 using Microsoft.ML.Trainers.ProxSqn.Problems;
 using Microsoft.ML.Trainers.ProxSqn.Snapshots;
 using Microsoft.ML.Trainers.ProxSqn.Solvers;
@@ -48,7 +49,7 @@ internal sealed class CrossValidation : IDisposable
     public HeldOutLoss NullLoss { get; }
 
     /// <summary>The first fold's solver, at the last penalty.</summary>
-    public PathSolver First => _folds[0].Solver;
+    public IPathSolver First => _folds[0].Solver;
 
     public Validation Validate(double strength)
     {
@@ -79,8 +80,8 @@ internal sealed class CrossValidation : IDisposable
     private static Fold Start(Problem problem, FitSettings settings, int fold)
     {
         var (steps, seed) = (SolverChoice.ForValidation(settings.Steps), SplitMix.At(settings.Seed, 2 + fold));
-        return new Fold(new PathSolver(problem, steps, seed), settings.Refit ? new Refitter(problem, steps, seed) : null);
+        return new Fold(IPathSolver.For(problem, steps, seed), settings.Refit ? new Refitter(problem, steps, seed) : null);
     }
 
-    private sealed record Fold(PathSolver Solver, Refitter? Refitter);
+    private sealed record Fold(IPathSolver Solver, Refitter? Refitter);
 }

@@ -24,7 +24,7 @@ internal sealed class Fitter(
     Action<PathStep>? onPoint
 ) : IDisposable
 {
-    private readonly PathSolver?[] _solvers = new PathSolver?[2];
+    private readonly IPathSolver?[] _solvers = new IPathSolver?[2];
     private Refitter? _refitter;
 
     /// <summary>What is amiss in the rows. They are surveyed only if the penalty is chosen, as a given one is fitted in a few passes.</summary>
@@ -102,7 +102,7 @@ internal sealed class Fitter(
     {
         Choosing.Start();
         var (given, isFull) = (Given(isL1Given: false), settings.Search == PenaltySearch.Full);
-        PathSolver[] solvers =
+        IPathSolver[] solvers =
             isFull && given.Standardize ? [SolverFor(given), SolverFor(given with { Standardize = false })] : [SolverFor(given)];
         var grids = new PenaltyGrids(solvers, given.L2, withRidge: isFull || given.IsRidge);
         var pool = solvers[0].Pool;
@@ -120,8 +120,8 @@ internal sealed class Fitter(
         return path;
     }
 
-    private PathSolver SolverFor(PenaltyFamily family) =>
-        _solvers[family.Standardize ? 1 : 0] ??= new PathSolver(problem.With(family.Standardize), settings.Steps, settings.Seed);
+    private IPathSolver SolverFor(PenaltyFamily family) =>
+        _solvers[family.Standardize ? 1 : 0] ??= IPathSolver.For(problem.With(family.Standardize), settings.Steps, settings.Seed);
 
     private Solution Solve(PenaltyFamily family, double strength, LinearModel? start)
     {
@@ -137,7 +137,11 @@ internal sealed class Fitter(
     /// <summary>Gives every point a model of all rows, so that the path's sizes and weights agree with the report's.</summary>
     private void SolveLoosely(ValidatedPath path)
     {
-        using var solver = new PathSolver(problem.With(path.Family.Standardize), SolverChoice.ForValidation(settings.Steps), settings.Seed);
+        using var solver = IPathSolver.For(
+            problem.With(path.Family.Standardize),
+            SolverChoice.ForValidation(settings.Steps),
+            settings.Seed
+        );
         for (var i = 0; i < path.Points.Count; i++)
         {
             if (path.Points[i] is { Solution: null } point)

@@ -8,7 +8,7 @@ namespace Microsoft.ML.Trainers.ProxSqn.Selection;
 /// </summary>
 /// <param name="first">The first fold's solver, which is at the path's last point.</param>
 /// <param name="family">The penalties.</param>
-internal sealed class PathEnd(PathSolver first, PenaltyFamily family)
+internal sealed class PathEnd(IPathSolver first, PenaltyFamily family)
 {
     /// <summary>A loss that is lower by less than this share is a tie, which the stronger penalty wins.</summary>
     private const double Tie = 1e-9;

@@ -20,7 +20,7 @@ internal sealed class PenaltyGrids
     /// <param name="solvers">A solver for each scaling, which has solved nothing yet.</param>
     /// <param name="l2">The fixed l2.</param>
     /// <param name="withRidge">Whether ridge regression is among the families.</param>
-    public PenaltyGrids(PathSolver[] solvers, double l2, bool withRidge)
+    public PenaltyGrids(IPathSolver[] solvers, double l2, bool withRidge)
     {
         foreach (var solver in solvers)
         {
@@ -36,7 +36,7 @@ internal sealed class PenaltyGrids
     public PenaltyGrid For(PenaltyFamily family) => _grids[(family.Standardize, family.IsRidge)];
 
     /// <summary>Ends a scaling's grid while a derived column, less its parts, still costs more than its rounding could gain.</summary>
-    public void KeepAbove(DerivedColumn derived, PathSolver solver)
+    public void KeepAbove(DerivedColumn derived, IPathSolver solver)
     {
         var (problem, key) = (solver.Problem, (solver.Problem.Kind.Standardize, false));
         var cost = derived

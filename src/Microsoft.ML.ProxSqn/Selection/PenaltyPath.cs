@@ -13,7 +13,7 @@ internal sealed class PenaltyPath(Problem problem, PenaltyFamily family, Penalty
     /// <summary>Halvings of a grid step, which find the last model within the limit on features to about 1%.</summary>
     private const int Bisections = 5;
 
-    private PathSolver? _solver;
+    private IPathSolver? _solver;
 
     /// <summary>Why the points ran out. It is <see cref="PathEnding.Settled"/> unless more would have been of use.</summary>
     public PathEnding Ending { get; private set; }
@@ -47,7 +47,7 @@ internal sealed class PenaltyPath(Problem problem, PenaltyFamily family, Penalty
 
     private PathStep Solve(double strength)
     {
-        _solver ??= new PathSolver(problem, settings.Steps, settings.Seed);
+        _solver ??= IPathSolver.For(problem, settings.Steps, settings.Seed);
         if (grid.LargestL1 == 0)
             _solver.LargestL1(family.L2);
         return new PathStep(strength, null, _solver.Solve(family.At(problem, strength), settings.SelectionGoal(problem.Loss)));

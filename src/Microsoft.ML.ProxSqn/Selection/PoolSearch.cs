@@ -28,7 +28,7 @@ internal sealed class PoolSearch(Problem whole, RowSource pool, FitSettings sett
     public LinearModel Optimum(PenaltyFamily family, double strength)
     {
         var problem = new Problem(pool, whole.Kind with { Standardize = family.Standardize }, whole.Work.OfPool());
-        using var solver = new PathSolver(problem, new StepSettings(), settings.Seed);
+        using var solver = IPathSolver.For(problem, new StepSettings(), settings.Seed);
         return solver.Solve(family.At(problem, strength), new Goal(Margin / pool.Totals.Rows, MostStages, IsProved: false)).Model;
     }
 

@@ -8,7 +8,7 @@ namespace Microsoft.ML.Trainers.ProxSqn.Selection;
 /// <summary>Fits the features that a penalty selected again, without l1. One solver serves all points of a path.</summary>
 internal sealed class Refitter(Problem problem, StepSettings steps, ulong seed) : IDisposable
 {
-    private PathSolver? _solver;
+    private IPathSolver? _solver;
 
     /// <summary>The last refit's loss on the held-out rows.</summary>
     public HeldOutLoss? HeldOut => _solver?.HeldOut;
@@ -20,7 +20,7 @@ internal sealed class Refitter(Problem problem, StepSettings steps, ulong seed) 
             L1 = 0,
             Support = [.. selected.Model.Weights.Select(weight => problem.Layout.Coordinate(weight.Column, weight.Output))],
         };
-        _solver ??= new PathSolver(problem, steps, seed);
+        _solver ??= IPathSolver.For(problem, steps, seed);
         _solver.StartFrom(selected.Model, penalty);
         return _solver.Solve(penalty, goal, observe);
     }

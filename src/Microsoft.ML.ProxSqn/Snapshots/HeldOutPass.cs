@@ -24,6 +24,7 @@ internal sealed class HeldOutPass(WorkingSet set, double[] point, int lanes)
         ReadOnlySpan<double> training = chunk.Weights,
             heldOut = chunk.HeldOutWeights;
         var buckets = chunk.Buckets;
+        (set.Problem.Loss as OutputsLoss)?.Discount(rows, heldOut);
         _range.Measure(rows, chunk.Offsets, scratch);
         tally.Sums[^1] += Vectors.Dot(training, scratch);
         for (var i = 0; i < rows.Count; i++)

@@ -10,6 +10,7 @@ namespace Microsoft.ML.Trainers.ProxSqn.Snapshots;
 internal sealed class RowEvaluator : IDisposable
 {
     private readonly Loss _loss;
+    private readonly OutputsLoss? _outputs;
     private readonly int _stride,
         _rows;
     private readonly Rented<double> _buffer;
@@ -17,7 +18,8 @@ internal sealed class RowEvaluator : IDisposable
     public RowEvaluator(Problem problem)
     {
         (_loss, _stride, _rows) = (problem.Loss, problem.Stride, RowSource.ChunkRows(problem.Stride));
-        _buffer = problem.Resources.Arena.Array<double>(_rows * (4L * _stride + 4));
+        _outputs = _loss as OutputsLoss;
+        _buffer = problem.Resources.Arena.Array<double>(_rows * ((_outputs is null ? 4L : 5L) * _stride + 4));
     }
 
     /// <summary>A number for each row.</summary>
@@ -45,6 +47,8 @@ internal sealed class RowEvaluator : IDisposable
     [MethodImpl(Jit.Kernel)]
     public LossChunk Prepare(ReadOnlySpan<double> labels)
     {
+        if (_outputs is not null)
+            return Prepare(labels, _outputs);
         int rows = Simd.RoundUp(labels.Length),
             outputs = Simd.RoundUp(labels.Length * _stride);
         var chunk = new LossChunk(
@@ -83,6 +87,15 @@ internal sealed class RowEvaluator : IDisposable
     }
 
     public void Dispose() => _buffer.Dispose();
+
+    [MethodImpl(Jit.Hot)]
+    private LossChunk Prepare(ReadOnlySpan<double> labels, OutputsLoss loss)
+    {
+        var count = labels.Length / loss.Labels.Width;
+        var all = ..(count * _stride);
+        loss.Unpack(labels, PerOutput(4)[all]);
+        return new(count, PerOutput(4)[all], PerOutput(0)[all], PerRow(1)[..count], PerOutput(1)[all], PerOutput(2)[all]);
+    }
 
     [MethodImpl(Jit.Inline)]
     private Span<double> PerRow(int part) => _buffer.Span.Slice(part * _rows, _rows);

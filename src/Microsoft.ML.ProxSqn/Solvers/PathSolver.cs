@@ -1,4 +1,5 @@
 using Microsoft.ML.Trainers.ProxSqn.Certificates;
+using Microsoft.ML.Trainers.ProxSqn.Losses;
 using Microsoft.ML.Trainers.ProxSqn.Penalties;
 using Microsoft.ML.Trainers.ProxSqn.Problems;
 using Microsoft.ML.Trainers.ProxSqn.Rows;
@@ -13,7 +14,7 @@ namespace Microsoft.ML.Trainers.ProxSqn.Solvers;
 /// Solves one problem for one penalty after another. It starts at the null model, and each solve starts from the last one's
 /// snapshot, samples and curvature.
 /// </summary>
-internal sealed class PathSolver : IDisposable
+internal sealed class PathSolver : IPathSolver
 {
     /// <summary>Ridge paths start where the penalty is this many times the loss's slope, so that their first model is all but empty.</summary>
     private const double RidgeDominance = 100;
@@ -24,15 +25,17 @@ internal sealed class PathSolver : IDisposable
     /// <summary>The null model and the unpenalized features are solved to rounding, as λmax and every gap are measured from them.</summary>
     private static readonly Goal Preliminary = new(1e-14, 200, IsProved: false) { Smoothing = 1e-7 };
 
-    private readonly SolverChoice _solvers;
+    private readonly Func<SolverChoice> _choose;
     private readonly (WorkingSet Set, double[] Point, double Loss) _null;
     private readonly (double Slope, double Curvature) _typical;
+    private SolverChoice _solvers;
     private TiedLabels? _ties;
     private Snapshot _snapshot;
 
     public PathSolver(Problem problem, StepSettings settings, ulong seed)
     {
-        _solvers = new SolverChoice(problem, settings, seed);
+        _choose = () => new SolverChoice(problem, settings, seed);
+        _solvers = _choose();
         var set = WorkingSetChoice.For(_solvers.Problem, Penalty.Holding(problem.Penalties, Movable.None), []);
         var point = new double[set.Count];
         for (var i = 0; i < point.Length; i++)
@@ -124,6 +127,7 @@ internal sealed class PathSolver : IDisposable
     {
         if (IsTrivial)
             return;
+        model = model.AsStartFor(Problem);
         var set = WorkingSetChoice.For(_snapshot.Set.Problem, penalty, model.Weights);
         var start = _solvers.Start(set, set.FromModel(model), WarmOversampling);
         if (penalty.Support is not null || start.RealObjective < _snapshot.Under(penalty).RealObjective)
@@ -156,6 +160,16 @@ internal sealed class PathSolver : IDisposable
             Proving = certificate?.Elapsed ?? default,
         };
     }
+
+    /// <summary>Gives up its gradient, samples and curvature. Until <see cref="Resume"/>, only its properties can be used.</summary>
+    public void Suspend()
+    {
+        Dispose();
+        (_solvers, _snapshot) = (_choose(), _snapshot.Under(_snapshot.Set.Penalty with { }));
+    }
+
+    /// <summary>Takes the last snapshot again.</summary>
+    public void Resume() => _snapshot = Samples.Adopt(_solvers.Start(_snapshot.Set, _snapshot.Point, oversampling: 1));
 
     public void Dispose()
     {

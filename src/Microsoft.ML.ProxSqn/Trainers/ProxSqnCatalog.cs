@@ -197,6 +197,68 @@ public static class ProxSqnCatalog
         ProxSqnNonCalibratedBinaryTrainer.Options options
     ) => new(catalog, options ?? throw new ArgumentNullException(nameof(options)));
 
+    /// <summary>Lasso and elastic-net regression of several outputs at once, with squared loss.</summary>
+    /// <inheritdoc cref="ProxSqn(RegressionCatalog.RegressionTrainers, string, string, string, double?, double, int?)" path="/param"/>
+    public static ProxSqnMultiOutputTrainer ProxSqnMultiOutput(
+        this RegressionCatalog.RegressionTrainers catalog,
+        string labelColumnName = "Label",
+        string featureColumnName = "Features",
+        string? exampleWeightColumnName = null,
+        double? l1Regularization = null,
+        double l2Regularization = 0,
+        int? maximumNumberOfIterations = null
+    ) =>
+        new(
+            catalog,
+            Options<ProxSqnMultiOutputTrainer.Options>(
+                labelColumnName,
+                featureColumnName,
+                exampleWeightColumnName,
+                l1Regularization,
+                l2Regularization,
+                maximumNumberOfIterations
+            )
+        );
+
+    /// <summary>Lasso and elastic-net regression of several outputs at once, with squared loss.</summary>
+    /// <param name="catalog">The catalog of trainers.</param>
+    /// <param name="options">The options, which are copied.</param>
+    public static ProxSqnMultiOutputTrainer ProxSqnMultiOutput(
+        this RegressionCatalog.RegressionTrainers catalog,
+        ProxSqnMultiOutputTrainer.Options options
+    ) => new(catalog, options ?? throw new ArgumentNullException(nameof(options)));
+
+    /// <summary>Lasso and elastic-net logistic regression for rows that have any number of tags.</summary>
+    /// <inheritdoc cref="ProxSqn(RegressionCatalog.RegressionTrainers, string, string, string, double?, double, int?)" path="/param"/>
+    public static ProxSqnMultiLabelTrainer ProxSqnMultiLabel(
+        this BinaryClassificationCatalog.BinaryClassificationTrainers catalog,
+        string labelColumnName = "Label",
+        string featureColumnName = "Features",
+        string? exampleWeightColumnName = null,
+        double? l1Regularization = null,
+        double l2Regularization = 0,
+        int? maximumNumberOfIterations = null
+    ) =>
+        new(
+            catalog,
+            Options<ProxSqnMultiLabelTrainer.Options>(
+                labelColumnName,
+                featureColumnName,
+                exampleWeightColumnName,
+                l1Regularization,
+                l2Regularization,
+                maximumNumberOfIterations
+            )
+        );
+
+    /// <summary>Lasso and elastic-net logistic regression for rows that have any number of tags.</summary>
+    /// <param name="catalog">The catalog of trainers.</param>
+    /// <param name="options">The options, which are copied.</param>
+    public static ProxSqnMultiLabelTrainer ProxSqnMultiLabel(
+        this BinaryClassificationCatalog.BinaryClassificationTrainers catalog,
+        ProxSqnMultiLabelTrainer.Options options
+    ) => new(catalog, options ?? throw new ArgumentNullException(nameof(options)));
+
     /// <summary>Lasso and elastic-net multinomial logistic regression.</summary>
     /// <inheritdoc cref="ProxSqn(RegressionCatalog.RegressionTrainers, string, string, string, double?, double, int?)" path="/param"/>
     public static ProxSqnMaximumEntropyMulticlassTrainer ProxSqnMaximumEntropy(

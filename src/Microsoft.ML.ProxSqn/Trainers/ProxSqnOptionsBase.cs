@@ -1,6 +1,7 @@
 using System.Text.Json.Serialization;
 using Microsoft.Extensions.Logging;
 using Microsoft.ML.SearchSpace;
+using Microsoft.ML.Trainers.ProxSqn.Clusters;
 
 namespace Microsoft.ML.Trainers.ProxSqn;
 
@@ -68,7 +69,7 @@ public abstract class ProxSqnOptionsBase
     public bool GroupCategories { get; set; }
 
     /// <summary>
-    /// For a multiclass model: whether a feature, or a group of them, is in or out for all classes together. Otherwise groups are
+    /// For a model of several classes, outputs or tags: whether a feature, or a group of them, is in or out for all classes together. Otherwise groups are
     /// within each class.
     /// </summary>
     public bool GroupClasses { get; set; }

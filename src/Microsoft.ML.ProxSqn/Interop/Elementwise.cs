@@ -5,12 +5,17 @@ using Microsoft.ML.Data;
 namespace Microsoft.ML.Trainers.ProxSqn.Interop;
 
 /// <summary>
-/// Replaces a column of Single by its logarithm. It scores and saves as ML.NET's expression transformer, so a saved model loads
-/// without this library. It adds only the ONNX export, which none of ML.NET's transformers has for a logarithm.
+/// Makes a column of Single by a function of another's values. It scores and saves as ML.NET's expression transformer, so a saved model
+/// loads without this library. It adds only the ONNX export, which none of ML.NET's transformers has for these functions.
 /// </summary>
-internal sealed class Logarithm(IDataView input, string column) : ITransformer
+/// <param name="input">Rows that have the source.</param>
+/// <param name="column">The result.</param>
+/// <param name="source">The argument.</param>
+/// <param name="expression">The function, for ML.NET.</param>
+/// <param name="operation">The ONNX operator that computes it.</param>
+internal sealed class Elementwise(IDataView input, string column, string source, string expression, string operation) : ITransformer
 {
-    private readonly ITransformer _stock = StockContext.Shared.Transforms.Expression(column, "x => log(x)", column).Fit(input);
+    private readonly ITransformer _stock = StockContext.Shared.Transforms.Expression(column, expression, source).Fit(input);
 
     public bool IsRowToRowMapper => _stock.IsRowToRowMapper;
 
@@ -23,7 +28,8 @@ internal sealed class Logarithm(IDataView input, string column) : ITransformer
     public IDataView Transform(IDataView input)
     {
         var view = (ExportableView)DispatchProxy.Create(NonPublic.ExportableView, typeof(ExportableView));
-        (view.Stock, view.Column) = (_stock.Transform(input), column);
+        var stock = view.Stock = _stock.Transform(input);
+        view.Export = graph => NonPublic.AddOnnxNode(graph, operation, column, source, stock.Schema[column].Type);
         return (IDataView)view;
     }
 
@@ -33,7 +39,7 @@ internal sealed class Logarithm(IDataView input, string column) : ITransformer
     {
         public IDataView? Stock { get; set; }
 
-        public string Column { get; set; } = "";
+        public Action<object>? Export { get; set; }
 
         protected override object? Invoke(MethodInfo? targetMethod, object?[]? args)
         {
@@ -42,7 +48,7 @@ internal sealed class Logarithm(IDataView input, string column) : ITransformer
                 case "CanSaveOnnx":
                     return true;
                 case "SaveAsOnnx":
-                    NonPublic.AddOnnxNode(args![0]!, "Log", Column, NumberDataViewType.Single);
+                    Export!(args![0]!);
                     return null;
                 default:
                     return targetMethod.Invoke(Stock, BindingFlags.DoNotWrapExceptions, null, args, null);

@@ -1,0 +1,108 @@
+using Microsoft.ML.Data;
+using Microsoft.ML.Runtime;
+using Microsoft.ML.Trainers.ProxSqn.Reporting;
+
+namespace Microsoft.ML.Trainers.ProxSqn.Interop;
+
+/// <summary>Builds the scores of a vector label from ML.NET's own parts, around its linear multiclass model.</summary>
+internal static class VectorScoring
+{
+    /// <summary>The key column that the predictor believes it was trained on, whose values name the scores.</summary>
+    private const string Outputs = "ProxSqn.Outputs";
+
+    /// <summary>Columns that the chain makes and drops: the features in use, and the class with the largest score.</summary>
+    private const string Used = "ProxSqn.UsedFeatures",
+        Largest = "ProxSqn.LargestScore";
+
+    /// <summary>
+    /// To score a sparse row, ML.NET makes all weights dense. Where they would be more than this, it is given only the features in use.
+    /// </summary>
+    private const long MostDenseWeights = 1 << 22;
+
+    private const string Sigmoid = "x => 1 / (1 + exp(-x))";
+
+    /// <summary>Stock estimators that give columns of the same shapes, from a label that is a number.</summary>
+    public static IEstimator<ITransformer> Shape(MLContext context, string label, bool areTags)
+    {
+        var scores = context.Transforms.Concatenate("Score", label);
+        return areTags
+            ? scores
+                .Append(context.Transforms.Expression("Probability", Sigmoid, "Score"))
+                .Append(context.Transforms.Expression("PredictedLabel", "x => x > 0", "Score"))
+            : scores;
+    }
+
+    public static VectorPredictionTransformer Create(
+        IHostEnvironment environment,
+        DataViewSchema.Column features,
+        StoredModel model,
+        string[] names,
+        bool areTags
+    )
+    {
+        var columns = new DataViewSchema.Builder();
+        columns.AddColumn(features.Name, features.Type, features.Annotations);
+        var (context, chain, rows) = (
+            StockContext.Shared,
+            new TransformerChain<ITransformer>(),
+            NonPublic.EmptyView(environment, columns.ToSchema())
+        );
+
+        var whole = ModelOf(environment, model, names, model.Features, feature => feature);
+        int[] used = [.. model.Weights.Select(weight => weight.Index).DefaultIfEmpty().Distinct().Order()];
+        var isNarrowed = (long)model.Features * names.Length > MostDenseWeights && 2 * used.Length < model.Features;
+        if (isNarrowed)
+            Append(NonPublic.DropSlots(environment, Used, features.Name, Gaps(used)));
+        var (scored, source) = isNarrowed
+            ? (ModelOf(environment, model, names, used.Length, feature => Array.BinarySearch(used, feature)), Used)
+            : (whole, features.Name);
+        Append(NonPublic.MulticlassTransformer(environment, scored, TrainingSchema(rows.Schema[source], names), source, Outputs, Largest));
+        Append(context.Transforms.DropColumns(isNarrowed ? [Used, Largest] : [Largest]).Fit(rows));
+        if (areTags)
+        {
+            Append(new Elementwise(rows, "Probability", "Score", Sigmoid, "Sigmoid"));
+            Append(new Elementwise(rows, "PredictedLabel", "Score", "x => x > 0 ? x : 0", "Relu"));
+            Append(context.Transforms.Conversion.ConvertType("PredictedLabel", outputKind: DataKind.Boolean).Fit(rows));
+        }
+        return new VectorPredictionTransformer(whole, features, chain);
+
+        void Append(ITransformer step) => (chain, rows) = (chain.Append(step), step.Transform(rows));
+    }
+
+    private static LinearMulticlassModelParameters ModelOf(
+        IHostEnvironment environment,
+        StoredModel model,
+        string[] names,
+        int slots,
+        Func<int, int> slotOf
+    )
+    {
+        var byOutput = model.Weights.ToLookup(weight => weight.ClassIndex, weight => (slotOf(weight.Index), (float)weight.Weight));
+        return NonPublic.VectorModel(
+            environment,
+            [.. names.Select((_, k) => ModelWeights.ToBuffer([.. byOutput[k]], slots, isDense: false))],
+            model.Biases,
+            names
+        );
+    }
+
+    /// <summary>The runs of slots before, between and after some rising ones.</summary>
+    private static (int First, int? Last)[] Gaps(int[] kept) =>
+        [
+            .. kept.Select((slot, i) => (First: i == 0 ? 0 : kept[i - 1] + 1, Last: (int?)slot - 1)).Where(run => run.First <= run.Last),
+            (kept[^1] + 1, null),
+        ];
+
+    private static DataViewSchema TrainingSchema(DataViewSchema.Column features, string[] names)
+    {
+        var (columns, annotations) = (new DataViewSchema.Builder(), new DataViewSchema.Annotations.Builder());
+        annotations.Add(
+            "KeyValues",
+            new VectorDataViewType(TextDataViewType.Instance, names.Length),
+            (ref VBuffer<ReadOnlyMemory<char>> values) => values = new(names.Length, Array.ConvertAll(names, name => name.AsMemory()))
+        );
+        columns.AddColumn(features.Name, features.Type, features.Annotations);
+        columns.AddColumn(Outputs, new KeyDataViewType(typeof(uint), names.Length), annotations.ToAnnotations());
+        return columns.ToSchema();
+    }
+}
