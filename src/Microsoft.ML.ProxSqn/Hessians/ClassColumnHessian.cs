@@ -170,10 +170,22 @@ internal sealed class ClassColumnHessian : Hessian
         private readonly SetColumns _columns = hessian._columns;
         private readonly int[] _classes = hessian._sample.Set.Outputs;
 
-        public override void Clear() => _changes.Span.Clear();
+        private readonly bool[] _hasMoved = new bool[hessian._byClass.Length];
+
+        public override void Clear()
+        {
+            hessian.Means(_changes).Clear();
+            for (var k = 0; k < _hasMoved.Length; _hasMoved[k++] = false)
+            {
+                if (_hasMoved[k])
+                    hessian.Own(_changes, k).Clear();
+            }
+        }
 
         [MethodImpl(Jit.Hot)]
-        public override void Move(int i, double amount) =>
+        public override void Move(int i, double amount)
+        {
+            _hasMoved[_classes[i]] = true;
             ColumnProducts.Add(
                 _columns[i],
                 _columns.Center(i),
@@ -183,6 +195,7 @@ internal sealed class ClassColumnHessian : Hessian
                 hessian.Own(_changes, _classes[i]),
                 hessian.Means(_changes)
             );
+        }
 
         [MethodImpl(Jit.Hot)]
         public override double Slope(int i) =>

@@ -83,7 +83,7 @@ internal sealed class FoldChoice(Problem whole, FoldPlan plan, FitSettings setti
             LabelDomain.Binary or LabelDomain.Share => Math.Min(positives, rows - positives),
             LabelDomain.NonNegative => positives,
             LabelDomain.Classes => rows * Math.Min(1 - whole.Statistics.ClassShares.Max(), 1.0 / whole.Loss.Outputs),
-            LabelDomain.Tags => whole.Statistics.Outputs.Average(tag => Math.Min(tag.Rows, rows - tag.Rows)),
+            LabelDomain.Tags => whole.Statistics.Outputs.Sum(tag => Math.Min(tag.Rows, rows - tag.Rows)),
             _ => rows,
         };
         var parts = plan.Splits[0].Parts;

@@ -23,7 +23,7 @@ internal sealed class OutputBatches(Problem problem, Problem[] batches, StepSett
     private const int BytesPerWeight = 32;
 
     /// <summary>Where passes are cheap, a larger batch saves no time.</summary>
-    private static readonly long LargestBatch = long.Parse(Environment.GetEnvironmentVariable("BATCH") ?? "256") << 20;
+    private const long LargestBatch = 64 << 20;
 
     private readonly PathSolver?[] _solvers = new PathSolver?[batches.Length];
     private (LinearModel Model, Penalty Penalty)? _start;

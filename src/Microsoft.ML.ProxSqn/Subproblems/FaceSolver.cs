@@ -1,5 +1,6 @@
 using System.Runtime.InteropServices;
 using Microsoft.ML.Trainers.ProxSqn.Kernels;
+using Microsoft.ML.Trainers.ProxSqn.Losses;
 using Microsoft.ML.Trainers.ProxSqn.Memory;
 using Microsoft.ML.Trainers.ProxSqn.Penalties;
 using Microsoft.ML.Trainers.ProxSqn.Threading;
@@ -62,12 +63,19 @@ internal sealed class FaceSolver(Subproblem problem)
     public int Descend(bool onlyUnpenalized, double target)
     {
         FindFace(onlyUnpenalized);
-        var (before, fits) = (_products, CanFactor(_face.Count, problem.Resources));
-        var factoring = FactoringOverhead + (int)(_face.Count * (FactoringCost + problem.Metric.ColumnCost));
+
+        // Unless a block ties them together, each output of a vector label has a face of its own to factor.
+        var sizes = problem.Set.Problem.Loss is OutputsLoss && _blocks.Count == 0 ? SizesByOutput() : null;
+        var largest = sizes?.Max() ?? _face.Count;
+        var (before, fits) = (_products, CanFactor(largest, problem.Resources));
+        var factoring = FactoringOverhead + (int)(largest * (FactoringCost + problem.Metric.ColumnCost));
         if (fits && (onlyUnpenalized || _products >= factoring))
         {
             _products += factoring;
-            SolveDirectly();
+            if (sizes is null)
+                SolveDirectly();
+            else
+                SolveEachOutput();
         }
         else if (Iterate(target, fits ? factoring - _products : MostIterations) || _blocks.Count > 0)
         {
@@ -151,6 +159,27 @@ internal sealed class FaceSolver(Subproblem problem)
             }
             if (_face.Count == solution.Length)
                 return;
+        }
+    }
+
+    private int[] SizesByOutput()
+    {
+        var sizes = new int[problem.Set.Problem.Loss.Outputs];
+        foreach (var i in Face)
+            sizes[problem.Set.Outputs[i]]++;
+        return sizes;
+    }
+
+    /// <summary>A metric's corrections do couple outputs a little, so each takes its slopes anew.</summary>
+    private void SolveEachOutput()
+    {
+        foreach (var own in _face.ToLookup(i => problem.Set.Outputs[i]))
+        {
+            _face.Clear();
+            _face.AddRange(own);
+            foreach (var i in Face)
+                _slopes[i] = problem.Slope(i) + problem.Penalty.Terms[i].Slope(problem.Point[i]);
+            SolveDirectly();
         }
     }
 

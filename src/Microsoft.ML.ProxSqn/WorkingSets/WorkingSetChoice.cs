@@ -165,7 +165,8 @@ internal static class WorkingSetChoice
     /// <summary>Growing a set costs stages, so a set that would soon hold most coordinates takes all of them at once.</summary>
     private static bool TakesAll(Problem problem, int support)
     {
-        var all = problem.Coordinates;
+        // The outputs of a quadratic loss share one matrix, so its size is that of a single one.
+        var all = problem.Loss.IsQuadratic ? problem.Width + 1 : problem.Coordinates;
         return all <= Room(problem, support: 0)
             || (support == 0 && all <= TallRoom * LeastRoom && problem.Statistics.Rows >= TallRows * all);
     }
