@@ -10,9 +10,10 @@ internal static class VectorScoring
     /// <summary>The key column that the predictor believes it was trained on, whose values name the scores.</summary>
     private const string Outputs = "ProxSqn.Outputs";
 
-    /// <summary>Columns that the chain makes and drops: the features in use, and the class with the largest score.</summary>
+    /// <summary>Columns that the chain makes and drops: the features in use, the class with the largest score, and the scores above 0.</summary>
     private const string Used = "ProxSqn.UsedFeatures",
-        Largest = "ProxSqn.LargestScore";
+        Largest = "ProxSqn.LargestScore",
+        Positive = "ProxSqn.PositiveScores";
 
     /// <summary>
     /// To score a sparse row, ML.NET makes all weights dense. Where they would be more than this, it is given only the features in use.
@@ -52,7 +53,7 @@ internal static class VectorScoring
         int[] used = [.. model.Weights.Select(weight => weight.Index).DefaultIfEmpty().Distinct().Order()];
         var isNarrowed = (long)model.Features * names.Length > MostDenseWeights && 2 * used.Length < model.Features;
         if (isNarrowed)
-            Append(NonPublic.DropSlots(environment, Used, features.Name, Gaps(used)));
+            Append(NonPublic.DropSlots(environment, Used, features.Name, Gaps([-1, .. used, model.Features])));
         var (scored, source) = isNarrowed
             ? (ModelOf(environment, model, names, used.Length, feature => Array.BinarySearch(used, feature)), Used)
             : (whole, features.Name);
@@ -61,8 +62,9 @@ internal static class VectorScoring
         if (areTags)
         {
             Append(new Elementwise(rows, "Probability", "Score", Sigmoid, "Sigmoid"));
-            Append(new Elementwise(rows, "PredictedLabel", "Score", "x => x > 0 ? x : 0", "Relu"));
-            Append(context.Transforms.Conversion.ConvertType("PredictedLabel", outputKind: DataKind.Boolean).Fit(rows));
+            Append(new Elementwise(rows, Positive, "Score", "x => x > 0 ? x : 0", "Relu"));
+            Append(context.Transforms.Conversion.ConvertType("PredictedLabel", Positive, DataKind.Boolean).Fit(rows));
+            Append(context.Transforms.DropColumns(Positive).Fit(rows));
         }
         return new VectorPredictionTransformer(whole, features, chain);
 
@@ -86,12 +88,9 @@ internal static class VectorScoring
         );
     }
 
-    /// <summary>The runs of slots before, between and after some rising ones.</summary>
+    /// <summary>The runs of slots between some rising ones. None may be open-ended, as the ONNX export would list it to the last integer.</summary>
     private static (int First, int? Last)[] Gaps(int[] kept) =>
-        [
-            .. kept.Select((slot, i) => (First: i == 0 ? 0 : kept[i - 1] + 1, Last: (int?)slot - 1)).Where(run => run.First <= run.Last),
-            (kept[^1] + 1, null),
-        ];
+        [.. kept.Zip(kept[1..], (before, after) => (First: before + 1, Last: (int?)after - 1)).Where(run => run.First <= run.Last)];
 
     private static DataViewSchema TrainingSchema(DataViewSchema.Column features, string[] names)
     {
