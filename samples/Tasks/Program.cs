@@ -8,6 +8,7 @@ var samples = new Dictionary<string, Action<MLContext>>
     ["counts"] = Counts.Run,
     ["binary"] = Binary.Run,
     ["multiclass"] = Multiclass.Run,
+    ["outputs"] = Outputs.Run,
     ["negative-binomial"] = NegativeBinomial.Run,
     ["slope"] = Slope.Run,
 };

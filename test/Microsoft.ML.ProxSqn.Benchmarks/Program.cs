@@ -8,6 +8,7 @@ var benchmarks = new Dictionary<string, Action>
     ["race"] = () => Race.Run(GivenOr(Problem.Standard)),
     ["default"] = () => Race.RunDefault(GivenOr(Problem.Standard)),
     ["supports"] = () => LargeSupports.Run(GivenOr(LargeSupports.Standard)),
+    ["outputs"] = SeveralOutputs.Run,
     ["kernels"] = KernelBenchmarks.Run,
     ["growth"] = Growth.Run,
     ["pictures"] = Pictures.Run,

@@ -97,6 +97,10 @@ internal sealed class FitSession(IHostEnvironment environment, ProxSqnOptionsBas
         )
         {
             Classes = loss.Outputs,
+            Noun =
+                loss is not OutputsLoss ? "classes"
+                : options.GroupClasses ? "outputs (far less without GroupClasses)"
+                : "outputs",
             Member = member,
             IsShared = options.MaximumMemoryInBytes is null,
         };

@@ -147,6 +147,9 @@ internal sealed class InferenceSession(IHostEnvironment environment, ProxSqnOpti
             TweedieDevianceLoss => new RowLikelihood(
                 options is ProxSqnTweedieRegressionTrainer.Options tweedie ? Family.Tweedie(tweedie.Power) : Family.Poisson
             ),
+            OutputsLoss => throw new NotSupportedException(
+                "Infer takes one output at a time. Call it on ProxSqn, or for a tag on ProxSqnLogisticRegression, with that output as the label."
+            ),
             _ => throw new NotSupportedException(
                 "Infer needs a loss that is a likelihood: squared, logistic, Poisson, Tweedie or softmax. Huber, quantile, hinge and custom "
                     + "losses have none. Use one of the former with StandardErrorKind.Robust, or bootstrap the fit."

@@ -13,7 +13,7 @@ internal static class LinearParts
     /// <param name="data">Its input, of which no row is read.</param>
     public static LinearPart Of(ITransformer model, IDataView data)
     {
-        ITransformer[] all = [.. Flatten(model)];
+        var all = VectorScoring.Widened([.. Flatten(model)]);
         var last = Array.FindLastIndex(all, step => step is IPredictionTransformer<object> { Model: not ICalibrator });
         if (last < 0)
             throw NotLinear("it has no predictor, only transforms");

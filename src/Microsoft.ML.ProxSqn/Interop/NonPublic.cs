@@ -142,9 +142,6 @@ internal static class NonPublic
             null
         );
 
-    public static IDataView EmptyView(IHostEnvironment environment, DataViewSchema schema) =>
-        (IDataView)New(Type(Data, "Microsoft.ML.Data.EmptyDataView"), [Environment, typeof(DataViewSchema)], environment, schema);
-
     /// <summary>Copies a vector without some runs of its slots, each given by its first and last.</summary>
     public static ITransformer DropSlots(IHostEnvironment environment, string output, string input, (int First, int? Last)[] runs)
     {
@@ -153,6 +150,13 @@ internal static class NonPublic
         var columns = Array.CreateInstance(type, 1);
         columns.SetValue(New(type, [typeof(string), typeof(string), runs.GetType()], output, input, runs), 0);
         return (ITransformer)New(Type(Data, Name), [Environment, columns.GetType()], environment, columns);
+    }
+
+    /// <summary>The runs that a transformer from <see cref="DropSlots"/> drops.</summary>
+    public static IEnumerable<(int First, int Last)> DroppedSlots(ITransformer dropping)
+    {
+        int[] Ends(string name) => ((int[][])Field(dropping.GetType(), name).GetValue(dropping)!)[0];
+        return Ends("SlotsMin").Zip(Ends("SlotsMax"));
     }
 
     /// <summary>The class names that a model was trained with, or null if it kept none.</summary>

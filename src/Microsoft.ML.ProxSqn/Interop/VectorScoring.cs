@@ -46,7 +46,7 @@ internal static class VectorScoring
         var (context, chain, rows) = (
             StockContext.Shared,
             new TransformerChain<ITransformer>(),
-            NonPublic.EmptyView(environment, columns.ToSchema())
+            (IDataView)new EmptyView(columns.ToSchema())
         );
 
         var whole = ModelOf(environment, model, names, model.Features, feature => feature);
@@ -57,7 +57,9 @@ internal static class VectorScoring
         var (scored, source) = isNarrowed
             ? (ModelOf(environment, model, names, used.Length, feature => Array.BinarySearch(used, feature)), Used)
             : (whole, features.Name);
-        Append(NonPublic.MulticlassTransformer(environment, scored, TrainingSchema(rows.Schema[source], names), source, Outputs, Largest));
+        Append(
+            NonPublic.MulticlassTransformer(environment, scored, TrainingSchema(new(rows.Schema[source]), names), source, Outputs, Largest)
+        );
         Append(context.Transforms.DropColumns(isNarrowed ? [Used, Largest] : [Largest]).Fit(rows));
         if (areTags)
         {
@@ -69,6 +71,41 @@ internal static class VectorScoring
         return new VectorPredictionTransformer(whole, features, chain);
 
         void Append(ITransformer step) => (chain, rows) = (chain.Append(step), step.Transform(rows));
+    }
+
+    /// <summary>A chain's steps for reading its weights: a predictor that was given only the features in use gets them all again.</summary>
+    public static ITransformer[] Widened(ITransformer[] steps)
+    {
+        var at = Array.FindLastIndex(steps, step => step is ISingleFeaturePredictionTransformer<object> { FeatureColumnName: Used });
+        if (at < 1 || ((IPredictionTransformer<object>)steps[at]).Model is not LinearMulticlassModelParameters narrow)
+            return steps;
+        var (weights, biases, names) = ModelWeights.Of(narrow);
+        var dropped = NonPublic
+            .DroppedSlots(steps[at - 1])
+            .SelectMany(run => Enumerable.Range(run.First, run.Last - run.First + 1))
+            .ToList();
+        var width = weights[0].Length + dropped.Count;
+        int[] used = [.. Enumerable.Range(0, width).Except(dropped)];
+        var whole = Array.ConvertAll(
+            weights,
+            own =>
+                ModelWeights.ToBuffer(
+                    [.. own.Items().Where(item => item.Value != 0).Select(item => (used[item.Key], item.Value))],
+                    width,
+                    isDense: false
+                )
+        );
+        var features = new DataViewSchema.DetachedColumn(
+            NonPublic.InputsOf(steps[at - 1], Used)[0],
+            new VectorDataViewType(NumberDataViewType.Single, width)
+        );
+        var model = NonPublic.VectorModel(StockContext.Shared, whole, biases, names!);
+        return
+        [
+            .. steps[..(at - 1)],
+            NonPublic.MulticlassTransformer(StockContext.Shared, model, TrainingSchema(features, names!), features.Name, Outputs, Largest),
+            .. steps[(at + 1)..],
+        ];
     }
 
     private static LinearMulticlassModelParameters ModelOf(
@@ -92,7 +129,7 @@ internal static class VectorScoring
     private static (int First, int? Last)[] Gaps(int[] kept) =>
         [.. kept.Zip(kept[1..], (before, after) => (First: before + 1, Last: (int?)after - 1)).Where(run => run.First <= run.Last)];
 
-    private static DataViewSchema TrainingSchema(DataViewSchema.Column features, string[] names)
+    private static DataViewSchema TrainingSchema(DataViewSchema.DetachedColumn features, string[] names)
     {
         var (columns, annotations) = (new DataViewSchema.Builder(), new DataViewSchema.Annotations.Builder());
         annotations.Add(

@@ -16,6 +16,9 @@ internal sealed record MemoryBudget(long Bytes, long BytesPerColumn)
     /// <summary>The number of classes, or 1 for a single output.</summary>
     public int Classes { get; init; } = 1;
 
+    /// <summary>What an error calls them.</summary>
+    public string Noun { get; init; } = "classes";
+
     /// <summary>This fit among those that run at the same time.</summary>
     public RunningFits.Member? Member { get; init; }
 
@@ -52,7 +55,7 @@ internal sealed record MemoryBudget(long Bytes, long BytesPerColumn)
                 ? $"at least {Size(needed)}, and up to {Size(needed + features * BytesPerColumn)} if all of them occur"
                 : Size(needed);
         throw new InsufficientMemoryException(
-            $"The {features:N0} features alone need {amount}{(Classes == 1 ? "" : $" for the label column's {Classes:N0} classes")}, "
+            $"The {features:N0} features alone need {amount}{(Classes == 1 ? "" : $" for the label column's {Classes:N0} {Noun}")}, "
                 + $"but the fit may use {Size(Bytes)}. Raise MaximumMemoryInBytes, "
                 + "give the process more memory, or use fewer features (for example fewer bits when hashing)."
         );

@@ -20,6 +20,7 @@ public static class ProxSqnMetricsExtensions
         string scoreColumnName = "Score"
     )
     {
+        ArgumentNullException.ThrowIfNull(catalog);
         ArgumentNullException.ThrowIfNull(data);
         var (names, rows) = OutputLabels.Scored(data, labelColumnName, scoreColumnName, LabelDomain.Numbers);
         return new MultiOutputMetrics(names, new UsableRows(rows));
@@ -39,6 +40,7 @@ public static class ProxSqnMetricsExtensions
         double threshold = 0.5
     )
     {
+        ArgumentNullException.ThrowIfNull(catalog);
         ArgumentNullException.ThrowIfNull(data);
         OptionChecks.Require(nameof(threshold), threshold, threshold is > 0 and < 1, "a probability above 0 and below 1");
         var (names, rows) = OutputLabels.Scored(data, labelColumnName, scoreColumnName, LabelDomain.Tags);

@@ -1,6 +1,7 @@
 using System.Globalization;
 using Microsoft.ML.OnnxRuntime;
 using Microsoft.ML.OnnxRuntime.Tensors;
+using Microsoft.ML.Trainers.ProxSqn.Fitting;
 using Microsoft.ML.Trainers.ProxSqn.Reporting;
 using Microsoft.ML.Transforms;
 
@@ -50,9 +51,27 @@ public class OutputModelTests
             1e-4
         );
 
+        foreach (var readable in new[] { model, _context.Model.Load(folder["model.zip"], out _) })
+        {
+            Assert.Equal(
+                report
+                    .Coefficients.Select(weight => (weight.Index, weight.ClassIndex, weight.Name, weight.ClassName, weight.Weight))
+                    .Order(),
+                readable
+                    .GetCoefficients(input.Schema)
+                    .Select(weight => (weight.Index, weight.ClassIndex, weight.Name, weight.ClassName, weight.Weight))
+                    .Order()
+            );
+        }
+
         using var onnx = new MemoryStream();
-        _context.Model.ConvertToOnnx(model, input, onnx, areTags ? ["Score", "Probability", "PredictedLabel"] : ["Score"]);
-        using var session = new InferenceSession(onnx.ToArray());
+        _context.Model.ConvertToOnnx(
+            areTags ? model : _context.Model.Load(folder["model.zip"], out _),
+            input,
+            onnx,
+            areTags ? ["Score", "Probability", "PredictedLabel"] : ["Score"]
+        );
+        using var session = new Microsoft.ML.OnnxRuntime.InferenceSession(onnx.ToArray());
         using var results = session.Run([NamedOnnxValue.CreateFromTensor("Features", new DenseTensor<float>(table.X[0], [1, width]))]);
         Expect.Close(
             expected[..outputs],
@@ -201,6 +220,10 @@ public class OutputModelTests
             "65,536"
         );
         Expect.Error<ArgumentException>(() => _context.Regression.Trainers.ProxSqn().Fit(table.View(_context)), "ProxSqnMultiOutput");
+        Expect.Error<NotSupportedException>(
+            () => _context.Regression.Trainers.ProxSqnMultiOutput().Infer(table.View(_context)),
+            "one output at a time"
+        );
         Expect.Error<ArgumentException>(() => table.Fit("{'OffsetColumnName': 'Time'}"), "OffsetColumnName");
         Expect.Error<ArgumentException>(
             () => table.Fit("{'StandardizeOutputs': true, 'FeatureRules': [{'Index': 0, 'UpperBound': 2}]}"),

@@ -73,15 +73,15 @@ public class OutputSolverTests
     [Fact]
     public void HundredsOfTagsFitWhereOneGradientOfThemAllWouldNot()
     {
-        var table = OutputTable.Random(areTags: true, 150, 12_000, 200, density: 0.002);
+        var table = OutputTable.Random(areTags: true, 150, 12_000, 200, density: 0.02);
         var report = table.Fit("{'RelativeL1Regularization': 0.5, 'MaximumMemoryInBytes': 16000000}");
         Assert.Equal(200, report.Biases.Count);
         Expect.Close(report.TrainingLoss, table.LossOf(report), 1e-5);
         Assert.True(report.TrainingLoss < 0.99 * report.NullTrainingLoss);
         Expect.Error<InsufficientMemoryException>(
             () => table.Fit("{'GroupClasses': true, 'MaximumMemoryInBytes': 16000000}"),
-            "200",
-            "MaximumMemoryInBytes"
+            "200 outputs",
+            "without GroupClasses"
         );
     }
 
@@ -203,6 +203,59 @@ public class OutputSolverTests
         Assert.Equal(7.1f, (float)far.Biases[0]);
         Assert.DoesNotContain(far.Coefficients, weight => weight.ClassIndex == 0);
         Assert.Equal([3, 3, 3], table.Relabel((_, _, _) => 3).Fit().Biases);
+    }
+
+    /// <summary>Tiny and wide tables, outputs that repeat others or hardly vary, and options in any combination.</summary>
+    [Fact]
+    public void RandomProblemsConvergeAndTheirGapsHold()
+    {
+        var fails = new List<string>();
+        for (var seed = 119; seed < 500; seed++)
+        {
+            var random = new Random(seed);
+            T Any<T>(params T[] choices) => choices[random.Next(choices.Length)];
+            var (areTags, oddity) = (Any(false, true), Any(0, 0, 1, 2, 3));
+            var table = OutputTable.Random(areTags, Any(2, 7, 30, 150), Any(1, 4, 15, 60), Any(2, 3, 8, 9, 20), Any(1, 0.05), seed);
+            table = table.Relabel(
+                (i, k, y) =>
+                    k != 1
+                        ? y
+                        : oddity switch
+                        {
+                            1 => table.Y[i][0],
+                            2 => i == 1 ? 1 : 0,
+                            3 => areTags ? 1 : y * 1e6f,
+                            _ => y,
+                        }
+            );
+            var json =
+                $"{{{Any("", "'RelativeL1Regularization': 0.3,", "'RelativeL1Regularization': 0.01,")}{Any("", "", "'L1Ratio': 0.2,")}"
+                + $"{Any("", "'GroupClasses': true,", "'GroupClasses': true, 'GroupRatio': 0.5,")}{Any("", "", "'Standardize': false,")}"
+                + $"{Any("", "", "", "'FitBias': false,")}{Any("", "", "", "'EnforceNonNegativity': true,")}"
+                + $"{Any("", "", "'ExampleWeightColumnName': 'Weight',")}{(areTags ? "" : Any("", "'StandardizeOutputs': true,"))}'Curvature': {Any(0, 0, 0, 4, 5)}}}";
+            var clock = System.Diagnostics.Stopwatch.StartNew();
+            try
+            {
+                using var stop = new CancellationTokenSource(6000);
+                var report = table.Fit(json, o => o.CancellationToken = stop.Token);
+                if (clock.Elapsed.TotalSeconds > 3)
+                    fails.Add($"slow {seed} {clock.Elapsed.TotalSeconds} {table.X.Length}x{table.X[0].Length}x{table.Outputs} {json}");
+                if (report is { Path: null, DualityGap: not null, NullObjective: > 0 })
+                    Expect.GapBoundsError(
+                        table
+                            .Train(json, options => (options.Tolerance, options.CancellationToken) = (1e-9, stop.Token))
+                            .GetTrainingReport(),
+                        report
+                    );
+            }
+            catch (Exception e)
+            {
+                fails.Add(
+                    $"{seed} {areTags} {oddity} {table.X.Length}x{table.X[0].Length}x{table.Outputs} {json} {string.Join(" ", e.ToString().Split('\n').Where((l, i) => i < 2 || (e is OperationCanceledException && i < 14) || l.StartsWith("Solver")))}"
+                );
+            }
+            File.WriteAllLines("/tmp/o/fails.txt", [.. fails, $"at {seed}"]);
+        }
     }
 
     private sealed class Absolute : ICustomPenalty

@@ -38,6 +38,24 @@ public class SavedModelTests
         Expect.Close(Recorded(name), model.Scores(context.Data.LoadFromEnumerable(rows)).Select(score => (double)score), 1e-5);
     }
 
+    /// <summary>The recorded numbers are the scores, and then for tags the probabilities and predictions.</summary>
+    [Theory]
+    [InlineData("ProxSqnMultiOutput", false)]
+    [InlineData("ProxSqnMultiLabel", true)]
+    public void AModelOfSeveralOutputsGivesItsRecordedScores(string name, bool areTags)
+    {
+        var context = new MLContext();
+        var scored = context
+            .Model.Load(Path.Combine(Folder, name + ".zip"), out _)
+            .Transform(OutputTable.Diabetes(areTags).Pick(i => i < 2).View(context));
+        var found = scored
+            .GetColumn<float[]>("Score")
+            .Concat(areTags ? scored.GetColumn<float[]>("Probability") : [])
+            .SelectMany(row => row);
+        var predicted = areTags ? scored.GetColumn<bool[]>("PredictedLabel").SelectMany(row => row) : [];
+        Expect.Close(Recorded(name), [.. found, .. predicted.Select(isPresent => isPresent ? 1 : 0)], 1e-5);
+    }
+
     private static double[] Recorded(string name) =>
         JsonSerializer.Deserialize<Dictionary<string, double[]>>(File.ReadAllText(Path.Combine(Folder, "scores.json")))[name];
 
