@@ -11,6 +11,7 @@ var samples = new Dictionary<string, Action<MLContext>>
     ["outputs"] = Outputs.Run,
     ["negative-binomial"] = NegativeBinomial.Run,
     ["slope"] = Slope.Run,
+    ["reading"] = Reading.Run,
 };
 if (args.Except(samples.Keys).Any())
 {

@@ -9,6 +9,7 @@ var benchmarks = new Dictionary<string, Action>
     ["default"] = () => Race.RunDefault(GivenOr(Problem.Standard)),
     ["supports"] = () => LargeSupports.Run(GivenOr(LargeSupports.Standard)),
     ["outputs"] = SeveralOutputs.Run,
+    ["concave"] = () => Concave.Run(GivenOr(Problem.Standard)),
     ["kernels"] = KernelBenchmarks.Run,
     ["growth"] = Growth.Run,
     ["pictures"] = Pictures.Run,
