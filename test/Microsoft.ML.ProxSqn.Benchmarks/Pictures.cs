@@ -14,7 +14,11 @@ internal static class Pictures
         path.PlotValidation().SaveSvg(Path.Combine(folder, "validation.svg"));
         var diabetes = SampleData.Load(context, "diabetes");
         path.SelectedModel.Explain(diabetes).First().PlotContributions().SaveSvg(Path.Combine(folder, "contributions.svg"), height: 340);
-        context.Regression.Trainers.ProxSqn(l1Regularization: 0).Infer(diabetes).PlotIntervals().SaveSvg(Path.Combine(folder, "intervals.svg"), height: 380);
+        context
+            .Regression.Trainers.ProxSqn(l1Regularization: 0)
+            .Infer(diabetes)
+            .PlotIntervals()
+            .SaveSvg(Path.Combine(folder, "intervals.svg"), height: 380);
 
         using var table = new Table("curvatures", "curvature", "stages", "passes", "time");
         var problem = Problem.Parse("fashion:logistic:0.0003");

@@ -16,7 +16,10 @@ internal sealed class Explainer
     public Explainer(LinearPart part)
     {
         _part = part;
-        var used = part.Coefficients().GroupBy(coefficient => coefficient.Index).ToList();
+        var used = part.Coefficients()
+            .Where(coefficient => part.Output is null || coefficient.ClassIndex == part.Output)
+            .GroupBy(coefficient => coefficient.Index)
+            .ToList();
         foreach (var weights in used)
             _placeOfSlot[weights.Key] = _placeOfSlot.Count;
 
@@ -49,7 +52,7 @@ internal sealed class Explainer
         }
     }
 
-    private bool HasClasses => _part.Names.Classes is not null;
+    private bool HasClasses => _part.Names.Classes is not null && _part.Output is null;
 
     /// <summary>The rows as the other members take them.</summary>
     public IDataView Featurize(IDataView data) => LinearPart.Featurize(_part.Steps, _part.Predictor, data);
@@ -132,7 +135,7 @@ internal sealed class Explainer
             readKey?.Invoke(ref key);
 
             // Keys start at 1, and a row whose scores are missing has none.
-            yield return (values, Math.Max(0, (int)key - 1));
+            yield return (values, _part.Output ?? Math.Max(0, (int)key - 1));
         }
     }
 

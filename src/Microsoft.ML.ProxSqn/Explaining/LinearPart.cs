@@ -21,6 +21,9 @@ internal sealed record LinearPart(
     /// <summary>Whether its margins are outputs in their own right, rather than those of classes of which one is predicted.</summary>
     public bool HasSeveralOutputs { get; init; }
 
+    /// <summary>Which of those outputs is to be explained.</summary>
+    public int? Output { get; init; }
+
     /// <summary>The non-zero weights, by slot and then by class.</summary>
     public List<Coefficient> Coefficients() =>
         [

@@ -32,7 +32,9 @@ internal static class Tangent
         {
             if (point[i] == 0 || set.IsBias(i))
                 continue;
-            var (share, intercept) = set.Problem.Kind.Concave!.Tangent(Math.Abs(point[i]) * penalty.Columns.Unit(set.Columns[i]) / penalty.L1);
+            var (share, intercept) = set.Problem.Kind.Concave!.Tangent(
+                Math.Abs(point[i]) * penalty.Columns.Unit(set.Columns[i]) / penalty.L1
+            );
             shares[set.Coordinates[i]] = share;
             total += penalty.Columns.LimitsOf(set.Columns[i]).Factor * intercept;
         }

@@ -73,7 +73,9 @@ internal sealed class PathEnd(IPathSolver first, PenaltyFamily family)
         if (GainOver(points, 1) <= 2 * little && Left(points, little) <= little)
             return true;
 
-        if (!last.Loss.Exceeds(lowest.Loss, Significance) || PathCosts.IsCheap(problem, last.First.Model.Weights.Length))
+        // Separate outputs do not all come to pass through their rows at once, so going on would last as long as the slowest, at ever more cost.
+        var isCheap = !problem.Loss.Labels.IsVector && PathCosts.IsCheap(problem, last.First.Model.Weights.Length);
+        if (!last.Loss.Exceeds(lowest.Loss, Significance) || isCheap)
             return false;
 
         var noise = BeyondNoise * problem.Coordinates * first.Dispersion / (2 * problem.Statistics.Rows);

@@ -104,6 +104,7 @@ internal sealed class OutputBatches(Problem problem, Problem[] batches, StepSett
         history.ForEach(stage => observe?.Invoke(stage));
         return new Solution(model, penalty, parts.Max(part => part.Termination), history)
         {
+            Runaway = [.. parts.SelectMany(part => part.Runaway).Distinct()],
             Objective = parts.Sum(part => part.Objective),
             Loss = parts.Sum(part => part.Loss),
             NullObjective = parts.Sum(part => part.NullObjective),

@@ -2,6 +2,7 @@ using Microsoft.ML.Trainers.ProxSqn;
 using Microsoft.ML.Trainers.ProxSqn.Explaining;
 using Microsoft.ML.Trainers.ProxSqn.Fitting;
 using Microsoft.ML.Trainers.ProxSqn.Interop;
+using Microsoft.ML.Trainers.ProxSqn.Reporting;
 
 namespace Microsoft.ML;
 
@@ -35,9 +36,32 @@ public static class ProxSqnModelExtensions
         {
             throw new InvalidOperationException(
                 "This model has several outputs rather than one predicted class, so there is no one margin to explain. "
-                    + "GetCoefficients gives each output's weights."
+                    + "Give Explain the name of an output too."
             );
         }
         return new Explanations(new Explainer(part), data);
+    }
+
+    /// <summary>What each feature adds to one output's score, for a model of several outputs or tags.</summary>
+    /// <param name="model">The model.</param>
+    /// <param name="data">Rows that the model can score. Contributions are measured from their average.</param>
+    /// <param name="outputName">The output or tag, as the score's slots name it.</param>
+    /// <exception cref="InvalidOperationException">The model is not a linear one of several outputs.</exception>
+    public static Explanations Explain(this ITransformer model, IDataView data, string outputName)
+    {
+        ArgumentNullException.ThrowIfNull(model);
+        ArgumentNullException.ThrowIfNull(data);
+        ArgumentNullException.ThrowIfNull(outputName);
+        var part = LinearParts.Of(model, data);
+        if (!part.HasSeveralOutputs)
+            throw new InvalidOperationException(
+                "This model has one score or one predicted class. Call Explain without the name of an output."
+            );
+        var output = Array.IndexOf(part.Names.Classes!, outputName);
+        if (output < 0)
+            throw new ArgumentException(
+                ReportText.Printable($"The model has no output '{outputName}'. {Spelling.Hint(outputName, part.Names.Classes!)}")
+            );
+        return new Explanations(new Explainer(part with { Output = output }), data);
     }
 }

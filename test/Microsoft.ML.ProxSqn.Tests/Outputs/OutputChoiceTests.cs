@@ -93,6 +93,13 @@ public class OutputChoiceTests
     }
 
     [Fact]
+    public void APathEndsSoonAfterItsBestWhereSomeTagsAreSeparable()
+    {
+        var path = OutputTable.Random(areTags: true, 150, 60, 9).Fit("{'GroupClasses': true, 'GroupRatio': 0.5, 'FitBias': false}").Path;
+        Assert.InRange(path.Points.Count - path.SelectedIndex, 1, 7);
+    }
+
+    [Fact]
     public void RowsWithoutAnyTagGiveAnEmptyModel() =>
         Assert.Empty(OutputTable.Random(areTags: true, 50, 5, 3).Relabel((_, _, _) => 0).Fit().Coefficients);
 

@@ -62,6 +62,9 @@ public class OutputModelTests
                     .Select(weight => (weight.Index, weight.ClassIndex, weight.Name, weight.ClassName, weight.Weight))
                     .Order()
             );
+            Expect.Close(expected.Where((_, at) => at % outputs == 1), readable.Explain(input, "Label[1]").Select(row => row.Margin), 1e-4);
+            Expect.Error<InvalidOperationException>(() => readable.Explain(input), "name of an output");
+            Expect.Error<ArgumentException>(() => readable.Explain(input, "Lable[1]"), "'Label[1]'");
         }
 
         using var onnx = new MemoryStream();

@@ -184,6 +184,19 @@ public class OutputSolverTests
         Expect.SameOptimum(table.Fit(Lasso), table.Fit(Lasso, options => options.CustomPenalty = new Absolute()));
     }
 
+    [Theory]
+    [InlineData(false, PenaltyShape.Mcp)]
+    [InlineData(true, PenaltyShape.Scad)]
+    public void AConcavePenaltyBendsEachOutputAsItWouldAlone(bool areTags, PenaltyShape shape)
+    {
+        var table = OutputTable.Random(areTags, 300, 14_000, 10, density: 0.0001);
+        void Set(ProxSqnOptionsBase options) =>
+            (options.L1Regularization, options.PenaltyShape, options.L2Regularization) = (areTags ? 0.07 : 0.2, shape, 0.01);
+        var separate = Enumerable.Range(0, table.Outputs).Sum(k => table.Single(k).Solve(Set).Objective);
+        Expect.Close(separate, table.Fit("{}", Set).Objective, 1e-3);
+        Expect.Close(separate, table.Fit("{'MaximumMemoryInBytes': 9000000}", Set).Objective, 1e-3);
+    }
+
     [Fact]
     public void OneMatrixServesEveryOutputOfASquaredLoss()
     {
@@ -209,8 +222,7 @@ public class OutputSolverTests
     [Fact]
     public void RandomProblemsConvergeAndTheirGapsHold()
     {
-        var fails = new List<string>();
-        for (var seed = 119; seed < 500; seed++)
+        for (var seed = 0; seed < 80; seed++)
         {
             var random = new Random(seed);
             T Any<T>(params T[] choices) => choices[random.Next(choices.Length)];
@@ -233,28 +245,8 @@ public class OutputSolverTests
                 + $"{Any("", "'GroupClasses': true,", "'GroupClasses': true, 'GroupRatio': 0.5,")}{Any("", "", "'Standardize': false,")}"
                 + $"{Any("", "", "", "'FitBias': false,")}{Any("", "", "", "'EnforceNonNegativity': true,")}"
                 + $"{Any("", "", "'ExampleWeightColumnName': 'Weight',")}{(areTags ? "" : Any("", "'StandardizeOutputs': true,"))}'Curvature': {Any(0, 0, 0, 4, 5)}}}";
-            var clock = System.Diagnostics.Stopwatch.StartNew();
-            try
-            {
-                using var stop = new CancellationTokenSource(6000);
-                var report = table.Fit(json, o => o.CancellationToken = stop.Token);
-                if (clock.Elapsed.TotalSeconds > 3)
-                    fails.Add($"slow {seed} {clock.Elapsed.TotalSeconds} {table.X.Length}x{table.X[0].Length}x{table.Outputs} {json}");
-                if (report is { Path: null, DualityGap: not null, NullObjective: > 0 })
-                    Expect.GapBoundsError(
-                        table
-                            .Train(json, options => (options.Tolerance, options.CancellationToken) = (1e-9, stop.Token))
-                            .GetTrainingReport(),
-                        report
-                    );
-            }
-            catch (Exception e)
-            {
-                fails.Add(
-                    $"{seed} {areTags} {oddity} {table.X.Length}x{table.X[0].Length}x{table.Outputs} {json} {string.Join(" ", e.ToString().Split('\n').Where((l, i) => i < 2 || (e is OperationCanceledException && i < 14) || l.StartsWith("Solver")))}"
-                );
-            }
-            File.WriteAllLines("/tmp/o/fails.txt", [.. fails, $"at {seed}"]);
+            if (table.Fit(json) is { Path: null, DualityGap: not null, NullObjective: > 0 } report)
+                Expect.GapBoundsError(table.Train(json, options => options.Tolerance = 1e-9).GetTrainingReport(), report);
         }
     }
 
