@@ -10,6 +10,7 @@ var benchmarks = new Dictionary<string, Action>
     ["supports"] = () => LargeSupports.Run(GivenOr(LargeSupports.Standard)),
     ["outputs"] = SeveralOutputs.Run,
     ["concave"] = () => Concave.Run(GivenOr(Problem.Standard)),
+    ["shapes"] = () => Shapes.Run(GivenOr(Shapes.Standard)),
     ["kernels"] = KernelBenchmarks.Run,
     ["growth"] = Growth.Run,
     ["pictures"] = Pictures.Run,
@@ -25,6 +26,9 @@ switch (args)
         return 0;
     case [Pipelines.ChildCommand, var problem, var trainer]:
         Pipelines.RunChild(problem, trainer);
+        return 0;
+    case [Shapes.ChildCommand, var problem, var trainer]:
+        Shapes.RunChild(problem, trainer);
         return 0;
     case [LargeSupports.ChildCommand, var problem, var threads]:
         LargeSupports.RunChild(problem, threads);

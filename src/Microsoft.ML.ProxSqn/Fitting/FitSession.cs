@@ -1,6 +1,7 @@
 using System.Diagnostics;
 using Microsoft.ML.Runtime;
 using Microsoft.ML.Trainers.ProxSqn.Clusters;
+using Microsoft.ML.Trainers.ProxSqn.Flaws;
 using Microsoft.ML.Trainers.ProxSqn.Folds;
 using Microsoft.ML.Trainers.ProxSqn.Interop;
 using Microsoft.ML.Trainers.ProxSqn.Kernels;
@@ -12,6 +13,7 @@ using Microsoft.ML.Trainers.ProxSqn.Reporting;
 using Microsoft.ML.Trainers.ProxSqn.Rows;
 using Microsoft.ML.Trainers.ProxSqn.Selection;
 using Microsoft.ML.Trainers.ProxSqn.Solvers;
+using Microsoft.ML.Trainers.ProxSqn.Terms;
 using Microsoft.ML.Trainers.ProxSqn.Threading;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Fitting;
@@ -104,18 +106,17 @@ internal sealed class FitSession(IHostEnvironment environment, ProxSqnOptionsBas
             Member = member,
             IsShared = options.MaximumMemoryInBytes is null,
         };
-        using var loader = new RowLoader(
-            resources,
-            reader,
-            budget,
-            options.SpillToDisk ? options.SpillFolder ?? NonPublic.TemporaryFolderOf(environment) : null
-        )
+        var spillFolder = options.SpillToDisk ? options.SpillFolder ?? NonPublic.TemporaryFolderOf(environment) : null;
+        using var shapes = options.Shapes is { } shapeOptions
+            ? new ShapeFitting(shapeOptions, input, input.Schema[options.FeatureColumnName], settings)
+            : null;
+        using var loader = new RowLoader(resources, reader, budget, spillFolder)
         {
             StatisticsClasses =
-                foldReader is not null && input.Basis == FoldBasis.ValidationData ? null
-                : loss.Domain == LabelDomain.Classes ? loss.Outputs
-                : 0,
-            Labels = loss.Labels,
+                shapes is not null || (foldReader is not null && input.Basis == FoldBasis.ValidationData)
+                    ? null
+                    : loss.Domain == LabelDomain.Classes ? loss.Outputs : 0,
+Labels = loss.Labels,
         };
         var source = loader.Load(_cluster, rules.NeverZero);
         JitWarmUp.End();
@@ -126,9 +127,16 @@ internal sealed class FitSession(IHostEnvironment environment, ProxSqnOptionsBas
             throw Inference?.EmptyHalf() ?? NoUsableRow(input, loader.RowsSkipped);
 
         var folds = foldReader?.Divide(source, options.NumberOfFolds, loss.Domain);
+        var left = budget with { Bytes = budget.Bytes - (loader.Storage == RowStorage.Memory ? source.OwnTotals.Bytes : 0) };
+        source =
+            shapes?.Encode(
+                source,
+                folds?.Training,
+                coded => new RowLoader(resources, coded, left, loader.SpillFailure is null ? spillFolder : null) { IsExpanded = true }
+            ) ?? source;
         var problem = new Problem(
             source.With(folds?.Training),
-            new ProblemKind(loss, options.FitBias, options.Standardize, rules.Usual, rules.ByColumn(source.Columns))
+            new ProblemKind(loss, options.FitBias, options.Standardize, rules.Usual, shapes?.Limits ?? rules.ByColumn(source.Columns))
             {
                 Blocks = Blocks(groups, source.Columns, loss, needsLargestL1: isPath || settings.L1 is null),
                 Concave = ConcaveShape.Of(options.PenaltyShape, options.Concavity),
@@ -145,7 +153,7 @@ internal sealed class FitSession(IHostEnvironment environment, ProxSqnOptionsBas
         var reporter = new Reporter(problem, settings, names, log, options.Progress)
         {
             RowsSkipped = loader.RowsSkipped,
-            Storage = loader.Storage,
+            Storage = (shapes?.Loader ?? loader).Storage,
             Folds = folds,
             Groups = groups.All,
             OffsetColumn = options.OffsetColumnName,
@@ -161,8 +169,12 @@ internal sealed class FitSession(IHostEnvironment environment, ProxSqnOptionsBas
 
         var reading = _clock.Elapsed;
         using var fitter = new Fitter(problem, folds, settings, reporter.OnStage, reporter.OnPathStep);
-        var fits = isPath ? fitter.FitPath() : [fitter.Fit(start?.ToModel(source.Columns).InUnitsOf(problem.Loss))];
-        var (choosing, proving) = (fitter.Choosing.Elapsed, new TimeSpan(fits.Sum(fit => fit.Solution.Proving.Ticks)));
+        var shaped = shapes?.Fit(problem, folds, reporter);
+        var fits =
+            shaped is { } own0 ? [own0.Fit]
+            : isPath ? fitter.FitPath()
+            : [fitter.Fit(start?.ToModel(source.Columns).InUnitsOf(problem.Loss))];
+        var (choosing, proving) = (shaped?.Choosing ?? fitter.Choosing.Elapsed, new TimeSpan(fits.Sum(fit => fit.Solution.Proving.Ticks)));
         var solving = _clock.Elapsed - reading - choosing - proving;
         var times = new PhaseTimes
         {
@@ -173,10 +185,8 @@ internal sealed class FitSession(IHostEnvironment environment, ProxSqnOptionsBas
         };
         (loss as UserLoss)?.CheckNullLoss(fits[0].Solution.NullLoss, problem.Statistics.Rows);
         warnings.OfFlaws(
-            fitter.Flaws,
-            column => column < source.Width ? names.Feature(source.Columns.FeatureOf(column)) : null,
-            column => loss is OutputsLoss ? names.Classes![column - source.Width] : options.LabelColumnName
-        );
+            shaped?.Flaws ?? fitter.Flaws ?? DataFlaws.None,
+            column => column < source.Width ? names.Feature(shapes?.SlotOf(column) ?? source.Columns.FeatureOf(column)) : null, column => loss is OutputsLoss ? names.Classes![column - source.Width] : options.LabelColumnName);
         return new FitResult(input.Schema, names.Classes, reporter.Conclude(fits, isPath, times));
     }
 

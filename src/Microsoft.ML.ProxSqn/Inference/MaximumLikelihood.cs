@@ -1,4 +1,5 @@
 using Microsoft.ML.Trainers.ProxSqn.Kernels;
+using Microsoft.ML.Trainers.ProxSqn.Losses;
 using Microsoft.ML.Trainers.ProxSqn.WorkingSets;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Inference;

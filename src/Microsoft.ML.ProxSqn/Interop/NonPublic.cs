@@ -9,7 +9,7 @@ namespace Microsoft.ML.Trainers.ProxSqn.Interop;
 /// Every use of ML.NET's non-public members. Its model types have no public constructors, and building those very types is
 /// what lets plain ML.NET load, score and export our models. Members are found by exact signature.
 /// </summary>
-internal static class NonPublic
+internal static partial class NonPublic
 {
     private const BindingFlags Any = BindingFlags.Public | BindingFlags.NonPublic | BindingFlags.Instance | BindingFlags.Static;
 
@@ -141,16 +141,6 @@ internal static class NonPublic
             names,
             null
         );
-
-    /// <summary>Copies a vector without some runs of its slots, each given by its first and last.</summary>
-    public static ITransformer DropSlots(IHostEnvironment environment, string output, string input, (int First, int? Last)[] runs)
-    {
-        const string Name = "Microsoft.ML.Transforms.SlotsDroppingTransformer";
-        var type = Type(Data, Name + "+ColumnOptions");
-        var columns = Array.CreateInstance(type, 1);
-        columns.SetValue(New(type, [typeof(string), typeof(string), runs.GetType()], output, input, runs), 0);
-        return (ITransformer)New(Type(Data, Name), [Environment, columns.GetType()], environment, columns);
-    }
 
     /// <summary>The runs that a transformer from <see cref="DropSlots"/> drops.</summary>
     public static IEnumerable<(int First, int Last)> DroppedSlots(ITransformer dropping)

@@ -18,6 +18,9 @@ internal sealed class SlotNames(DataViewSchema.Column features, string[]? classe
 
     public string[]? Classes => classes;
 
+    /// <summary>If set, the names that it gives take the place of the slots'.</summary>
+    public Func<int, string?>? Terms { get; init; }
+
     /// <summary>The slots that have a name.</summary>
     public IEnumerable<(int Index, string Name)> Named =>
         _slots.Value.Items().Where(slot => !slot.Value.IsEmpty).Select(slot => (slot.Key, slot.Value.ToString()));
@@ -26,7 +29,7 @@ internal sealed class SlotNames(DataViewSchema.Column features, string[]? classe
     public string Range(int first, int last) => first == last ? Feature(first) : $"{stem ?? features.Name}[{first}-{last}]";
 
     public string Feature(int index) =>
-        index < _slots.Value.Length && _slots.Value.GetItemOrDefault(index) is { IsEmpty: false } name
-            ? name.ToString()
-            : $"{stem ?? features.Name}[{index}]";
+        Terms?.Invoke(index) is { } term ? term
+        : index < _slots.Value.Length && _slots.Value.GetItemOrDefault(index) is { IsEmpty: false } name ? name.ToString()
+        : $"{stem ?? features.Name}[{index}]";
 }

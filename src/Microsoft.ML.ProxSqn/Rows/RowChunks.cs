@@ -48,6 +48,9 @@ internal sealed unsafe class RowChunks : IDisposable
 
     public ReadOnlySpan<double> Labels => new(_labels, Count * LabelWidth);
 
+    /// <summary>The parts that the rows are stored with.</summary>
+    public BlockParts Parts => _block!.Parts;
+
     /// <summary>What each row counts for in training: its weight times its inflation, and 0 if it is held out.</summary>
     public ReadOnlySpan<double> Weights => new(_weights, Count);
 

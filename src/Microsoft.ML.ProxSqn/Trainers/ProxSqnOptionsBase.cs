@@ -205,6 +205,9 @@ public abstract class ProxSqnOptionsBase
     [JsonPropertyName(nameof(NumberOfFolds))]
     internal int? GivenFolds { get; set; }
 
+    /// <summary>Set in the copy that a <see cref="ShapeEstimator"/> fits with.</summary>
+    internal ShapeOptions? Shapes { get; set; }
+
     /// <summary>What multiplies the weight of positive rows.</summary>
     internal virtual double PositiveWeight => 1;
 

@@ -227,6 +227,7 @@ public class OutputModelTests
             () => _context.Regression.Trainers.ProxSqnMultiOutput().Infer(table.View(_context)),
             "one output at a time"
         );
+        Expect.Error<ArgumentException>(() => _context.BinaryClassification.Trainers.ProxSqnMultiLabel().WithShapes(), "a vector label");
         Expect.Error<ArgumentException>(() => table.Fit("{'OffsetColumnName': 'Time'}"), "OffsetColumnName");
         Expect.Error<ArgumentException>(
             () => table.Fit("{'StandardizeOutputs': true, 'FeatureRules': [{'Index': 0, 'UpperBound': 2}]}"),
