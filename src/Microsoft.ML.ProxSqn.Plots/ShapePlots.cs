@@ -1,4 +1,3 @@
-using Microsoft.ML.Trainers.ProxSqn.Inference;
 using Microsoft.ML.Trainers.ProxSqn.Reporting;
 using OxyPlot;
 using OxyPlot.Axes;

@@ -1,6 +1,5 @@
 using Microsoft.ML.Trainers.ProxSqn.Kernels;
 using Microsoft.ML.Trainers.ProxSqn.Losses;
-using Microsoft.ML.Trainers.ProxSqn.Penalties;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Problems;
 

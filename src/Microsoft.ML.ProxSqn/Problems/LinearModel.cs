@@ -1,4 +1,3 @@
-using Microsoft.ML.Trainers.ProxSqn.Kernels;
 using Microsoft.ML.Trainers.ProxSqn.Losses;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Problems;

@@ -1,5 +1,4 @@
 using Microsoft.ML.Trainers.ProxSqn.Clusters;
-using Microsoft.ML.Trainers.ProxSqn.Hessians;
 using Microsoft.ML.Trainers.ProxSqn.Kernels;
 using Microsoft.ML.Trainers.ProxSqn.Memory;
 using Microsoft.ML.Trainers.ProxSqn.Threading;

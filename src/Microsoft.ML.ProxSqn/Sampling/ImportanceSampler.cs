@@ -1,4 +1,3 @@
-using Microsoft.ML.Trainers.ProxSqn.Hessians;
 using Microsoft.ML.Trainers.ProxSqn.Kernels;
 using Microsoft.ML.Trainers.ProxSqn.Problems;
 using Microsoft.ML.Trainers.ProxSqn.Rows;
