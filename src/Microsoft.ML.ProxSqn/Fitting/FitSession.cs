@@ -112,10 +112,10 @@ internal sealed class FitSession(IHostEnvironment environment, ProxSqnOptionsBas
         using var loader = new RowLoader(resources, reader, budget, spillFolder)
         {
             StatisticsClasses =
-                shapes is not null || (foldReader is not null && input.Basis == FoldBasis.ValidationData)
-                    ? null
-                    : loss.Domain == LabelDomain.Classes ? loss.Outputs : 0,
-Labels = loss.Labels,
+                shapes is not null || (foldReader is not null && input.Basis == FoldBasis.ValidationData) ? null
+                : loss.Domain == LabelDomain.Classes ? loss.Outputs
+                : 0,
+            Labels = loss.Labels,
         };
         var source = loader.Load(_cluster, rules.NeverZero);
         JitWarmUp.End();
@@ -185,7 +185,9 @@ Labels = loss.Labels,
         (loss as UserLoss)?.CheckNullLoss(fits[0].Solution.NullLoss, problem.Statistics.Rows);
         warnings.OfFlaws(
             shaped?.Flaws ?? fitter.Flaws ?? DataFlaws.None,
-            column => column < source.Width ? names.Feature(shapes?.SlotOf(column) ?? source.Columns.FeatureOf(column)) : null, column => loss is OutputsLoss ? names.Classes![column - source.Width] : options.LabelColumnName);
+            column => column < source.Width ? names.Feature(shapes?.SlotOf(column) ?? source.Columns.FeatureOf(column)) : null,
+            column => loss is OutputsLoss ? names.Classes![column - source.Width] : options.LabelColumnName
+        );
         return new FitResult(input.Schema, names.Classes, reporter.Conclude(fits, isPath, times));
     }
 

@@ -15,11 +15,15 @@ internal static class ShapeChecks
             Dense = "Without l1 every one of the many candidate terms would get a weight. Leave it unset";
         var (option, cure) = options switch
         {
-            ProxSqnMultiOutputTrainer.Options or ProxSqnMultiLabelTrainer.Options => ("a vector label", "Fit each output with a trainer of its own"),
+            ProxSqnMultiOutputTrainer.Options or ProxSqnMultiLabelTrainer.Options => (
+                "a vector label",
+                "Fit each output with a trainer of its own"
+            ),
             { GroupCategories: true } => (nameof(options.GroupCategories), Unset),
             { GroupClasses: true } => (nameof(options.GroupClasses), Unset),
             { CustomPenalty: not null } => (nameof(options.CustomPenalty), Unset),
             { PenaltyShape: not PenaltyShape.L1 } => ($"PenaltyShape.{options.PenaltyShape}", "Leave it at L1"),
+            { FeatureColumnName: "Score" } => ("a FeatureColumnName of 'Score'", "Its transforms use that name. Rename the column"),
             { L1Regularization: 0 } => ("an L1Regularization of 0", Dense),
             { RelativeL1Regularization: 0 } => ("a RelativeL1Regularization of 0", Dense),
             { L1Ratio: 0 } => ("an L1Ratio of 0", Dense),

@@ -23,7 +23,7 @@ internal sealed class RowLikelihood(Family family) : ILikelihood
 
     public bool HasDispersion => family.HasDispersion;
 
-    public Expansion At(WorkingSet set, double[] point)
+    public Derivatives At(WorkingSet set, double[] point)
     {
         var sums = new ColumnSums(set.Problem, set.Problem.Source, Simd.Width);
         var hessian = Gram(
@@ -39,7 +39,7 @@ internal sealed class RowLikelihood(Family family) : ILikelihood
         using var total = sums.Total();
         var gradient = set.Slopes(total);
         Vectors.Scale(set.Problem.Statistics.TotalWeight, gradient, gradient);
-        return new Expansion(total.Span[^Simd.Width], gradient, hessian);
+        return new Derivatives(total.Span[^Simd.Width], gradient, hessian);
     }
 
     public Assessment Assess(WorkingSet set, double[] point)

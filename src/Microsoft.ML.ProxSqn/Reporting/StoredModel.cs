@@ -12,7 +12,9 @@ internal sealed record ModelScaling(ColumnMap Map, PenaltyColumns Columns, doubl
         new(
             problem.Kind.Expansion is null ? problem.Source.Columns : new ColumnMap(problem.Width),
             problem.Penalties,
-            problem.Statistics.Means, problem.Loss);
+            problem.Statistics.Means,
+            problem.Loss
+        );
 }
 
 /// <summary>A model as ML.NET stores it: floats, by feature.</summary>
