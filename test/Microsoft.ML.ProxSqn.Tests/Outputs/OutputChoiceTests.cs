@@ -5,12 +5,9 @@ public class OutputChoiceTests
 {
     private static readonly string[] Folds = ["{}", "{'TimeColumnName': 'Time'}", "{'GroupClasses': true, 'MaximumMemoryInBytes': 30000}"];
 
-    public static IEnumerable<object[]> Flaws =>
-        Cases.Of(
-            from folds in Folds
-            from flaw in new[] { "cell", "tagged cell", "total", "tagged total", "misspelt", "late" }
-            select (flaw, folds)
-        );
+    private static readonly string[] Kinds = ["cell", "tagged cell", "total", "tagged total", "misspelt", "late"];
+
+    public static IEnumerable<object[]> Flaws => Cases.Of(from folds in Folds from flaw in Kinds select (flaw, folds));
 
     /// <summary>The flaws of tags are in the first three, and the loss is that of the others.</summary>
     [Theory]

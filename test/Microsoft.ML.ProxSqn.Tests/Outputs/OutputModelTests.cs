@@ -274,7 +274,8 @@ public class OutputModelTests
         return names.DenseValues().Select(name => name.ToString());
     }
 
-    private IEstimator<ITransformer> Trainer(bool areTags) => OutputTable.Trainer(_context, OutputTable.Options(areTags, Given));
+    private ProxSqnTrainerBase<VectorPredictionTransformer, Microsoft.ML.Trainers.LinearMulticlassModelParameters> Trainer(bool areTags) =>
+        OutputTable.Trainer(_context, OutputTable.Options(areTags, Given));
 
     private sealed record Post(string Text, string[]? Tags);
 
