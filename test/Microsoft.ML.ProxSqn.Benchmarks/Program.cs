@@ -8,6 +8,7 @@ var benchmarks = new Dictionary<string, Action>
     ["race"] = () => Race.Run(GivenOr(Problem.Standard)),
     ["default"] = () => Race.RunDefault(GivenOr(Problem.Standard)),
     ["supports"] = () => LargeSupports.Run(GivenOr(LargeSupports.Standard)),
+    ["outputs"] = SeveralOutputs.Run,
     ["concave"] = () => Concave.Run(GivenOr(Problem.Standard)),
     ["shapes"] = () => Shapes.Run(GivenOr(Shapes.Standard)),
     ["kernels"] = KernelBenchmarks.Run,

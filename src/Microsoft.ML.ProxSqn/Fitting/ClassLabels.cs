@@ -84,7 +84,7 @@ internal static class ClassLabels
     /// <summary>Each class's name, or its number if the key has no values.</summary>
     public static string[] Names(DataViewSchema.Column label)
     {
-        var count = ((KeyDataViewType)label.Type).Count;
+        var count = ((KeyDataViewType)((label.Type as VectorDataViewType)?.ItemType ?? label.Type)).Count;
         if (count > MostClasses)
         {
             throw new ArgumentException(

@@ -67,7 +67,7 @@ internal sealed class ExposureEstimator : IEstimator<TransformerChain<ITransform
         var (context, chain) = (StockContext.Shared, new TransformerChain<ITransformer>());
         Array.ForEach(steps[..^1], Append);
         Append(context.Transforms.Conversion.ConvertType(logarithm, _exposure, DataKind.Single).Fit(input));
-        Append(new Logarithm(input, logarithm));
+        Append(new Elementwise(input, logarithm, logarithm, "x => log(x)", "Log"));
         Append(NonPublic.AppendSlot(context, features, rate.FeatureColumnName, logarithm));
         Append(context.Transforms.DropColumns(logarithm).Fit(input));
 

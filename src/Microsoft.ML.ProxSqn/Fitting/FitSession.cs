@@ -12,6 +12,7 @@ using Microsoft.ML.Trainers.ProxSqn.Problems;
 using Microsoft.ML.Trainers.ProxSqn.Reporting;
 using Microsoft.ML.Trainers.ProxSqn.Rows;
 using Microsoft.ML.Trainers.ProxSqn.Selection;
+using Microsoft.ML.Trainers.ProxSqn.Solvers;
 using Microsoft.ML.Trainers.ProxSqn.Threading;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Fitting;
@@ -28,7 +29,7 @@ internal sealed record FitResult(DataViewSchema Schema, string[]? Classes, List<
 /// </summary>
 /// <param name="environment">The trainer's ML.NET environment.</param>
 /// <param name="options">The checked options.</param>
-/// <param name="scalarLoss">The loss, or null for softmax, whose classes come from the data.</param>
+/// <param name="scalarLoss">The loss, or null for softmax. Classes and outputs come from the data.</param>
 internal sealed class FitSession(IHostEnvironment environment, ProxSqnOptionsBase options, Loss? scalarLoss)
 {
     private const int DefaultSeed = 20160201;
@@ -75,7 +76,7 @@ internal sealed class FitSession(IHostEnvironment environment, ProxSqnOptionsBas
     private FitResult Fit(TrainingInput input, ModelWeights? start, bool isPath, Resources resources, FitLog log)
     {
         var (names, width) = (input.Names, input.Width);
-        var loss = scalarLoss ?? new SoftmaxLoss(names.Classes!.Length);
+        var loss = (scalarLoss as OutputsLoss)?.Of(names.Classes!.Length) ?? scalarLoss ?? new SoftmaxLoss(names.Classes!.Length);
 
         var seed = options.Seed ?? NonPublic.SeedOf(environment) ?? DefaultSeed;
         if (_cluster is not null)
@@ -91,9 +92,16 @@ internal sealed class FitSession(IHostEnvironment environment, ProxSqnOptionsBas
         var reader = foldReader ?? input.Reader(resources, loss.Domain);
 
         using var member = RunningFits.InProcess.Join(resources.Arena);
-        var budget = new MemoryBudget(options.MaximumMemoryInBytes ?? MemoryBudget.DefaultBytes(), Problem.BytesPerColumn(loss))
+        var budget = new MemoryBudget(
+            options.MaximumMemoryInBytes ?? MemoryBudget.DefaultBytes(),
+            Problem.BytesPerColumn(options is { GroupClasses: false, CustomPenalty: null } ? OutputBatches.Least(loss) : loss)
+        )
         {
             Classes = loss.Outputs,
+            Noun =
+                loss is not OutputsLoss ? "classes"
+                : options.GroupClasses ? "outputs (far less without GroupClasses)"
+                : "outputs",
             Member = member,
             IsShared = options.MaximumMemoryInBytes is null,
         };
@@ -104,9 +112,10 @@ internal sealed class FitSession(IHostEnvironment environment, ProxSqnOptionsBas
         using var loader = new RowLoader(resources, reader, budget, spillFolder)
         {
             StatisticsClasses =
-                shapes is not null || (foldReader is not null && input.Basis == FoldBasis.ValidationData)
-                    ? null
-                    : names.Classes?.Length ?? 0,
+                shapes is not null || (foldReader is not null && input.Basis == FoldBasis.ValidationData) ? null
+                : loss.Domain == LabelDomain.Classes ? loss.Outputs
+                : 0,
+            Labels = loss.Labels,
         };
         var source = loader.Load(_cluster, rules.NeverZero);
         JitWarmUp.End();
@@ -163,7 +172,7 @@ internal sealed class FitSession(IHostEnvironment environment, ProxSqnOptionsBas
         var fits =
             shaped is { } own0 ? [own0.Fit]
             : isPath ? fitter.FitPath()
-            : [fitter.Fit(start?.ToModel(source.Columns))];
+            : [fitter.Fit(start?.ToModel(source.Columns).InUnitsOf(problem.Loss))];
         var (choosing, proving) = (shaped?.Choosing ?? fitter.Choosing.Elapsed, new TimeSpan(fits.Sum(fit => fit.Solution.Proving.Ticks)));
         var solving = _clock.Elapsed - reading - choosing - proving;
         var times = new PhaseTimes
@@ -177,7 +186,7 @@ internal sealed class FitSession(IHostEnvironment environment, ProxSqnOptionsBas
         warnings.OfFlaws(
             shaped?.Flaws ?? fitter.Flaws ?? DataFlaws.None,
             column => column < source.Width ? names.Feature(shapes?.SlotOf(column) ?? source.Columns.FeatureOf(column)) : null,
-            options.LabelColumnName
+            column => loss is OutputsLoss ? names.Classes![column - source.Width] : options.LabelColumnName
         );
         return new FitResult(input.Schema, names.Classes, reporter.Conclude(fits, isPath, times));
     }
@@ -201,7 +210,10 @@ internal sealed class FitSession(IHostEnvironment environment, ProxSqnOptionsBas
             warnings.OfOffsets(options.OffsetColumnName!, offsets);
         if (input.HasNumericClasses)
             warnings.OfNumericClasses(options.LabelColumnName, input.Names.Classes!);
-        warnings.OfClassShares(options.LabelColumnName, input.Names.Classes, problem.Loss.Domain, problem.Statistics);
+        if (problem.Loss is OutputsLoss)
+            warnings.OfOutputs(options.LabelColumnName, input.Names.Classes!, problem, isSparse: options.L1Regularization is not 0);
+        else
+            warnings.OfClassShares(options.LabelColumnName, input.Names.Classes, problem.Loss.Domain, problem.Statistics);
     }
 
     private void CheckBothHaveRows(TrainingInput input, ColumnStatistics statistics, long skipped)

@@ -15,6 +15,10 @@ internal static class ShapeChecks
             Dense = "Without l1 every one of the many candidate terms would get a weight. Leave it unset";
         var (option, cure) = options switch
         {
+            ProxSqnMultiOutputTrainer.Options or ProxSqnMultiLabelTrainer.Options => (
+                "a vector label",
+                "Fit each output with a trainer of its own"
+            ),
             { GroupCategories: true } => (nameof(options.GroupCategories), Unset),
             { GroupClasses: true } => (nameof(options.GroupClasses), Unset),
             { CustomPenalty: not null } => (nameof(options.CustomPenalty), Unset),

@@ -116,6 +116,39 @@ internal static partial class NonPublic
             null
         );
 
+    /// <summary>The model whose scores are Wx + b. It needs two outputs or more.</summary>
+    public static LinearMulticlassModelParameters VectorModel(
+        IHostEnvironment environment,
+        VBuffer<float>[] weights,
+        float[] biases,
+        string[] names
+    ) =>
+        New<LinearMulticlassModelParameters>(
+            [
+                Environment,
+                typeof(VBuffer<float>[]),
+                typeof(float[]),
+                typeof(int),
+                typeof(int),
+                typeof(string[]),
+                typeof(ModelStatisticsBase),
+            ],
+            environment,
+            weights,
+            biases,
+            biases.Length,
+            weights[0].Length,
+            names,
+            null
+        );
+
+    /// <summary>The runs that a transformer from <see cref="DropSlots"/> drops.</summary>
+    public static IEnumerable<(int First, int Last)> DroppedSlots(ITransformer dropping)
+    {
+        int[] Ends(string name) => ((int[][])Field(dropping.GetType(), name).GetValue(dropping)!)[0];
+        return Ends("SlotsMin").Zip(Ends("SlotsMax"));
+    }
+
     /// <summary>The class names that a model was trained with, or null if it kept none.</summary>
     public static string[]? ClassNames(LinearMulticlassModelParametersBase model) =>
         (string[]?)Field(typeof(LinearMulticlassModelParametersBase), "_labelNames").GetValue(model);
@@ -161,7 +194,8 @@ internal static partial class NonPublic
         TModel model,
         DataViewSchema schema,
         string features,
-        string label
+        string label,
+        string predictedLabel = "PredictedLabel"
     )
         where TModel : class =>
         New<MulticlassPredictionTransformer<TModel>>(
@@ -172,7 +206,7 @@ internal static partial class NonPublic
             features,
             label,
             "Score",
-            "PredictedLabel"
+            predictedLabel
         );
 
     /// <summary>Concatenates a vector and a number. Unlike the public Concatenate, it leaves the vector's slot names as they are.</summary>
@@ -188,13 +222,13 @@ internal static partial class NonPublic
     /// <summary>The interface of a transformed view that can write itself into an ONNX graph.</summary>
     public static Type ExportableView => Type(Data, "Microsoft.ML.Model.OnnxConverter.ITransformCanSaveOnnx");
 
-    /// <summary>Replaces a column of an ONNX graph by the result of an operator on it, if the graph has that column.</summary>
-    public static void AddOnnxNode(object graph, string operation, string column, DataViewType type)
+    /// <summary>Makes a column of an ONNX graph by an operator on another, if the graph has that one.</summary>
+    public static void AddOnnxNode(object graph, string operation, string column, string source, DataViewType type)
     {
         var text = typeof(string);
-        if (Call("ContainsColumn", [text], column) is not true)
+        if (Call("ContainsColumn", [text], source) is not true)
             return;
-        var input = Call("GetVariableName", [text], column);
+        var input = Call("GetVariableName", [text], source);
         var output = Call("AddIntermediateVariable", [typeof(DataViewType), text, typeof(bool)], type, column, false);
         Call("CreateNode", [text, text, text, text, text], operation, input, output, Call("GetNodeName", [text], operation), "");
 

@@ -9,7 +9,7 @@ namespace Microsoft.ML.Trainers.ProxSqn.Selection;
 /// <param name="first">The first fold's solver, which is at the path's last point.</param>
 /// <param name="family">The penalties.</param>
 /// <param name="leastGain">See <see cref="FitSettings.LeastGain"/>.</param>
-internal sealed class PathEnd(PathSolver first, PenaltyFamily family, Func<int, double?>? leastGain = null)
+internal sealed class PathEnd(IPathSolver first, PenaltyFamily family, Func<int, double?>? leastGain = null)
 {
     /// <summary>A loss that is lower by less than this share is a tie, which the stronger penalty wins.</summary>
     private const double Tie = 1e-9;
@@ -77,7 +77,9 @@ internal sealed class PathEnd(PathSolver first, PenaltyFamily family, Func<int, 
         if (GainOver(points, 1) <= 2 * little && Left(points, little) <= little)
             return true;
 
-        if (!last.Loss.Exceeds(lowest.Loss, Significance) || PathCosts.IsCheap(problem, last.First.Model.Weights.Length))
+        // Separate outputs do not all come to pass through their rows at once, so going on would last as long as the slowest, at ever more cost.
+        var isCheap = !problem.Loss.Labels.IsVector && PathCosts.IsCheap(problem, last.First.Model.Weights.Length);
+        if (!last.Loss.Exceeds(lowest.Loss, Significance) || isCheap)
             return false;
 
         var noise = BeyondNoise * problem.Coordinates * first.Dispersion / (2 * problem.Statistics.Rows);

@@ -77,7 +77,7 @@ public abstract class ProxSqnOptionsBase
     public bool GroupCategories { get; set; }
 
     /// <summary>
-    /// For a multiclass model: whether a feature, or a group of them, is in or out for all classes together. Otherwise groups are
+    /// For a model of several classes, outputs or tags: whether a feature, or a group of them, is in or out for all classes together. Otherwise groups are
     /// within each class.
     /// </summary>
     public bool GroupClasses { get; set; }
