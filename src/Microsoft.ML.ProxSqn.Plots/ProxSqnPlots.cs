@@ -124,6 +124,21 @@ public static class ProxSqnPlots
             : ConvergencePlot.OfSolves([report, .. others]);
     }
 
+    /// <summary>Survival curves. The first ten are named, and the next hundred are gray.</summary>
+    /// <param name="curves">From <c>PredictSurvival</c> or <c>GetBaselineSurvival</c>.</param>
+    /// <param name="names">One for each curve. By default they are named by stratum and score.</param>
+    public static PlotModel PlotSurvival(this IEnumerable<SurvivalCurve> curves, IEnumerable<string>? names = null)
+    {
+        ArgumentNullException.ThrowIfNull(curves);
+        var most = PlotStyle.Colors.Length + MostUnnamedLines;
+        var (shown, titles) = (curves.Take(most + 1).ToList(), names?.Take(most + 1).ToList());
+        if (shown.Count == 0)
+            throw new ArgumentException("There is no curve to plot.", nameof(curves));
+        if (titles is not null && (titles.Count != shown.Count || titles.Contains(null!)))
+            throw new ArgumentException("Give one name for each curve, or none.", nameof(names));
+        return SurvivalPlot.Of([.. shown.Take(most)], titles, shown.Count > most);
+    }
+
     /// <summary>Saves a plot as an SVG file.</summary>
     /// <param name="plot">The plot.</param>
     /// <param name="path">The file, which is overwritten.</param>

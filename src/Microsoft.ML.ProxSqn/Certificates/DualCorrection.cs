@@ -13,7 +13,7 @@ namespace Microsoft.ML.Trainers.ProxSqn.Certificates;
 /// row's inflation. Then u = ∇F + Ĥδ exactly, so a Newton step δ on the sampled Hessian meets the optimality conditions
 /// without another pass. A row that would leave the conjugate's domain moves less, and u is computed from what it really did.
 /// </summary>
-internal sealed class DualCorrection(Snapshot snapshot, HessianSample sample) : IDisposable
+internal sealed class DualCorrection(Snapshot snapshot, HessianSample sample) : IDualPoint
 {
     /// <summary>A row that is still outside the domain after its shift has been halved this often does not move at all.</summary>
     private const int MostHalvings = 6;
@@ -24,10 +24,8 @@ internal sealed class DualCorrection(Snapshot snapshot, HessianSample sample) : 
     private readonly Rented<byte> _halvings = sample.Rows.Resources.Arena.Zeros<byte>(sample.Height);
     private Rented<double>? _sums;
 
-    /// <summary>u over all columns, as <see cref="Problem.Slope"/> takes it.</summary>
     public Rented<double> Sums => _sums!;
 
-    /// <summary>The rows' Fenchel gaps, weighted and added up.</summary>
     public double FenchelGap { get; private set; }
 
     public void MoveTo(double[] step)

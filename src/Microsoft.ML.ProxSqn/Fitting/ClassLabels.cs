@@ -5,6 +5,7 @@ using Microsoft.ML.Trainers.ProxSqn.Interop;
 using Microsoft.ML.Trainers.ProxSqn.Loading;
 using Microsoft.ML.Trainers.ProxSqn.Reporting;
 using Microsoft.ML.Trainers.ProxSqn.Rows;
+using Microsoft.ML.Trainers.ProxSqn.Selection;
 using Microsoft.ML.Transforms;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Fitting;
@@ -92,10 +93,17 @@ internal static class ClassLabels
                     + $"{IdentifierCure}; if few of its keys occur, make them with MapValueToKey."
             );
         }
-        if (label.Annotations.Schema.GetColumnOrNull("KeyValues")?.Type is not VectorDataViewType values || values.Size != (int)count)
-        {
-            return [.. Enumerable.Range(0, (int)count).Select(k => k.ToString(CultureInfo.InvariantCulture))];
-        }
+        return ValuesOf(label) ?? [.. Enumerable.Range(0, (int)count).Select(k => k.ToString(CultureInfo.InvariantCulture))];
+    }
+
+    /// <summary>What a key column's keys stand for, or null if it does not say.</summary>
+    public static string[]? ValuesOf(DataViewSchema.Column label)
+    {
+        if (
+            label.Annotations.Schema.GetColumnOrNull("KeyValues")?.Type is not VectorDataViewType values
+            || (ulong)values.Size != ((KeyDataViewType)label.Type).Count
+        )
+            return null;
         Func<DataViewSchema.Column, string[]> read = KeyValues<ReadOnlyMemory<char>>;
         return values.ItemType is TextDataViewType
             ? read(label)

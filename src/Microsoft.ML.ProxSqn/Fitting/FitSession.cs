@@ -19,7 +19,11 @@ namespace Microsoft.ML.Trainers.ProxSqn.Fitting;
 /// <param name="Schema">The schema that the model was trained on.</param>
 /// <param name="Classes">The names of the classes, for a multiclass model.</param>
 /// <param name="Models">One model, or one for each point of a path.</param>
-internal sealed record FitResult(DataViewSchema Schema, string[]? Classes, List<(StoredModel Model, TrainingReport Report)> Models);
+internal sealed record FitResult(DataViewSchema Schema, string[]? Classes, List<(StoredModel Model, TrainingReport Report)> Models)
+{
+    /// <summary>For Cox regression, each model's baselines.</summary>
+    public List<SavedBaselines>? Baselines { get; init; }
+}
 
 /// <summary>
 /// One call of <c>Fit</c> or <c>FitPath</c>, from the user's view to rounded models. It holds all of a fit's state, so a trainer
@@ -109,10 +113,11 @@ internal sealed class FitSession(IHostEnvironment environment, ProxSqnOptionsBas
         if (source.Totals.Rows == 0)
             throw NoUsableRow(input, loader.RowsSkipped);
 
+        loss = input.Survival?.Loss() ?? loss;
         var folds = foldReader?.Divide(source, options.NumberOfFolds, loss.Domain);
         var problem = new Problem(
             source.With(folds?.Training),
-            new ProblemKind(loss, options.FitBias, options.Standardize, rules.Usual, rules.ByColumn(source.Columns))
+            new ProblemKind(loss, options.FitBias || loss.IsRelative, options.Standardize, rules.Usual, rules.ByColumn(source.Columns))
             {
                 Blocks = Blocks(groups, source.Columns, loss, needsLargestL1: isPath || settings.L1 is null),
             },
@@ -143,6 +148,7 @@ internal sealed class FitSession(IHostEnvironment environment, ProxSqnOptionsBas
         var reading = _clock.Elapsed;
         using var fitter = new Fitter(problem, folds, settings, reporter.OnStage, reporter.OnPathStep);
         var fits = isPath ? fitter.FitPath() : [fitter.Fit(start?.ToModel(source.Columns))];
+        var baselines = input.Survival?.Conclude(problem, fits, names, log);
         var (choosing, proving) = (fitter.Choosing.Elapsed, new TimeSpan(fits.Sum(fit => fit.Solution.Proving.Ticks)));
         var solving = _clock.Elapsed - reading - choosing - proving;
         var times = new PhaseTimes
@@ -158,7 +164,7 @@ internal sealed class FitSession(IHostEnvironment environment, ProxSqnOptionsBas
             column => column < source.Width ? names.Feature(source.Columns.FeatureOf(column)) : null,
             options.LabelColumnName
         );
-        return new FitResult(input.Schema, names.Classes, reporter.Conclude(fits, isPath, times));
+        return new FitResult(input.Schema, names.Classes, reporter.Conclude(fits, isPath, times)) { Baselines = baselines };
     }
 
     private IBlockPenalty? Blocks(ResolvedGroups groups, ColumnMap columns, Loss loss, bool needsLargestL1)

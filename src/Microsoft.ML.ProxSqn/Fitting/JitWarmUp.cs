@@ -8,6 +8,7 @@ using Microsoft.ML.Trainers.ProxSqn.Rows;
 using Microsoft.ML.Trainers.ProxSqn.Selection;
 using Microsoft.ML.Trainers.ProxSqn.Solvers;
 using Microsoft.ML.Trainers.ProxSqn.Stages;
+using Microsoft.ML.Trainers.ProxSqn.Survival;
 using Microsoft.ML.Trainers.ProxSqn.Threading;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Fitting;
@@ -52,9 +53,11 @@ internal static class JitWarmUp
     public static Solution Fit(Loss loss, FitSettings given, int width, Func<bool> isCanceled)
     {
         using var resources = new Resources(threads: 1, isCanceled: isCanceled) { WorkingMemory = MostBytes };
-        var reader = new FoldReader(new MadeUpRows(resources.Arena, width, loss), null, FoldBasis.Features, 0);
+        var outcomes = loss is CoxLoss ? new Outcomes(resources.Arena) : null;
+        var reader = new FoldReader(new MadeUpRows(resources.Arena, width, loss, outcomes), null, FoldBasis.Features, 0);
         var blocks = new MemoryBlocks(resources);
         reader.Read(blocks.Add);
+        loss = (loss as CoxLoss)?.For(outcomes!) ?? loss;
         var source = new RowSource(resources, blocks, blocks.Totals, new ColumnMap(width));
         var folds = given.ChoosesPenalty ? reader.Divide(source, 2, loss.Domain) : null;
         var problem = new Problem(source, new ProblemKind(loss, FitBias: true, Standardize: true, FeatureLimits.None), new WorkCounter());
@@ -89,7 +92,7 @@ internal static class JitWarmUp
     }
 
     /// <summary>Rows whose first few columns are dense and whose others are rare, with a label that leans on the first.</summary>
-    private sealed class MadeUpRows(Arena arena, int width, Loss loss) : IBlockReader
+    private sealed class MadeUpRows(Arena arena, int width, Loss loss, Outcomes? outcomes) : IBlockReader
     {
         private const int RarePerRow = 10;
 
@@ -112,7 +115,9 @@ internal static class JitWarmUp
                             : DenseWidth + (at - DenseWidth) * spacing + (int)(SplitMix.UniformAt((ulong)row, -at) * spacing);
                 }
                 var level = (int)((values[0] + SplitMix.UniformAt((ulong)row, length)) / 2 * Math.Max(2, loss.Outputs));
-                buffer.Add(values, indices, length, level + (loss.Domain == LabelDomain.Positive ? 1 : 0), weight: 1, offset: 0);
+                outcomes?.Add(row % 50, level > 0, stratum: 0);
+                var label = outcomes is null ? level + (loss.Domain == LabelDomain.Positive ? 1 : 0) : Outcomes.Label(row, level > 0);
+                buffer.Add(values, indices, length, label, weight: 1, offset: 0);
             }
             sink(buffer.Pack()!);
             return Rows;

@@ -1,3 +1,4 @@
+using Microsoft.ML.Trainers.ProxSqn.Clusters;
 using Microsoft.ML.Trainers.ProxSqn.Folds;
 using Microsoft.ML.Trainers.ProxSqn.Selection;
 using Microsoft.ML.Trainers.ProxSqn.Stages;
@@ -103,7 +104,7 @@ internal static class OptionChecks
     private static void NotNegative(string name, double? value) =>
         Require(name, value, value is >= 0 and < double.PositiveInfinity, "a finite number that is 0 or more");
 
-    private static void ColumnName(string name, string? value)
+    public static void ColumnName(string name, string? value)
     {
         if (value is not null && string.IsNullOrWhiteSpace(value))
             throw new ArgumentException($"{name} is empty. Give the name of a column.", name);

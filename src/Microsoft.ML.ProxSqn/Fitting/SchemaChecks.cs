@@ -1,4 +1,5 @@
 using Microsoft.ML.Data;
+using Microsoft.ML.Trainers.ProxSqn.Kernels;
 using Microsoft.ML.Trainers.ProxSqn.Reporting;
 using Microsoft.ML.Trainers.ProxSqn.Rows;
 using VectorKind = Microsoft.ML.SchemaShape.Column.VectorKind;
@@ -47,6 +48,33 @@ internal sealed class SchemaChecks
             CheckNumber("weight", Find("weight", nameof(options.ExampleWeightColumnName), weight));
         if (options.OffsetColumnName is { } offset)
             CheckNumber("offset", Find("offset", nameof(options.OffsetColumnName), offset));
+        if (options is ProxSqnCoxRegressionTrainer.Options cox)
+        {
+            CheckNumber("event", nameof(cox.EventColumnName), cox.EventColumnName);
+            CheckStrata(cox.StrataColumnName);
+        }
+    }
+
+    /// <summary>Checks a numeric or Boolean column, if one is named.</summary>
+    public void CheckNumber(string role, string option, string? name)
+    {
+        if (name is not null)
+            CheckNumber(role, Find(role, option, name));
+    }
+
+    public void CheckStrata(string? name)
+    {
+        if (
+            name is not null
+            && Find("strata", "StrataColumnName", name) is var column
+            && !(column.Kind == VectorKind.Scalar && (column.IsOrdered || column.IsKey || column.Item is TextDataViewType))
+        )
+            throw Mismatch(
+                "strata",
+                column,
+                "one text, number or key a row",
+                "Load it as a scalar, or name the column from before any one-hot encoding."
+            );
     }
 
     /// <summary>Checks the column that decides the folds, which only training rows need.</summary>

@@ -13,6 +13,10 @@ internal static class SkipCause
 
         var (problem, cure) = fault switch
         {
+            RowFault.Label when input.Survival?.Columns is { } columns => (
+                $"the time in the label column '{columns.Time}' is missing or infinite, or the event column '{columns.Event}' is missing",
+                "A row whose event never came needs the time at which it was last seen, and an event of 0."
+            ),
             RowFault.Label when input.HasKeyLabel => (
                 $"the label column '{options.LabelColumnName}' holds a missing key",
                 "A value becomes one if it is empty, or if MapValueToKey did not meet it when it was fitted."

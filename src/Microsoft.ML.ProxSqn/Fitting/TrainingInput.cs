@@ -51,6 +51,7 @@ internal sealed class TrainingInput
         Labels = new LabelCheck(options.LabelColumnName, domain);
         HasKeyLabel = data.Schema[options.LabelColumnName].Type is KeyDataViewType;
         HasNumericClasses = keys is not null && data.Schema[options.LabelColumnName].Type is NumberDataViewType;
+        Survival = options is ProxSqnCoxRegressionTrainer.Options cox ? new SurvivalFit(cox) : null;
         ExposureColumn = (data as LogExposureView)?.ExposureName;
         if (domain is LabelDomain.NonNegative or LabelDomain.Positive && options.OffsetColumnName is not null && ExposureColumn is null)
             Offsets = new OffsetSurvey();
@@ -65,6 +66,9 @@ internal sealed class TrainingInput
     public ResolvedRules Rules => _rules ??= new ResolvedRules(_options, Names, Width, new(FindParts));
 
     public LabelCheck Labels { get; }
+
+    /// <summary>The events and strata, if the label is a time.</summary>
+    public SurvivalFit? Survival { get; }
 
     public bool HasKeyLabel { get; }
 
@@ -145,6 +149,7 @@ internal sealed class TrainingInput
         {
             SamplingKey = hasKeys && Basis == FoldBasis.SamplingKey ? Optional(_options.SamplingKeyColumnName) : null,
             Time = hasKeys && Basis == FoldBasis.Time ? Optional(_options.TimeColumnName) : null,
+            LabelSource = Survival?.LabelsOf(view, resources),
         };
         return new DataViewReader(resources, view, columns, domain)
         {

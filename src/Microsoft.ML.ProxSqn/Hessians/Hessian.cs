@@ -14,7 +14,7 @@ internal abstract class Hessian : IDisposable
     /// <summary>The share of a residual below which a solve would only chase its errors, with a digit to spare.</summary>
     public virtual double Precision => 100 * Rounding * Rounding;
 
-    /// <summary>What reading one of its columns costs, as a share of a product.</summary>
+    /// <summary>What reading one of its columns costs, as a share of a product. At 1, sweeps over the coordinates are out of reach.</summary>
     public virtual double ColumnCost => 0.3;
 
     /// <summary>How many products with it the solver has taken, counting a sweep over the coordinates as one.</summary>

@@ -77,6 +77,10 @@ internal readonly struct HessianCosts
     /// <summary>Building a matrix takes the memory of up to this many.</summary>
     private const double MatrixCopies = 3;
 
+    /// <summary>A coupled loss's pass costs this many times another's. Without sweeps, a Hessian serves about so many whole products.</summary>
+    private const double CoupledPass = 3,
+        CoupledProducts = 300;
+
     private readonly Problem _problem;
     private readonly int _size;
     private readonly bool _doubles,
@@ -146,6 +150,8 @@ internal readonly struct HessianCosts
         (_problem, _size, _products, _doubles) = (problem, size, products, precise || size <= LargestDoubleMatrix);
         var (totals, classes) = (problem.Source.Totals, problem.Loss.Outputs);
         var perClass = (double)size / classes;
+        if (problem.Loss is ICoupledLoss)
+            (common, rare) = (size, 0);
         _samplesPairs =
             !_doubles
             && problem.Loss.RowHessian.IsCoupled
@@ -167,6 +173,8 @@ internal readonly struct HessianCosts
         // Sweeps run on one thread, so they count double beside the building.
         _columnProductRow = 2 * (classes == 1 ? 1 : ClassColumns) * (totals.IsSparse ? entries : size / DensePerSparse);
         _columnRow = margins + ColumnSetUp * _columnProductRow;
+        if (problem.Loss is ICoupledLoss)
+            (_columnProductRow, _products) = (2 * margins, CoupledProducts);
     }
 
     /// <summary>The rows to sample: what the time of about one pass buys.</summary>
@@ -175,7 +183,8 @@ internal readonly struct HessianCosts
         get
         {
             var source = _problem.Source;
-            var pass = source.Totals.PassCost(_problem.Stride) * source.Policy.RelativeCost;
+            var pass =
+                source.Totals.PassCost(_problem.Stride) * source.Policy.RelativeCost * (_problem.Loss is ICoupledLoss ? CoupledPass : 1);
             var perRow = Math.Min(FitsMatrix ? _matrixRow : double.PositiveInfinity, _columnRow + _products * _columnProductRow);
             if (source.Cluster is not null && !source.Policy.SumsHessians)
                 perRow += SentByte * source.Totals.Bytes / source.Totals.Rows;
@@ -203,7 +212,7 @@ internal readonly struct HessianCosts
     public InnerSolver SolverFor(Snapshot snapshot, double rows, CurvatureKind kind) =>
         !Array.TrueForAll(snapshot.Set.Regularizer.Blocks, block => block.HasHessian) ? InnerSolver.ProxOnly
         : (kind == CurvatureKind.HessianFree && snapshot.Set.Penalty.Movable == Movable.All)
-        || (kind == CurvatureKind.Auto && SuitsProducts(snapshot, rows))
+        || (_problem.Loss is ICoupledLoss ? !PrefersMatrix(rows) : kind == CurvatureKind.Auto && SuitsProducts(snapshot, rows))
             ? InnerSolver.Gradient
         : InnerSolver.ActiveSet;
 
@@ -232,7 +241,12 @@ internal readonly struct HessianCosts
     public Hessian Build(HessianSample sample, InnerSolver solver)
     {
         var rows = sample.Rows.Totals.Rows;
-        if ((solver != InnerSolver.Gradient || sample.Rows.Policy.SumsHessians) && PrefersMatrix(rows))
+        var isMatrix = (solver != InnerSolver.Gradient || sample.Rows.Policy.SumsHessians) && PrefersMatrix(rows);
+        if (_problem.Loss is ICoupledHessian own)
+            return !isMatrix ? own.Products(sample)
+                : _doubles ? own.Matrix<double>(sample)
+                : own.Matrix<float>(sample);
+        if (isMatrix)
             return _doubles
                 ? new MatrixHessian<double>(sample, rows * _matrixRow)
                 : new MatrixHessian<float>(sample, rows * _matrixRow, _samplesPairs);

@@ -31,6 +31,9 @@ internal sealed class HessianSample : IDisposable
 
     public WorkingSet Set { get; }
 
+    /// <summary>Where on the set it is taken.</summary>
+    public double[] Point => _point;
+
     public RowSource Rows { get; }
 
     /// <summary>The number of rows, padded with rows of no weight to whole vectors.</summary>

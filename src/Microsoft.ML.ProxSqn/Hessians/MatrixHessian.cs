@@ -16,7 +16,7 @@ internal sealed unsafe class MatrixHessian<T> : Hessian
     private readonly bool _samplesPairs;
     private readonly Gram<T> _gram;
     private readonly Resources _resources;
-    private readonly WeightedGram<T> _sum;
+    private readonly Func<int, int> _hits;
     private readonly int[] _places;
 
     /// <param name="sample">The rows.</param>
@@ -26,17 +26,22 @@ internal sealed unsafe class MatrixHessian<T> : Hessian
     {
         if (samplesPairs)
             sample.Measure();
-        _sum = new(
+        var sum = new WeightedGram<T>(
             sample.Set,
             sample.Rows,
             work,
             sample.Measure,
             samplesPairs ? PairGram<T>.Rates(sample, HessianCosts.PairsPerRow) : null
         );
-        (_gram, _places, _resources, _samplesPairs) = (_sum.Matrix, _sum.Places, sample.Rows.Resources, samplesPairs);
-        Diagonal = new double[_places.Length];
-        for (var i = 0; i < Diagonal.Length; i++)
-            Diagonal[i] = Math.Max(0, _sum[i, i]);
+        (_gram, _places, _resources, _samplesPairs, _hits) = (sum.Matrix, sum.Places, sample.Rows.Resources, samplesPairs, sum.Hits);
+        Diagonal = ReadDiagonal();
+    }
+
+    /// <summary>Takes over a matrix with both triangles, in which coordinate i has the row and column <paramref name="places"/>[i].</summary>
+    public MatrixHessian(Gram<T> matrix, int[] places, Func<int, int> hits, Resources resources)
+    {
+        (_gram, _places, _resources, _hits) = (matrix, places, resources, hits);
+        Diagonal = ReadDiagonal();
     }
 
     public override double[] Diagonal { get; }
@@ -48,7 +53,7 @@ internal sealed unsafe class MatrixHessian<T> : Hessian
     public override double ColumnCost => 0;
 
     /// <summary>Sampled pairs treat every column as common, and make up for its missed rows themselves.</summary>
-    public override int Hits(int i) => _samplesPairs ? int.MaxValue - 1 : _sum.Hits(i);
+    public override int Hits(int i) => _samplesPairs ? int.MaxValue - 1 : _hits(i);
 
     /// <summary>Threads each take a strip of the result, so the order of every sum is that of one thread.</summary>
     [MethodImpl(Jit.Hot)]
@@ -88,6 +93,14 @@ internal sealed unsafe class MatrixHessian<T> : Hessian
     public override HessianProduct NewProduct() => new Product(this);
 
     public override void Dispose() => _gram.Dispose();
+
+    private double[] ReadDiagonal()
+    {
+        var diagonal = new double[_places.Length];
+        for (var i = 0; i < diagonal.Length; i++)
+            diagonal[i] = Math.Max(0, Simd.LoadDouble(_gram.Row(_places[i]) + _places[i]));
+        return diagonal;
+    }
 
     private sealed class Product : HessianProduct
     {

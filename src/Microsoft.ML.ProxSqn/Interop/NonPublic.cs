@@ -181,6 +181,10 @@ internal static class NonPublic
         return New<ColumnConcatenatingTransformer>([Environment, columns.GetType()], environment, columns);
     }
 
+    /// <summary>The schema that a prediction transformer was made with, which it saves.</summary>
+    public static DataViewSchema? TrainSchemaOf(ITransformer predictor) =>
+        predictor.GetType().GetField("TrainSchema", Any)?.GetValue(predictor) as DataViewSchema;
+
     /// <summary>The interface of a transformed view that can write itself into an ONNX graph.</summary>
     public static Type ExportableView => Type(Data, "Microsoft.ML.Model.OnnxConverter.ITransformCanSaveOnnx");
 

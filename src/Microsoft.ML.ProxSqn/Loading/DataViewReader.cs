@@ -1,5 +1,6 @@
 using Microsoft.ML.Data;
 using Microsoft.ML.Trainers.ProxSqn.Kernels;
+using Microsoft.ML.Trainers.ProxSqn.Problems;
 using Microsoft.ML.Trainers.ProxSqn.Rows;
 using Microsoft.ML.Trainers.ProxSqn.Threading;
 
@@ -16,6 +17,9 @@ internal sealed record InputColumns(
     public DataViewSchema.Column? SamplingKey { get; init; }
 
     public DataViewSchema.Column? Time { get; init; }
+
+    /// <summary>What makes the labels, unless they are the label column's own values.</summary>
+    public ILabelSource? LabelSource { get; init; }
 }
 
 /// <summary>
@@ -104,9 +108,10 @@ internal sealed class DataViewReader(Resources resources, IDataView view, InputC
                 columns.Weight ?? columns.Label,
                 columns.Offset ?? columns.Label,
                 columns.SamplingKey ?? columns.Time ?? columns.Label,
+                .. columns.LabelSource?.Columns ?? [],
             ]);
             _features = _cursor.GetGetter<VBuffer<float>>(columns.Features);
-            _label = NumberReader.For(_cursor, columns.Label);
+            _label = columns.LabelSource?.Open(_cursor) ?? NumberReader.For(_cursor, columns.Label);
             _weight = columns.Weight is { } weight ? NumberReader.For(_cursor, weight) : null;
             _offset = columns.Offset is { } offset ? NumberReader.For(_cursor, offset) : null;
             _key =

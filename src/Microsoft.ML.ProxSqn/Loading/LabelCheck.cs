@@ -1,6 +1,7 @@
 using System.Globalization;
 using System.Runtime.InteropServices;
 using Microsoft.ML.Trainers.ProxSqn.Clusters;
+using Microsoft.ML.Trainers.ProxSqn.Folds;
 using Microsoft.ML.Trainers.ProxSqn.Kernels;
 using Microsoft.ML.Trainers.ProxSqn.Rows;
 
@@ -11,7 +12,7 @@ internal sealed class LabelCheck(string column, LabelDomain domain)
 {
     private readonly double _lowest = domain switch
     {
-        LabelDomain.Real => -float.MaxValue,
+        LabelDomain.Real or LabelDomain.Survival => -float.MaxValue,
         LabelDomain.Positive => double.Epsilon,
         _ => 0,
     };

@@ -35,6 +35,9 @@ internal abstract class Loss
     /// <summary>Whether the curvature drops to zero at some margin, so that rows enter and leave the Hessian abruptly.</summary>
     public virtual bool HasKink => false;
 
+    /// <summary>Whether it sees only the differences between rows' margins, so that the stored model has no bias.</summary>
+    public virtual bool IsRelative => false;
+
     /// <summary>Whether it has a <see cref="FenchelGap"/>, without which there is no duality gap.</summary>
     public virtual bool HasConjugate => true;
 

@@ -2,6 +2,7 @@ using Microsoft.ML.Trainers.ProxSqn.Hessians;
 using Microsoft.ML.Trainers.ProxSqn.Kernels;
 using Microsoft.ML.Trainers.ProxSqn.Snapshots;
 using Microsoft.ML.Trainers.ProxSqn.Subproblems;
+using Microsoft.ML.Trainers.ProxSqn.Survival;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Newton;
 
@@ -70,7 +71,9 @@ internal sealed class NewtonSteps(Snapshot snapshot, QuadraticModel model, Metri
     {
         var distance = HessianSchedule.Distance(snapshot, curvature);
         using var search =
-            snapshot.Set.Problem.Loss.HasKink || distance > LongStep ? new SampleLineSearch(snapshot, model.Sample.Rows, step) : null;
+            snapshot.Set.Problem.Loss is not ICoupledLoss and var loss && (loss.HasKink || distance > LongStep)
+                ? new SampleLineSearch(snapshot, model.Sample.Rows, step)
+                : null;
         var length = search?.Length(mayLengthen: distance > LongStep) ?? 1;
         return new FirstStep(step, decrease, distance, length, model.IsIllConditioned(step, curvature));
     }

@@ -1,3 +1,4 @@
+using Microsoft.ML.Trainers.ProxSqn.Losses;
 using Microsoft.ML.Trainers.ProxSqn.Penalties;
 using Microsoft.ML.Trainers.ProxSqn.Problems;
 using Microsoft.ML.Trainers.ProxSqn.Rows;
@@ -7,7 +8,11 @@ namespace Microsoft.ML.Trainers.ProxSqn.Reporting;
 /// <summary>What it takes of a problem to round its models.</summary>
 internal sealed record ModelScaling(ColumnMap Map, PenaltyColumns Columns, double[] Means)
 {
-    public static ModelScaling Of(Problem problem) => new(problem.Source.Columns, problem.Penalties, problem.Statistics.Means);
+    /// <inheritdoc cref="Loss.IsRelative"/>
+    public bool IsRelative { get; private init; }
+
+    public static ModelScaling Of(Problem problem) =>
+        new(problem.Source.Columns, problem.Penalties, problem.Statistics.Means) { IsRelative = problem.Loss.IsRelative };
 }
 
 /// <summary>A model as ML.NET stores it: floats, by feature.</summary>
@@ -50,6 +55,9 @@ internal sealed class StoredModel
                     new Coefficient(names, feature, output, rounded, columns.IsConstant(column) ? 0 : rounded * columns.Scale(column))
                 );
         }
+
+        if (scaling.IsRelative)
+            Array.Clear(biases);
 
         // Softmax is blind to a shift of all biases. glmnet's convention makes them add up to zero.
         var shift = biases.Length > 1 ? biases.Average() : 0;

@@ -7,6 +7,9 @@ internal enum LabelDomain
     NonNegative,
     Positive,
 
+    /// <summary>A row's number from 1, by which its time is looked up. It is negative if the row is censored.</summary>
+    Survival,
+
     /// <summary>0 or 1.</summary>
     Binary,
 

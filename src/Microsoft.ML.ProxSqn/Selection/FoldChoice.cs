@@ -81,7 +81,7 @@ internal sealed class FoldChoice(Problem whole, FoldPlan plan, FitSettings setti
         var rare = whole.Loss.Domain switch
         {
             LabelDomain.Binary or LabelDomain.Share => Math.Min(positives, rows - positives),
-            LabelDomain.NonNegative => positives,
+            LabelDomain.NonNegative or LabelDomain.Survival => positives,
             LabelDomain.Classes => rows * Math.Min(1 - whole.Statistics.ClassShares.Max(), 1.0 / whole.Loss.Outputs),
             _ => rows,
         };

@@ -1,4 +1,5 @@
 using Microsoft.ML.Trainers.ProxSqn.Problems;
+using Microsoft.ML.Trainers.ProxSqn.Rows;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Selection;
 
@@ -31,7 +32,11 @@ internal sealed class PathWalk(Problem whole, FitSettings settings, Action<PathS
         // A fold that has nothing to learn holds out all that there is to learn, so the others have nothing to judge by.
         using var folds = new CrossValidation(foldProblems, family, settings);
         if (folds.Folds < foldProblems.Length && (folds.Folds == 0 || !foldProblems[0].Source.Split!.IsForward))
-            return Unvalidated(path, grid.Cautious, "without its held-out rows a fold has a single class or label value");
+            return Unvalidated(
+                path,
+                grid.Cautious,
+                $"without its held-out rows a fold has {(whole.Loss.Domain == LabelDomain.Survival ? "no event to learn from" : "a single class or label value")}"
+            );
 
         var end = new PathEnd(folds.First, family);
         var ending = Walk(path, folds, end.IsReached);

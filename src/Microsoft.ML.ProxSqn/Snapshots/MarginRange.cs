@@ -45,6 +45,9 @@ internal sealed class MarginRange
     /// <summary>What the mean squared distance would be if no two features were correlated.</summary>
     public double UncorrelatedVariance { get; }
 
+    /// <summary>An output's mean margin, without offsets.</summary>
+    public double Mean(int output) => _means[output];
+
     /// <summary>The distance beyond which a row is wild, given the few that lie furthest out.</summary>
     public static double WildFrom(LargestRows furthest) => furthest.Least > 0 ? Fence * furthest.Least : double.PositiveInfinity;
 

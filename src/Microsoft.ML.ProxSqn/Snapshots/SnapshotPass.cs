@@ -33,6 +33,7 @@ internal sealed class SnapshotPass
     public Snapshot Run()
     {
         var problem = _set.Problem;
+        using var coupled = (problem.Loss as ICoupledLoss)?.At(_set, _point);
         _observer?.Begin(_sums.Lanes);
         problem.Source.Sweep(
             _sums.Lanes,
@@ -41,7 +42,7 @@ internal sealed class SnapshotPass
             {
                 using var evaluator = new RowEvaluator(problem);
                 while (chunks.MoveNext())
-                    Add(chunks, evaluator);
+                    Add(chunks, evaluator, coupled);
                 if (!problem.Source.IsSequential)
                     _observer?.Flush(chunks.Lane);
             }
@@ -51,9 +52,9 @@ internal sealed class SnapshotPass
     }
 
     [MethodImpl(Jit.Hot)]
-    private void Add(RowChunks chunks, RowEvaluator evaluator)
+    private void Add(RowChunks chunks, RowEvaluator evaluator, ICoupledRows? coupled)
     {
-        var rows = evaluator.Evaluate(chunks, _predictor);
+        var rows = coupled is null ? evaluator.Evaluate(chunks, _predictor) : coupled.Fill(evaluator.Prepare(chunks.Labels));
         var traces = _set.Problem.Loss.Traces(rows, evaluator.Scratch);
         var extras = _sums.Extras(chunks.Lane);
         extras[LossAt] += Vectors.Dot(chunks.Weights, rows.Values);

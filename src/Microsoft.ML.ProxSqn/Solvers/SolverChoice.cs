@@ -20,6 +20,8 @@ internal sealed class SolverChoice : IDisposable
 
     public SolverChoice(Problem problem, StepSettings settings, ulong seed)
     {
+        if (problem.Loss is ICoupledLoss)
+            settings = WithoutBatches(settings);
         var (kind, smoothed) = (Resolve(settings), problem.Loss as ISmoothedLoss);
         Problem = problem = smoothed is null
             ? problem
@@ -61,7 +63,7 @@ internal sealed class SolverChoice : IDisposable
         }
         if (smoothed is not null)
             (Main, Preliminary) = (new SmoothedSolver(Main, newton, Schedule), new SmoothedSolver(Preliminary, Preliminary, Schedule));
-        CanStartOnPool = takesNewtonSteps && smoothed is null;
+        CanStartOnPool = takesNewtonSteps && smoothed is null && problem.Loss is not ICoupledLoss;
 
         ISolver NewNewton() => new StageLoop(new NewtonMethod(problem, new StepSettings(StepsPerStage: 1), Schedule, seed), samples);
     }
@@ -109,6 +111,15 @@ internal sealed class SolverChoice : IDisposable
         settings is { Kind: CurvatureKind.Auto } and not { CurvatureInterval: null, DiagonalShrinkage: null }
             ? CurvatureKind.RankOne
             : settings.Kind;
+
+    /// <summary>One Newton step a stage.</summary>
+    private static StepSettings WithoutBatches(StepSettings settings) =>
+        new(
+            settings.Kind is CurvatureKind.SampledHessian or CurvatureKind.HessianFree ? settings.Kind : CurvatureKind.Auto,
+            HessianBatchSize: settings.HessianBatchSize,
+            StepsPerStage: 1,
+            StepSize: settings.StepSize
+        );
 
     private static bool TakesNewtonSteps(StepSettings settings) => Resolve(settings) is not (CurvatureKind.None or CurvatureKind.RankOne);
 }

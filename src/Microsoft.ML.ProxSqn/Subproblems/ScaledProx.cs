@@ -28,7 +28,7 @@ internal sealed class ScaledProx : IDisposable
         (_kind, _problem) = (metric.Solver, new Subproblem(metric, penalty, x, v, 1 / stepSize, set) { MostDecrease = mostDecrease });
 
         // Gradient steps that take more products than conjugate gradients ever would are crawling.
-        _patience = _kind == InnerSolver.Gradient ? IInnerSolver.Patience + x.Length : int.MaxValue;
+        _patience = _kind == InnerSolver.Gradient && metric.ColumnCost < 1 ? IInnerSolver.Patience + x.Length : int.MaxValue;
         _residual = FirstResidual = penalty.Residual(x, v, _problem.Curvatures);
         for (var i = 0; i < x.Length; i++)
         {

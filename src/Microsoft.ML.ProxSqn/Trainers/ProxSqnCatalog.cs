@@ -42,6 +42,46 @@ public static class ProxSqnCatalog
         ProxSqnRegressionTrainer.Options options
     ) => new(catalog, options ?? throw new ArgumentNullException(nameof(options)));
 
+    /// <summary>Lasso and elastic-net Cox regression, for the time to an event with censoring.</summary>
+    /// <param name="catalog">The catalog of trainers.</param>
+    /// <param name="labelColumnName">The time of the event, or when the row was last seen without it.</param>
+    /// <param name="featureColumnName">The feature column, a vector of <see cref="float"/> of known size.</param>
+    /// <param name="exampleWeightColumnName">A numeric column of row weights.</param>
+    /// <param name="l1Regularization">l1, on the scale of the mean loss, as in glmnet. By default it is chosen by validation.</param>
+    /// <param name="l2Regularization">l2.</param>
+    /// <param name="maximumNumberOfIterations">The most stages.</param>
+    /// <param name="eventColumnName">A column that is true or 1 for an event, and false or 0 for a censored row.</param>
+    public static ProxSqnCoxRegressionTrainer ProxSqnCoxRegression(
+        this RegressionCatalog.RegressionTrainers catalog,
+        string labelColumnName = "Label",
+        string featureColumnName = "Features",
+        string? exampleWeightColumnName = null,
+        double? l1Regularization = null,
+        double l2Regularization = 0,
+        int? maximumNumberOfIterations = null,
+        string eventColumnName = "Event"
+    )
+    {
+        var options = Options<ProxSqnCoxRegressionTrainer.Options>(
+            labelColumnName,
+            featureColumnName,
+            exampleWeightColumnName,
+            l1Regularization,
+            l2Regularization,
+            maximumNumberOfIterations
+        );
+        options.EventColumnName = eventColumnName;
+        return new(catalog, options);
+    }
+
+    /// <summary>Lasso and elastic-net Cox regression, for the time to an event with censoring.</summary>
+    /// <param name="catalog">The catalog of trainers.</param>
+    /// <param name="options">The options, which are copied.</param>
+    public static ProxSqnCoxRegressionTrainer ProxSqnCoxRegression(
+        this RegressionCatalog.RegressionTrainers catalog,
+        ProxSqnCoxRegressionTrainer.Options options
+    ) => new(catalog, options ?? throw new ArgumentNullException(nameof(options)));
+
     /// <summary>Lasso and elastic-net Poisson regression, for counts and rates.</summary>
     /// <inheritdoc cref="ProxSqn(RegressionCatalog.RegressionTrainers, string, string, string, double?, double, int?)" path="/param"/>
     public static ProxSqnPoissonRegressionTrainer ProxSqnPoissonRegression(
