@@ -6,6 +6,7 @@ var samples = new Dictionary<string, Action<MLContext>>
     ["robust"] = Robust.Run,
     ["interval"] = Interval.Run,
     ["counts"] = Counts.Run,
+    ["survival"] = Survival.Run,
     ["binary"] = Binary.Run,
     ["multiclass"] = Multiclass.Run,
     ["negative-binomial"] = NegativeBinomial.Run,

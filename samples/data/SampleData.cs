@@ -20,5 +20,13 @@ internal static class SampleData
             .Load(file);
     }
 
+    /// <summary>The lung cancer trial: <c>Days</c>, <c>Died</c>, <c>CellType</c> and <c>Features</c>.</summary>
+    public static IDataView LoadVeterans(MLContext mlContext)
+    {
+        var file = new MultiFileSource(PathOf("veterans"));
+        TextLoader.Column[] columns = [new("Days", DataKind.Single, 0), new("Died", DataKind.Boolean, 1), new("CellType", DataKind.String, 2), new("Features", DataKind.Single, 3, 7)];
+        return mlContext.Data.CreateTextLoader(columns, ',', hasHeader: true, dataSample: file).Load(file);
+    }
+
     public static string PathOf(string name) => Path.Combine(AppContext.BaseDirectory, "data", name + ".csv");
 }

@@ -51,6 +51,8 @@ internal sealed class DualStep : IDisposable
         _prox = NewProx(snapshot.Gradient);
     }
 
+    public Metric Metric => _metric;
+
     /// <summary>δ, over all rounds so far.</summary>
     public double[] Total => Vectors.Sum(_earlier, Vectors.Difference(_prox.Point, _origin));
 

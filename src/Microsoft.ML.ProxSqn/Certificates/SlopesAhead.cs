@@ -1,3 +1,4 @@
+using Microsoft.ML.Trainers.ProxSqn.Hessians;
 using Microsoft.ML.Trainers.ProxSqn.Kernels;
 using Microsoft.ML.Trainers.ProxSqn.Memory;
 using Microsoft.ML.Trainers.ProxSqn.Snapshots;
@@ -6,9 +7,9 @@ namespace Microsoft.ML.Trainers.ProxSqn.Certificates;
 
 /// <summary>
 /// The loss's own slopes at the end of the step, x̃ + δ. They cost a pass, but need no conjugate: by Fenchel's equality their gap at x̃ is
-/// F(x̃) − F(x̃ + δ) + δᵀ∇F(x̃ + δ).
+/// F(x̃) − F(x̃ + δ) + δᵀ∇F(x̃ + δ). Each pass also corrects the metric for the next round.
 /// </summary>
-internal sealed class SlopesAhead(Snapshot snapshot) : IDualPoint
+internal sealed class SlopesAhead(Snapshot snapshot, Metric metric) : IDualPoint
 {
     private Snapshot? _ahead;
 
@@ -19,7 +20,9 @@ internal sealed class SlopesAhead(Snapshot snapshot) : IDualPoint
     public void MoveTo(double[] step)
     {
         _ahead?.Dispose();
-        _ahead = Snapshot.Take(snapshot.Set, Vectors.Sum(snapshot.Point, step));
+        (var before, _ahead) = (_ahead ?? snapshot, Snapshot.Take(snapshot.Set, Vectors.Sum(snapshot.Point, step)));
+        var secant = Secant.Between(before, _ahead);
+        metric.Correct(secant.Step, secant.GradientChange);
         FenchelGap = snapshot.Loss - _ahead.Loss + Vectors.Dot(Vectors.Difference(_ahead.Point, snapshot.Point), _ahead.Gradient);
     }
 

@@ -42,6 +42,9 @@ internal sealed class HessianSchedule(Problem problem, SampleStore samples, doub
     /// <summary>The same for a sample, whose rows were chosen by their curvature.</summary>
     private const double SampleDrift = 0.5;
 
+    /// <summary>The same for a coupled loss's proof, in which what the Hessian is off by costs whole passes.</summary>
+    private const double CoupledProofDrift = 0.02;
+
     /// <summary>A Hessian that failed its purpose is followed by one on this many times the rows.</summary>
     private const double Growth = 3;
 
@@ -93,7 +96,8 @@ internal sealed class HessianSchedule(Problem problem, SampleStore samples, doub
     public (Snapshot View, QuadraticModel Model) ForProof(Snapshot snapshot)
     {
         snapshot = OnModelsSet(snapshot);
-        return At(snapshot, null, snapshot.Violations.Outside > 0 || _model?.IsSafeguarded == true, isProof: true);
+        var isStale = problem.Loss is ICoupledLoss && _modelDrift > CoupledProofDrift;
+        return At(snapshot, null, isStale || snapshot.Violations.Outside > 0 || _model?.IsSafeguarded == true, isProof: true);
     }
 
     /// <summary>The root mean square of the margins' change along a step with this second derivative, as a share of the loss's reach.</summary>

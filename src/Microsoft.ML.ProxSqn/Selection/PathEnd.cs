@@ -1,3 +1,4 @@
+using Microsoft.ML.Trainers.ProxSqn.Snapshots;
 using Microsoft.ML.Trainers.ProxSqn.Solvers;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Selection;
@@ -73,7 +74,10 @@ internal sealed class PathEnd(PathSolver first, PenaltyFamily family)
         if (GainOver(points, 1) <= 2 * little && Left(points, little) <= little)
             return true;
 
-        if (!last.Loss.Exceeds(lowest.Loss, Significance) || PathCosts.IsCheap(problem, last.First.Model.Weights.Length))
+
+        // A model that all but orders a coupled loss's rows takes many stages, however few they are.
+        var isCheap = problem.Loss is not ICoupledLoss && PathCosts.IsCheap(problem, last.First.Model.Weights.Length);
+        if (isCheap || !last.Loss.Exceeds(lowest.Loss, Significance))
             return false;
 
         var noise = BeyondNoise * problem.Coordinates * first.Dispersion / (2 * problem.Statistics.Rows);
