@@ -8,11 +8,21 @@ internal static class Survival
     {
         var split = mlContext.Data.TrainTestSplit(SampleData.LoadVeterans(mlContext), testFraction: 0.3);
         var trainer = mlContext.Regression.Trainers.ProxSqnCoxRegression(
-            new ProxSqnCoxRegressionTrainer.Options { LabelColumnName = "Days", EventColumnName = "Died", StrataColumnName = "CellType" }
+            new ProxSqnCoxRegressionTrainer.Options
+            {
+                LabelColumnName = "Days",
+                EventColumnName = "Died",
+                StrataColumnName = "CellType",
+            }
         );
         var model = trainer.Fit(split.TrainSet);
         Console.WriteLine(model.GetTrainingReport());
-        var concordance = mlContext.Regression.EvaluateConcordance(model.Transform(split.TestSet), "Days", "Died", strataColumnName: "CellType");
+        var concordance = mlContext.Regression.EvaluateConcordance(
+            model.Transform(split.TestSet),
+            "Days",
+            "Died",
+            strataColumnName: "CellType"
+        );
         Console.WriteLine($"Concordance on unseen patients: {concordance:F2}");
 
         using var file = new MemoryStream();

@@ -24,7 +24,13 @@ internal static class SampleData
     public static IDataView LoadVeterans(MLContext mlContext)
     {
         var file = new MultiFileSource(PathOf("veterans"));
-        TextLoader.Column[] columns = [new("Days", DataKind.Single, 0), new("Died", DataKind.Boolean, 1), new("CellType", DataKind.String, 2), new("Features", DataKind.Single, 3, 7)];
+        TextLoader.Column[] columns =
+        [
+            new("Days", DataKind.Single, 0),
+            new("Died", DataKind.Boolean, 1),
+            new("CellType", DataKind.String, 2),
+            new("Features", DataKind.Single, 3, 7),
+        ];
         return mlContext.Data.CreateTextLoader(columns, ',', hasHeader: true, dataSample: file).Load(file);
     }
 

@@ -159,7 +159,8 @@ internal sealed class Certificate(
     /// <summary>Each round moves the dual point by the step, and leaves the next what the matrix's errors kept it from doing.</summary>
     private (bool Holds, double ReachableGap) Correct(Snapshot snapshot, QuadraticModel model, DualStep step, bool insist, bool isBalancing)
     {
-        using IDualPoint correction = loss is ICoupledLoss ? new SlopesAhead(snapshot, step.Metric) : new DualCorrection(snapshot, model.Sample);
+        using IDualPoint correction =
+            loss is ICoupledLoss ? new SlopesAhead(snapshot, step.Metric) : new DualCorrection(snapshot, model.Sample);
         var reachable = 0.0;
         for (var round = 0; round < MostRounds; round++)
         {

@@ -6,6 +6,7 @@ using Microsoft.ML.Trainers.ProxSqn.Losses;
 using Microsoft.ML.Trainers.ProxSqn.Penalties;
 using Microsoft.ML.Trainers.ProxSqn.Problems;
 using Microsoft.ML.Trainers.ProxSqn.Reporting;
+using Microsoft.ML.Trainers.ProxSqn.Survival;
 using static System.FormattableString;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Fitting;
@@ -137,7 +138,6 @@ internal sealed class InferenceSession(IHostEnvironment environment, ProxSqnOpti
         ];
 
     /// <summary>The one place where a loss gets its likelihood.</summary>
-    [System.Diagnostics.CodeAnalysis.SuppressMessage("Performance", "CA1859", Justification = "It is the seam for other likelihoods.")]
     private ILikelihood Likelihood(Loss of) =>
         of switch
         {
@@ -147,8 +147,9 @@ internal sealed class InferenceSession(IHostEnvironment environment, ProxSqnOpti
             TweedieDevianceLoss => new RowLikelihood(
                 options is ProxSqnTweedieRegressionTrainer.Options tweedie ? Family.Tweedie(tweedie.Power) : Family.Poisson
             ),
+            CoxLoss cox => new CoxLikelihood(cox.Ties),
             _ => throw new NotSupportedException(
-                "Infer needs a loss that is a likelihood: squared, logistic, Poisson, Tweedie or softmax. Huber, quantile, hinge and custom "
+                "Infer needs a loss that is a likelihood: squared, logistic, Poisson, Tweedie, softmax or Cox. Huber, quantile, hinge and custom "
                     + "losses have none. Use one of the former with StandardErrorKind.Robust, or bootstrap the fit."
             ),
         };

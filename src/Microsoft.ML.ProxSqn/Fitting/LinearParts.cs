@@ -34,7 +34,7 @@ internal static class LinearParts
     private static IEnumerable<FeatureGroup> Groups(IDataView view, DataViewSchema.Column features, SlotNames names) =>
         OneHotColumns.Find(features, FeatureParts.Of(view, features.Name), names, ((VectorDataViewType)features.Type).Size);
 
-    private static IEnumerable<ITransformer> Flatten(ITransformer model) =>
+    public static IEnumerable<ITransformer> Flatten(ITransformer model) =>
         model is IEnumerable<ITransformer> chain ? chain.SelectMany(Flatten) : [model];
 
     private static ModelWeights? WeightsOf(object parameters) =>

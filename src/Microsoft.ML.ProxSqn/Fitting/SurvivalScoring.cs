@@ -17,7 +17,7 @@ internal static class SurvivalScoring
     /// <summary>The last Cox model's baselines, and the steps of the pipeline that end with that model.</summary>
     public static (SavedBaselines Baselines, List<ITransformer> Steps) Find(ITransformer model)
     {
-        var steps = Flatten(model).ToList();
+        var steps = LinearParts.Flatten(model).ToList();
         for (var i = steps.Count - 1; i >= 0; i--)
         {
             if (steps[i] is IPredictionTransformer<object> && Known.GetValue(steps[i], Read) is { } baselines)
@@ -85,9 +85,6 @@ internal static class SurvivalScoring
                 )
             );
     }
-
-    private static IEnumerable<ITransformer> Flatten(ITransformer model) =>
-        model is IEnumerable<ITransformer> chain ? chain.SelectMany(Flatten) : [model];
 
     private static IEnumerable<SurvivalCurve> Curves(IDataView scored, SavedBaselines baselines)
     {

@@ -1,6 +1,7 @@
 using Microsoft.ML.Trainers.ProxSqn.Kernels;
 using Microsoft.ML.Trainers.ProxSqn.Penalties;
 using Microsoft.ML.Trainers.ProxSqn.Problems;
+using Microsoft.ML.Trainers.ProxSqn.Rows;
 using Microsoft.ML.Trainers.ProxSqn.WorkingSets;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Inference;
@@ -38,15 +39,18 @@ internal sealed class Estimation
         int[] outputs = [.. Enumerable.Range(0, problem.Loss.Outputs).Where(k => Reference is null || (k != Reference && shares[k] > 0))];
 
         var none = Penalty.Holding(problem.Penalties, Movable.All);
+        var hasBias = problem.Kind.FitBias && !problem.Loss.IsRelative;
         var biases = new WorkingSet(problem, [], none);
         var point = Array.ConvertAll(biases.Outputs, BestBias);
         var start = likelihood.At(biases, point);
-        var empty = MaximumLikelihood.Find(likelihood, biases, problem.Kind.FitBias ? outputs : [], point, start);
+        var empty = MaximumLikelihood.Find(likelihood, biases, hasBias ? outputs : [], point, start);
         NullDeviance = 2 * empty.Loss;
         if (!(empty.Loss > problem.Loss.Negligible(problem.Statistics, problem.Kind.FitBias) * Observations(problem)) || empty.IsSeparated)
         {
             throw new InvalidOperationException(
-                "The rows to estimate from have a single class or label value, so there is nothing to estimate. Check the label column, or give more rows."
+                problem.Loss.Domain == LabelDomain.Survival
+                    ? "None of the rows to estimate from outlasts another's event, so there is nothing to estimate. Check the times and events, or give more rows."
+                    : "The rows to estimate from have a single class or label value, so there is nothing to estimate. Check the label column, or give more rows."
             );
         }
 
@@ -56,9 +60,7 @@ internal sealed class Estimation
             none
         );
         start = likelihood.At(set, point = set.Carry(biases, empty.Point));
-        var candidates = Enumerable
-            .Range(0, set.Count)
-            .Where(i => !set.IsBias(i) || (problem.Kind.FitBias && outputs.Contains(set.Outputs[i])));
+        var candidates = Enumerable.Range(0, set.Count).Where(i => !set.IsBias(i) || (hasBias && outputs.Contains(set.Outputs[i])));
         (_likelihood, _set, _first, _free) = (likelihood, set, start.Hessian, Aliasing.Independent(set, start.Hessian, candidates));
         (NullDegrees, Degrees) = (Observations(problem) - _free.Count(set.IsBias), Observations(problem) - Count);
         if (Degrees < 1)

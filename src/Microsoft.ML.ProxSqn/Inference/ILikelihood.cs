@@ -1,3 +1,5 @@
+using Microsoft.ML.Trainers.ProxSqn.Hessians;
+using Microsoft.ML.Trainers.ProxSqn.Losses;
 using Microsoft.ML.Trainers.ProxSqn.WorkingSets;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Inference;
@@ -17,6 +19,9 @@ internal sealed record Assessment(double Deviance, SquareMatrix Information, dou
 {
     /// <summary>The parameters that the likelihood has beside the weights and biases.</summary>
     public int ScaleParameters { get; init; }
+
+    /// <summary>For times to an event, the events' weight, which is what the BIC counts as observations.</summary>
+    public double? Events { get; init; }
 }
 
 /// <summary>Takes one row's score, the gradient of its unweighted loss on the working set, with its weight and its sampling key or 0.</summary>

@@ -74,7 +74,7 @@ internal sealed class InferenceReporter(Problem problem, ILikelihood likelihood,
             Deviance = fit.Assessment.Deviance,
             NullDeviance = fit.NullDeviance,
             Aic = misfit + 2 * parameters,
-            Bic = misfit + Math.Log(Observations) * parameters,
+            Bic = misfit + Math.Log(fit.Assessment.Events ?? Observations) * parameters,
             Dispersion = fit.Dispersion,
             ResidualDegreesOfFreedom = fit.Degrees,
             NullDegreesOfFreedom = fit.NullDegrees,
@@ -142,11 +142,16 @@ internal sealed class InferenceReporter(Problem problem, ILikelihood likelihood,
 
     private void WarnOfEstimates(Estimated[] estimates)
     {
-        var what = problem.Loss.Domain == LabelDomain.NonNegative ? "the labels of 0 from the others" : "the classes";
+        var what = problem.Loss.Domain switch
+        {
+            LabelDomain.NonNegative => "separate the labels of 0 from the others",
+            LabelDomain.Survival => "order the events",
+            _ => "separate the classes",
+        };
         Warn(
             one => one.RunsAway,
             list =>
-                $"Features separate {what} perfectly, in some rows or all, so there is no finite estimate for {list}. The table leaves "
+                $"Features {what} perfectly, in some rows or all, so there is no finite estimate for {list}. The table leaves "
                 + $"{(Array.TrueForAll(estimates, one => one.RunsAway) ? "out everything" : "those out")}. "
                 + $"Merge rare levels, give more rows, or {FewerFeatures}."
         );

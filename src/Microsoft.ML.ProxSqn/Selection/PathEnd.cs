@@ -74,7 +74,6 @@ internal sealed class PathEnd(PathSolver first, PenaltyFamily family)
         if (GainOver(points, 1) <= 2 * little && Left(points, little) <= little)
             return true;
 
-
         // A model that all but orders a coupled loss's rows takes many stages, however few they are.
         var isCheap = problem.Loss is not ICoupledLoss && PathCosts.IsCheap(problem, last.First.Model.Weights.Length);
         if (isCheap || !last.Loss.Exceeds(lowest.Loss, Significance))

@@ -39,7 +39,8 @@ internal sealed unsafe class ContrastGram : IDisposable
         Index();
     }
 
-    public static MatrixHessian<T> Of<T>(WorkingSet set, Contrasts contrasts)
+    /// <summary>Both triangles of the mean loss's Hessian, each coordinate's row and column in it, and the rows that had each rare column there.</summary>
+    public static (Gram<T> Matrix, int[] Places, int[] Hits) Of<T>(WorkingSet set, Contrasts contrasts)
         where T : unmanaged, INumberBase<T>
     {
         using var own = new ContrastGram(set, contrasts);
@@ -58,7 +59,7 @@ internal sealed unsafe class ContrastGram : IDisposable
             for (var slot = 0; slot < lane?.Length; slot++)
                 hits[slot] += lane[slot];
         }
-        return new MatrixHessian<T>(gram, slots, i => hits[slots[i]], resources);
+        return (gram, slots, hits);
     }
 
     public void Dispose()

@@ -31,7 +31,8 @@ internal sealed class CoxLoss(TieMethod ties, Timeline? timeline = null) : Loss,
         where T : unmanaged, INumberBase<T>
     {
         using var contrasts = Contrasts.Of(sample, mayUseAllRows: true);
-        return ContrastGram.Of<T>(sample.Set, contrasts);
+        var (matrix, places, hits) = ContrastGram.Of<T>(sample.Set, contrasts);
+        return new MatrixHessian<T>(matrix, places, i => hits[places[i]], sample.Rows.Resources);
     }
 
     public Hessian Products(HessianSample sample) =>

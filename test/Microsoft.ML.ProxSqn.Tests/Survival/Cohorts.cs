@@ -13,7 +13,11 @@ internal static class Cohorts
         var lines = File.ReadAllLines(SampleData.PathOf("veterans")).Select(line => line.Split(',')).ToList();
         var rows = lines[1..];
         var cells = rows.Select(row => row[2]).Distinct().ToList();
-        return new Table(LossKind.Squared, [.. rows.Select(row => row[3..].Select(Number).ToArray())], [.. rows.Select(row => Math.Ceiling(Number(row[0]) / 30.0) * (row[1] == "1" ? 1 : -1))])
+        return new Table(
+            LossKind.Squared,
+            [.. rows.Select(row => row[3..].Select(Number).ToArray())],
+            [.. rows.Select(row => Math.Ceiling(Number(row[0]) / 30.0) * (row[1] == "1" ? 1 : -1))]
+        )
         {
             Names = lines[0][3..],
             Weights = [.. rows.Select((_, i) => 1.0 + i % 3)],
@@ -55,7 +59,13 @@ internal static class Cohorts
     public static IDataView SurvivalView(this Table table, MLContext context)
     {
         var signed = table.View(context);
-        return context.Transforms.CustomMapping<SignedTime, Outcome>((given, made) => (made.Label, made.Event) = (Math.Abs(given.Label), given.Label > 0), null).Fit(signed).Transform(signed);
+        return context
+            .Transforms.CustomMapping<SignedTime, Outcome>(
+                (given, made) => (made.Label, made.Event) = (Math.Abs(given.Label), given.Label > 0),
+                null
+            )
+            .Fit(signed)
+            .Transform(signed);
     }
 
     public static ProxSqnCoxRegressionTrainer Trainer(Action<CoxOptions>? set = null)
@@ -65,14 +75,16 @@ internal static class Cohorts
         return new MLContext(seed: 1).Regression.Trainers.ProxSqnCoxRegression(options);
     }
 
-    public static ITransformer CoxModel(this Table table, Action<CoxOptions>? set = null) => Trainer(set).Fit(table.SurvivalView(new MLContext()));
+    public static ITransformer CoxModel(this Table table, Action<CoxOptions>? set = null) =>
+        Trainer(set).Fit(table.SurvivalView(new MLContext()));
 
     public static TrainingReport Cox(this Table table, Action<CoxOptions>? set = null) => table.CoxModel(set).GetTrainingReport();
 
     public static void UseAllColumns(this CoxOptions options) =>
         (options.StrataColumnName, options.ExampleWeightColumnName, options.OffsetColumnName) = ("Key", "Weight", "Offset");
 
-    public static double[] Margins(this Table table, double[] weights) => [.. table.X.Select((row, i) => table.Offsets[i] + row.Zip(weights, (x, w) => x * w).Sum())];
+    public static double[] Margins(this Table table, double[] weights) =>
+        [.. table.X.Select((row, i) => table.Offsets[i] + row.Zip(weights, (x, w) => x * w).Sum())];
 
     /// <summary>The mean loss with all columns, straight from its definition.</summary>
     public static double NaiveLoss(this Table table, double[] weights, TieMethod ties = TieMethod.Efron)
@@ -84,7 +96,8 @@ internal static class Cohorts
             var (top, count, weight) = (atRisk.Max(i => z[i]), tied.Count(), tied.Average(i => table.Weights[i]));
             double Risk(IEnumerable<int> rows) => rows.Sum(i => table.Weights[i] * Math.Exp(z[i] - top));
             for (var gone = 0; gone < count; gone++)
-                total += weight * Math.Log((Risk(atRisk) - (ties == TieMethod.Efron ? Risk(tied) * gone / count : 0)) / Math.Min(1, weight));
+                total +=
+                    weight * Math.Log((Risk(atRisk) - (ties == TieMethod.Efron ? Risk(tied) * gone / count : 0)) / Math.Min(1, weight));
             total += tied.Sum(i => table.Weights[i] * (top - z[i]));
         }
         return total / table.Weights.Sum();

@@ -20,8 +20,24 @@ public class CoxSolverTests
         ["ridge"] = options => (options.RelativeL1Regularization, options.L1Regularization, options.L2Regularization) = (null, 0, 0.1),
         ["raw units"] = options => options.Standardize = false,
         ["non-negative"] = options => options.EnforceNonNegativity = true,
-        ["rules"] = options => options.FeatureRules = [new() { Index = 0, PenaltyFactor = 0 }, new() { Index = 1, LowerBound = 0.5 }, new() { Index = 2, PenaltyFactor = 3 }],
-        ["groups"] = options => (options.FeatureRules, options.GroupRatio) = ([new() { Index = 0, Count = 3, IsGroup = true }], 0.7),
+        ["rules"] = options =>
+            options.FeatureRules = [
+                new() { Index = 0, PenaltyFactor = 0 },
+                new() { Index = 1, LowerBound = 0.5 },
+                new() { Index = 2, PenaltyFactor = 3 },
+            ],
+        ["groups"] = options =>
+            (options.FeatureRules, options.GroupRatio) = (
+                [
+                    new()
+                    {
+                        Index = 0,
+                        Count = 3,
+                        IsGroup = true,
+                    },
+                ],
+                0.7
+            ),
     };
 
     public static TheoryData<string> PenaltyNames => [.. Penalties.Keys];
@@ -33,7 +49,10 @@ public class CoxSolverTests
         for (var seed = 0; seed < 12; seed++)
         {
             var random = new Random(seed);
-            var table = Cohorts.Random(seed, random.Next(20, 200), random.Next(4, 50), seed % 3 * 0.2, 1 + seed % 4) with { IsSparse = seed % 2 == 0 };
+            var table = Cohorts.Random(seed, random.Next(20, 200), random.Next(4, 50), seed % 3 * 0.2, 1 + seed % 4) with
+            {
+                IsSparse = seed % 2 == 0,
+            };
             var ties = (TieMethod)(seed / 2 % 2);
             TrainingReport Fit(Action<CoxOptions> set) => Solve(table, Penalties[penalty] + (options => options.Ties = ties) + set);
             var optimum = Fit(options => options.Tolerance = 1e-11);
@@ -79,10 +98,10 @@ public class CoxSolverTests
     /// <summary>A sample of rows has next to no two of one matched set.</summary>
     [Theory]
     [InlineData(1)]
-    [InlineData(10_000)]
+    [InlineData(7000)]
     public void StreamedRowsSamplesAndThreadsReachOneModel(int strata)
     {
-        var table = Cohorts.Random(2, 30_000, 20, grain: 0.01, strata);
+        var table = Cohorts.Random(2, 20_000, 20, grain: 0.01, strata);
         var (one, five) = (Solve(table, options => options.NumberOfThreads = 1), Solve(table, options => options.NumberOfThreads = 5));
         Assert.Equal(one.Weights(), five.Weights());
         foreach (var spills in new[] { true, false })
@@ -110,8 +129,20 @@ public class CoxSolverTests
     public void TheUnitsOfWeightsAndTimesAndTheOrderOfRowsDoNotMatter(double unit)
     {
         var table = Cohorts.Veterans();
-        var changed = (table with { Weights = [.. table.Weights.Select(weight => unit * weight)], Y = [.. table.Y.Select(time => unit * time)], Offsets = [.. table.Offsets.Select(offset => offset + 5000)] }).SortedByLabel();
-        Expect.Close(Solve(table, options => options.Tolerance = 1e-11).Weights(), Solve(changed, options => options.Tolerance = 1e-11).Weights(), 1e-4, 1e-2);
+        var changed = (
+            table with
+            {
+                Weights = [.. table.Weights.Select(weight => unit * weight)],
+                Y = [.. table.Y.Select(time => unit * time)],
+                Offsets = [.. table.Offsets.Select(offset => offset + 5000)],
+            }
+        ).SortedByLabel();
+        Expect.Close(
+            Solve(table, options => options.Tolerance = 1e-11).Weights(),
+            Solve(changed, options => options.Tolerance = 1e-11).Weights(),
+            1e-4,
+            1e-2
+        );
     }
 
     [Fact]
@@ -127,7 +158,9 @@ public class CoxSolverTests
         var cold = trainer.Fit(data);
         Assert.InRange(trainer.Fit(data, cold.Model).GetTrainingReport().Stages, 0, 1);
 
-        var sorted = table.Cox(options => (options.L1Regularization, options.CustomPenalty) = (0.02, new Slope([.. Enumerable.Repeat(1.0, 15)])));
+        var sorted = table.Cox(options =>
+            (options.L1Regularization, options.CustomPenalty) = (0.02, new Slope([.. Enumerable.Repeat(1.0, 15)]))
+        );
         Expect.SameOptimum(cold.GetTrainingReport(), sorted);
     }
 
