@@ -16,6 +16,7 @@ internal static class DataFiles
         {
             "fashion" => ReadFashion(garment => garment is 0 or 2 or 6 ? 1 : 0),
             "fashion10" => ReadFashion(garment => garment),
+            "cohort" => Cohort.Simulate(),
             "digits" => ReadCsv(Lines(Digits), label: ^1),
             "diabetes" or "breast-cancer" => ReadCsv(Lines(SampleData.PathOf(name)).Skip(1), label: 0),
             _ => IsText(name) ? Featurize(ReadTexts(name)) : ReadLibSvm(name),

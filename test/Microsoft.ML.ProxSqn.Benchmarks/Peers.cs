@@ -21,6 +21,8 @@ internal static class Peers
     {
         yield return ("glmnet", Glmnet(problem, file, "1", Limit));
         yield return ("glmnet", Glmnet(problem, file, "10", Limit));
+        if (problem.Loss == LossKind.Cox)
+            yield break;
         if (problem.Loss == LossKind.Squared || (problem.Loss == LossKind.Logistic && problem.L2 == 0))
         {
             yield return (

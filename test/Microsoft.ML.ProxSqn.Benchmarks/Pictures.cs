@@ -12,6 +12,15 @@ internal static class Pictures
         var path = context.Regression.Trainers.ProxSqn().FitPath(SampleData.Load(context, "diabetes"));
         path.PlotCoefficients().SaveSvg(Path.Combine(folder, "coefficients.svg"));
         path.PlotValidation().SaveSvg(Path.Combine(folder, "validation.svg"));
+        var veterans = SampleData.LoadVeterans(context);
+        var cox = new ProxSqnCoxRegressionTrainer.Options
+        {
+            LabelColumnName = "Days",
+            EventColumnName = "Died",
+            StrataColumnName = "CellType",
+        };
+        var curves = context.Regression.Trainers.ProxSqnCoxRegression(cox).Fit(veterans).PredictSurvival(veterans);
+        curves.DistinctBy(curve => curve.Stratum).PlotSurvival().SaveSvg(Path.Combine(folder, "survival.svg"));
 
         using var table = new Table("curvatures", "curvature", "stages", "passes", "time");
         var problem = Problem.Parse("fashion:logistic:0.0003");

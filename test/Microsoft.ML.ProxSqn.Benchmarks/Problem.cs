@@ -12,6 +12,7 @@ internal enum LossKind
     Logistic,
     Poisson,
     Softmax,
+    Cox,
 }
 
 /// <summary>Rows in memory and an objective on them.</summary>
@@ -97,6 +98,7 @@ internal sealed record Problem(string Name, LossKind Loss, VBuffer<float>[] Rows
         Loss switch
         {
             LossKind.Logistic => View(context, Width, 2, Rows.Select((row, i) => (Labels[i] > 0, row))),
+            LossKind.Cox => Cohort.View(context, Rows, Labels),
             LossKind.Softmax => View(context, Width, Outputs, Rows.Select((row, i) => ((uint)Labels[i], row))),
             _ => View(context, Width, 1, Rows.Select((row, i) => (Labels[i], row))),
         };
@@ -107,6 +109,9 @@ internal sealed record Problem(string Name, LossKind Loss, VBuffer<float>[] Rows
         IEstimator<ITransformer> trainer = Loss switch
         {
             LossKind.Squared => context.Regression.Trainers.ProxSqn(Options<ProxSqnRegressionTrainer.Options>()),
+            LossKind.Cox => context.Regression.Trainers.ProxSqnCoxRegression(
+                Options<ProxSqnCoxRegressionTrainer.Options>(cox => cox.Ties = TieMethod.Breslow)
+            ),
             LossKind.Poisson => context.Regression.Trainers.ProxSqnPoissonRegression(Options<ProxSqnPoissonRegressionTrainer.Options>()),
             LossKind.Logistic => context.BinaryClassification.Trainers.ProxSqnLogisticRegression(
                 Options<ProxSqnLogisticRegressionBinaryTrainer.Options>()
@@ -115,7 +120,7 @@ internal sealed record Problem(string Name, LossKind Loss, VBuffer<float>[] Rows
         };
         return trainer.Fit(View(context)).GetTrainingReport();
 
-        T Options<T>()
+        T Options<T>(Action<T>? own = null)
             where T : ProxSqnOptionsBase, new()
         {
             var options = new T
@@ -124,6 +129,7 @@ internal sealed record Problem(string Name, LossKind Loss, VBuffer<float>[] Rows
                 L2Regularization = L2,
                 Standardize = Standardize,
             };
+            own?.Invoke(options);
             set?.Invoke(options);
             return options;
         }
@@ -157,7 +163,7 @@ internal sealed record Problem(string Name, LossKind Loss, VBuffer<float>[] Rows
     public double Objective(double[] model)
     {
         double total = 0;
-        var z = new double[Outputs];
+        var (z, margins) = (new double[Outputs], new double[Rows.Length]);
         for (var i = 0; i < Rows.Length; i++)
         {
             var values = Rows[i].GetValues();
@@ -169,15 +175,17 @@ internal sealed record Problem(string Name, LossKind Loss, VBuffer<float>[] Rows
                     z[k] += values[at] * model[Outputs + k * Width + (indices.IsEmpty ? at : indices[at])];
             }
             double y = Labels[i],
-                top = z.Max();
+                top = margins[i] = z.Max();
             total += Loss switch
             {
                 LossKind.Squared => (top - y) * (top - y) / 2,
                 LossKind.Logistic => Math.Max(top, 0) + Math.Log(1 + Math.Exp(-Math.Abs(top))) - y * top,
+                LossKind.Cox => 0,
                 LossKind.Poisson => Math.Exp(top) - y * top - y + (y > 0 ? y * Math.Log(y) : 0),
                 _ => top + Math.Log(z.Sum(margin => Math.Exp(margin - top))) - z[(int)y],
             };
         }
+        total += Loss == LossKind.Cox ? Cohort.Loss(margins, Labels) : 0;
         return total / Rows.Length + model.Skip(Outputs).Sum(weight => L1 * Math.Abs(weight) + L2 * weight * weight / 2);
     }
 

@@ -5,7 +5,7 @@ args = Array.FindAll(args, argument => argument != "--write");
 var benchmarks = new Dictionary<string, Action>
 {
     ["pipelines"] = () => Pipelines.Run(GivenOr(Pipelines.Standard)),
-    ["race"] = () => Race.Run(GivenOr(Problem.Standard)),
+    ["race"] = () => Race.Run(GivenOr([.. Problem.Standard, "cohort:cox:0.002"])),
     ["default"] = () => Race.RunDefault(GivenOr(Problem.Standard)),
     ["supports"] = () => LargeSupports.Run(GivenOr(LargeSupports.Standard)),
     ["kernels"] = KernelBenchmarks.Run,

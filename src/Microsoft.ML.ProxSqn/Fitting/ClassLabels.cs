@@ -5,7 +5,6 @@ using Microsoft.ML.Trainers.ProxSqn.Interop;
 using Microsoft.ML.Trainers.ProxSqn.Loading;
 using Microsoft.ML.Trainers.ProxSqn.Reporting;
 using Microsoft.ML.Trainers.ProxSqn.Rows;
-using Microsoft.ML.Trainers.ProxSqn.Selection;
 using Microsoft.ML.Transforms;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Fitting;

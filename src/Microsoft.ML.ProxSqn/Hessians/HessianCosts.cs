@@ -77,9 +77,13 @@ internal readonly struct HessianCosts
     /// <summary>Building a matrix takes the memory of up to this many.</summary>
     private const double MatrixCopies = 3;
 
-    /// <summary>A coupled loss's pass costs this many times another's. Without sweeps, a Hessian serves about so many whole products.</summary>
+    /// <summary>
+    /// A coupled loss's pass costs this many times another's. Its matrix serves about so many sweeps, each of which is worth so many
+    /// of the gradient steps that its other form is limited to.
+    /// </summary>
     private const double CoupledPass = 3,
-        CoupledProducts = 300;
+        CoupledSweeps = 30,
+        StepsPerSweep = 10;
 
     private readonly Problem _problem;
     private readonly int _size;
@@ -174,7 +178,7 @@ internal readonly struct HessianCosts
         _columnProductRow = 2 * (classes == 1 ? 1 : ClassColumns) * (totals.IsSparse ? entries : size / DensePerSparse);
         _columnRow = margins + ColumnSetUp * _columnProductRow;
         if (problem.Loss is ICoupledLoss)
-            (_columnProductRow, _products) = (2 * margins, CoupledProducts);
+            (_columnProductRow, _products) = (StepsPerSweep * 2 * margins, CoupledSweeps);
     }
 
     /// <summary>The rows to sample: what the time of about one pass buys.</summary>

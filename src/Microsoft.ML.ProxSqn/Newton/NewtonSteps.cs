@@ -2,7 +2,6 @@ using Microsoft.ML.Trainers.ProxSqn.Hessians;
 using Microsoft.ML.Trainers.ProxSqn.Kernels;
 using Microsoft.ML.Trainers.ProxSqn.Snapshots;
 using Microsoft.ML.Trainers.ProxSqn.Subproblems;
-using Microsoft.ML.Trainers.ProxSqn.Survival;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Newton;
 

@@ -1,9 +1,7 @@
 using Microsoft.ML.Data;
-using Microsoft.ML.Trainers.ProxSqn.Clusters;
 using Microsoft.ML.Trainers.ProxSqn.Fitting;
 using Microsoft.ML.Trainers.ProxSqn.Interop;
 using Microsoft.ML.Trainers.ProxSqn.Reporting;
-using Microsoft.ML.Trainers.ProxSqn.Selection;
 using Microsoft.ML.Trainers.ProxSqn.Survival;
 
 namespace Microsoft.ML.Trainers.ProxSqn;

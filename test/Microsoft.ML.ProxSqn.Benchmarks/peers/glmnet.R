@@ -9,7 +9,8 @@ lengths <- readBin(input, "integer", sizes[1])
 values <- readBin(input, "double", sum(lengths), 4)
 x <- if (sizes[3] == 1) matrix(values, sizes[1], byrow = TRUE) else
   Matrix::sparseMatrix(rep(seq_along(y), lengths), readBin(input, "integer", length(values)) + 1, x = values, dims = sizes[1:2])
-family <- c(Squared = "gaussian", Logistic = "binomial", Poisson = "poisson", Softmax = "multinomial")[[arguments[2]]]
+family <- c(Squared = "gaussian", Logistic = "binomial", Poisson = "poisson", Softmax = "multinomial", Cox = "cox")[[arguments[2]]]
+if (family == "cox") y <- survival::Surv(abs(y), y > 0)
 
 report <- function(fit) {
   seconds <- c()
@@ -20,6 +21,7 @@ report <- function(fit) {
   }
   found <- coef(model)
   found <- sapply(if (is.list(found)) found else list(found), function(one) one[, ncol(one)])
+  if (family == "cox") found <- rbind(0, found)
   cat(sprintf("%.17g", c(min(seconds), found[1, ], found[-1, ])), "\n")
   flush(stdout())
 }
