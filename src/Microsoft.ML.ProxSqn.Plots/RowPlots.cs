@@ -34,7 +34,15 @@ internal static class RowPlots
             var (row, scale) = (shown[i], standardized ? shown[i].Scale : 1);
             var color = row.LowerBound > 0 || row.UpperBound < 0 ? PlotStyle.Colors[0] : OxyColors.Gray;
             plot.Series.Add(new LineSeries { Color = color, Points = { new(row.LowerBound * scale, i), new(row.UpperBound * scale, i) } });
-            plot.Series.Add(new ScatterSeries { MarkerType = MarkerType.Circle, MarkerSize = 4, MarkerFill = color, Points = { new(row.Estimate * scale, i) } });
+            plot.Series.Add(
+                new ScatterSeries
+                {
+                    MarkerType = MarkerType.Circle,
+                    MarkerSize = 4,
+                    MarkerFill = color,
+                    Points = { new(row.Estimate * scale, i) },
+                }
+            );
         }
         return plot;
     }
@@ -52,7 +60,9 @@ internal static class RowPlots
         for (var i = 0; i < shown.Count; i++)
         {
             if (double.IsFinite(shown[i].Value))
-                bars.Items.Add(new RectangleBarItem(0, i - 0.35, shown[i].Value, i + 0.35) { Color = PlotStyle.Colors[shown[i].Value > 0 ? 1 : 0] });
+                bars.Items.Add(
+                    new RectangleBarItem(0, i - 0.35, shown[i].Value, i + 0.35) { Color = PlotStyle.Colors[shown[i].Value > 0 ? 1 : 0] }
+                );
         }
         plot.Series.Add(bars);
         return plot;
@@ -78,7 +88,14 @@ internal static class RowPlots
                 LabelFormatter = place => PlotStyle.Plain(names.ElementAtOrDefault((int)Math.Round(place)) ?? ""),
             }
         );
-        plot.Series.Add(new LineSeries { Color = OxyColors.DimGray, StrokeThickness = 1, Points = { new(0, -0.5), new(0, bottom) } });
+        plot.Series.Add(
+            new LineSeries
+            {
+                Color = OxyColors.DimGray,
+                StrokeThickness = 1,
+                Points = { new(0, -0.5), new(0, bottom) },
+            }
+        );
         return plot;
     }
 }

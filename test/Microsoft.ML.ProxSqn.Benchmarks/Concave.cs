@@ -14,7 +14,10 @@ internal static class Concave
             double? lasso = null;
             foreach (var shape in Enum.GetValues<PenaltyShape>())
             {
-                var (seconds, report) = Peers.Time(2, () => problem.Fit(options => (options.L1Regularization, options.PenaltyShape) = (null, shape)));
+                var (seconds, report) = Peers.Time(
+                    2,
+                    () => problem.Fit(options => (options.L1Regularization, options.PenaltyShape) = (null, shape))
+                );
                 table.Add(
                     lasso is null ? Race.Title(problem) : "",
                     $"{shape}",

@@ -14,7 +14,11 @@ internal static class Pictures
         path.PlotValidation().SaveSvg(Path.Combine(folder, "validation.svg"));
         var diabetes = SampleData.Load(context, "diabetes");
         path.SelectedModel.Explain(diabetes).First().PlotContributions().SaveSvg(Path.Combine(folder, "contributions.svg"), height: 340);
-        context.Regression.Trainers.ProxSqn(l1Regularization: 0).Infer(diabetes).PlotIntervals().SaveSvg(Path.Combine(folder, "intervals.svg"), height: 380);
+        context
+            .Regression.Trainers.ProxSqn(l1Regularization: 0)
+            .Infer(diabetes)
+            .PlotIntervals()
+            .SaveSvg(Path.Combine(folder, "intervals.svg"), height: 380);
         var veterans = SampleData.LoadVeterans(context);
         var cox = new ProxSqnCoxRegressionTrainer.Options
         {

@@ -26,7 +26,11 @@ internal static class LinearParts
         var predicted = parameters is LinearMulticlassModelParametersBase or OneVersusAllModelParameters
             ? predictor.GetOutputSchema(view.Schema).Last(column => column.Type is KeyDataViewType)
             : (DataViewSchema.Column?)null;
-        var names = new SlotNames(features, predicted is { } key ? ClassLabels.Names(key) : null, ExposureEstimator.FeaturesBehind(features.Name));
+        var names = new SlotNames(
+            features,
+            predicted is { } key ? ClassLabels.Names(key) : null,
+            ExposureEstimator.FeaturesBehind(features.Name)
+        );
         return new LinearPart(all[..last], predictor, weights, names, Groups(view, features, names))
         {
             // Every trainer of classes gives its answer this name.

@@ -154,11 +154,18 @@ internal static class OptionChecks
         if (shape == PenaltyShape.L1)
         {
             if (options.Concavity is not null)
-                throw new ArgumentException("Concavity is set, but the lasso has none. Set PenaltyShape to Mcp or Scad, or leave Concavity null.");
+                throw new ArgumentException(
+                    "Concavity is set, but the lasso has none. Set PenaltyShape to Mcp or Scad, or leave Concavity null."
+                );
             return;
         }
 
-        Require(nameof(options.Concavity), options.Concavity, options.Concavity is < double.PositiveInfinity && options.Concavity > least, $"a finite number above {least} for {shape}");
+        Require(
+            nameof(options.Concavity),
+            options.Concavity,
+            options.Concavity is < double.PositiveInfinity && options.Concavity > least,
+            $"a finite number above {least} for {shape}"
+        );
         var other = options switch
         {
             { GroupCategories: true } => nameof(options.GroupCategories),
@@ -168,7 +175,9 @@ internal static class OptionChecks
             _ => options.FeatureRules.Any(rule => rule is { IsGroup: true }) ? "a group in FeatureRules" : null,
         };
         if (other is not null)
-            throw new ArgumentException($"PenaltyShape.{shape} bends each weight's own l1, so it cannot be combined with {other}. Leave one of them out.");
+            throw new ArgumentException(
+                $"PenaltyShape.{shape} bends each weight's own l1, so it cannot be combined with {other}. Leave one of them out."
+            );
     }
 
     /// <summary>The prox of a sum is not known from its terms' proxes.</summary>

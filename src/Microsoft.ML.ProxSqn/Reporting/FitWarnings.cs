@@ -99,7 +99,9 @@ internal sealed class FitWarnings(Problem problem, FitSettings settings, FitLog 
         {
             var features = ReportText.List([.. solution.Runaway.Select(column => names.Feature(problem.Source.Columns.FeatureOf(column)))]);
             log.Warn(
-                Invariant($"At an l1 of {solution.Penalty.L1:G4}, some or all rows are separated perfectly by {features}. The penalty is flat for ")
+                Invariant(
+                    $"At an l1 of {solution.Penalty.L1:G4}, some or all rows are separated perfectly by {features}. The penalty is flat for "
+                )
                     + "their weights, which would grow without end, so the fit stopped, and is too sure of those rows. "
                     + "Add a small L2Regularization, raise l1 or Concavity, or use PenaltyShape.L1."
             );

@@ -32,7 +32,9 @@ internal static class ReportText
             .. report.GroupCount > 0 ? [Groups(report)] : Array.Empty<string>(),
             Invariant($"Kept {kept:N0} of {report.FeatureCount:N0} features{weights}:"),
             .. WeightTable.Lines(report),
-            Invariant($"Penalty: {(report.Concave is { } shape ? $"{shape}, " : "")}l1 = {report.L1Regularization:G4}, l2 = {report.L2Regularization:G4} ({report.PenaltyReason})."),
+            Invariant(
+                $"Penalty: {(report.Concave is { } shape ? $"{shape}, " : "")}l1 = {report.L1Regularization:G4}, l2 = {report.L2Regularization:G4} ({report.PenaltyReason})."
+            ),
         ];
         if (report.ExposureColumnName is { } exposure)
             lines.Add($"Exposure: these weights give the rate for one unit of '{Printable(exposure)}', and Score is that rate times it.");
@@ -52,8 +54,8 @@ internal static class ReportText
     /// <summary>One line on whether and how closely the fit converged.</summary>
     public static string Outcome(TrainingReport report)
     {
-        var proof = report.DualityGap is { } gap
-            ? Invariant($"is proved to be within a relative {gap:0.0e+0} of its minimum (the duality gap)")
+        var proof =
+            report.DualityGap is { } gap ? Invariant($"is proved to be within a relative {gap:0.0e+0} of its minimum (the duality gap)")
             : report.IsLocal ? $"is not convex{(report.Converged ? ", so this is a stationary point, and a lower one may exist" : "")}"
             : "was judged by the Newton decrement, as this problem has no duality gap";
         return Invariant(
@@ -63,7 +65,8 @@ internal static class ReportText
 
     /// <summary>The first few names, in quotes.</summary>
     public static string List(IReadOnlyList<string> names) =>
-        $"'{string.Join("', '", names.Take(MostNames))}'" + (names.Count > MostNames ? Invariant($" and {names.Count - MostNames:N0} more") : "");
+        $"'{string.Join("', '", names.Take(MostNames))}'"
+        + (names.Count > MostNames ? Invariant($" and {names.Count - MostNames:N0} more") : "");
 
     public static string Label(Coefficient coefficient) =>
         Printable(coefficient.ClassName is { } name ? $"{coefficient.Name} [{name}]" : coefficient.Name);

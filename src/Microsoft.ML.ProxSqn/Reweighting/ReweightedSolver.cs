@@ -38,7 +38,10 @@ internal sealed class ReweightedSolver(ISolver inner) : ISolver
 
         // A fold is judged as it stands.
         var runaway = goal.RelativeResidual is null ? Separation.Columns(snapshot) : [];
-        return new Outcome(snapshot, runaway.Length > 0 ? Termination.RanAway : outcome.Termination, outcome.Curvature) { Runaway = runaway };
+        return new Outcome(snapshot, runaway.Length > 0 ? Termination.RanAway : outcome.Termination, outcome.Curvature)
+        {
+            Runaway = runaway,
+        };
     }
 
     public void Dispose() => inner.Dispose();
@@ -64,7 +67,8 @@ internal sealed class ReweightedSolver(ISolver inner) : ISolver
                 return;
 
             // What has no l1 of its own goes by the least that there is.
-            var threshold = column < columns.Count && columns.Threshold(column) is > 0 and var own ? own : Math.Min(1, columns.LeastThreshold);
+            var threshold =
+                column < columns.Count && columns.Threshold(column) is > 0 and var own ? own : Math.Min(1, columns.LeastThreshold);
             var share = (descent - rounding) / (set.Penalty.L1 * threshold);
             (largest, squares) = (Math.Max(largest, share), squares + share * share);
         }

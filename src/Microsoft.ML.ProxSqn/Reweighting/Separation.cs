@@ -21,19 +21,27 @@ internal static class Separation
     public static int[] Columns(Snapshot snapshot)
     {
         var (set, problem, x) = (snapshot.Set, snapshot.Set.Problem, snapshot.Point);
-        double[] free = [.. x.Select((value, i) => set.Regularizer.Terms[i] is { IsUnpenalized: true } term && term.IsOpenTowards(value) ? value : 0)];
+        double[] free =
+        [
+            .. x.Select((value, i) => set.Regularizer.Terms[i] is { IsUnpenalized: true } term && term.IsOpenTowards(value) ? value : 0),
+        ];
         if (!(problem.Loss.Saturates || problem.Loss.Domain == LabelDomain.NonNegative) || set.NonZeros(free) == 0)
             return [];
 
         // Each direction has two sums: of the loss's fall along it, and of the curvature that stands against that.
         var large = Enumerable.Range(0, set.Count).Where(i => !set.IsBias(i) && Effect(set, i, free[i]) > LargeEffect).ToList();
-        var byColumn = Enumerable.Range(0, large.Count).GroupBy(at => set.Columns[large[at]]).ToDictionary(own => own.Key, own => own.ToArray());
+        var byColumn = Enumerable
+            .Range(0, large.Count)
+            .GroupBy(at => set.Columns[large[at]])
+            .ToDictionary(own => own.Key, own => own.ToArray());
         using Predictor predictor = new(set, x),
             direction = new(set, free);
         using var total = problem.Source.Sum(2 * large.Count + 2, problem.Stride, Add);
         problem.Work.AddPasses(1, problem.Source.Totals.Rows);
         bool[] runsAway = [.. total.Span.ToArray().Chunk(2).Select(sums => sums[0] >= LongStep * sums[1])];
-        var found = runsAway[^1] ? Enumerable.Range(0, set.Count).Where(i => free[i] != 0 && !set.IsBias(i)) : large.Where((_, at) => runsAway[at]);
+        var found = runsAway[^1]
+            ? Enumerable.Range(0, set.Count).Where(i => free[i] != 0 && !set.IsBias(i))
+            : large.Where((_, at) => runsAway[at]);
         return [.. found.Select(i => set.Columns[i]).Distinct()];
 
         [MethodImpl(Jit.Hot)]
@@ -55,7 +63,10 @@ internal static class Separation
                     {
                         foreach (var at in values[j] != 0 && byColumn.TryGetValue(columns[j], out var own) ? own : [])
                         {
-                            var (change, margin) = (chunk.Weights[row] * values[j] * x[large[at]], row * problem.Stride + set.Outputs[large[at]]);
+                            var (change, margin) = (
+                                chunk.Weights[row] * values[j] * x[large[at]],
+                                row * problem.Stride + set.Outputs[large[at]]
+                            );
                             sums[2 * at] -= change * rows.Slopes[margin];
                             sums[2 * at + 1] += Math.Abs(change) * problem.Loss.RowHessian.Diagonal(rows.Curvatures[margin]);
                         }

@@ -22,8 +22,9 @@ internal static class Tangent
         return set.Restrict(tangent).Value(point) + tangent.Intercept;
     }
 
+    /// <summary>The tangent itself.</summary>
     [MethodImpl(Jit.Hot)]
-    private static Penalty At(WorkingSet set, double[] point, Penalty penalty)
+    public static Penalty At(WorkingSet set, double[] point, Penalty penalty)
     {
         if (!IsConcave(set.Problem, penalty))
             return penalty;
@@ -32,7 +33,9 @@ internal static class Tangent
         {
             if (point[i] == 0 || set.IsBias(i))
                 continue;
-            var (share, intercept) = set.Problem.Kind.Concave!.Tangent(Math.Abs(point[i]) * penalty.Columns.Unit(set.Columns[i]) / penalty.L1);
+            var (share, intercept) = set.Problem.Kind.Concave!.Tangent(
+                Math.Abs(point[i]) * penalty.Columns.Unit(set.Columns[i]) / penalty.L1
+            );
             shares[set.Coordinates[i]] = share;
             total += penalty.Columns.LimitsOf(set.Columns[i]).Factor * intercept;
         }

@@ -88,6 +88,10 @@ internal sealed class PathWalk(Problem whole, FitSettings settings, Action<PathS
         var (last, count) = (path.Points[^1].BestKnown, path.Points.Count - path.Grid.Lead);
         return count > (whole.Statistics.Rows > whole.Width ? TallDecades : WideDecades) * PenaltyGrid.PointsPerDecade
             || last.Loss <= Saturated * last.NullObjective
-            || (count > FirstPoints && whole.Kind.Concave is null && Math.Abs(path.Points[^2].BestKnown.Loss - last.Loss) <= LeastGain * last.NullObjective);
+            || (
+                count > FirstPoints
+                && whole.Kind.Concave is null
+                && Math.Abs(path.Points[^2].BestKnown.Loss - last.Loss) <= LeastGain * last.NullObjective
+            );
     }
 }

@@ -137,9 +137,10 @@ internal sealed class PathSolver : IDisposable
     public Solution Solve(Penalty penalty, Goal goal, Action<StageRecord>? observe = null)
     {
         var nullObjective = _null.Loss + Tangent.Value(_null.Set, _null.Point, penalty);
-        var certificate = goal.IsProved && !Tangent.IsConcave(Problem, penalty)
-            ? new Certificate(penalty, Problem.Loss, _solvers.Schedule, goal.Tolerance * nullObjective, _typical)
-            : null;
+        var certificate =
+            goal.IsProved && !Tangent.IsConcave(Problem, penalty)
+                ? new Certificate(penalty, Problem.Loss, _solvers.Schedule, goal.Tolerance * nullObjective, _typical)
+                : null;
         var (rule, log, start) = (new StoppingRule(goal, nullObjective, certificate), new StageLog(observe), _snapshot.Under(penalty));
         var before = (Tangent.At(start, penalty).RealObjective, Problem.Work.AllRows);
         var outcome = IsTrivial

@@ -61,7 +61,11 @@ internal sealed record StoppingRule(Goal Goal, double NullObjective, Certificate
         var isLast = otherwise is Termination.Stalled or Termination.OutOfStages;
         var isMet =
             (isLast || !IsProvisional(snapshot))
-            && (Certificate?.Holds(snapshot, MayBuildHessian ? estimate.Error : null, insist: isLast) ?? Suffices?.Invoke(snapshot) ?? IsNear(snapshot, estimate));
+            && (
+                Certificate?.Holds(snapshot, MayBuildHessian ? estimate.Error : null, insist: isLast)
+                ?? Suffices?.Invoke(snapshot)
+                ?? IsNear(snapshot, estimate)
+            );
         return isMet ? Termination.Converged : otherwise;
     }
 

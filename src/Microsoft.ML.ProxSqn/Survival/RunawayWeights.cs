@@ -1,11 +1,12 @@
 using Microsoft.ML.Trainers.ProxSqn.Penalties;
 using Microsoft.ML.Trainers.ProxSqn.Problems;
+using Microsoft.ML.Trainers.ProxSqn.Reweighting;
 using Microsoft.ML.Trainers.ProxSqn.WorkingSets;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Survival;
 
 /// <summary>
-/// Finds unpenalized weights that have no finite optimum, as when a feature orders the events perfectly or marks a group without any. The
+/// Finds weights that no penalty holds and that have no finite optimum, as when a feature orders the events perfectly or marks a group without any. The
 /// loss then never rises as they grow, so doubling them tells.
 /// </summary>
 internal static class RunawayWeights
@@ -22,11 +23,13 @@ internal static class RunawayWeights
     /// <summary>The columns that run away alone, or else all of the large ones if they do so together.</summary>
     public static List<int> Of(Problem problem, LinearModel model, Penalty penalty)
     {
+        var set = WorkingSetChoice.For(problem, penalty, model.Weights);
+        var found = set.FromModel(model);
+        var terms = set.Restrict(Tangent.At(set, found, penalty));
         var free = model.Weights.Where(IsFree).OrderByDescending(Effect).ToList();
         var large = free.FindAll(weight => Effect(weight) > LeastEffect);
         if (large.Count == 0)
             return [];
-        var set = WorkingSetChoice.For(problem, penalty, model.Weights);
         var loss = LossWithDoubled([]);
         var alone = large.Take(MostTries).Where(weight => RunsAway([weight])).ToList();
         return (alone.Count == 0 && (RunsAway(large) || (free.Count > large.Count && RunsAway(free))) ? large : alone).ConvertAll(weight =>
@@ -34,9 +37,7 @@ internal static class RunawayWeights
         );
 
         bool IsFree(Weight weight) =>
-            problem.Penalties.LimitsOf(weight.Column) is var limits
-            && (penalty.IsZero || limits.Factor == 0)
-            && double.IsInfinity(weight.Value > 0 ? limits.Upper : limits.Lower);
+            set.IndexOf(weight.Column, 0) is var i && terms.IsUnpenalized(i) && terms.Terms[i].IsOpenTowards(weight.Value);
 
         // For a rare indicator this is its weight, and so for one that is nearly always 1.
         double Effect(Weight weight)
@@ -49,7 +50,7 @@ internal static class RunawayWeights
 
         double LossWithDoubled(List<Weight> weights)
         {
-            var point = set.FromModel(model);
+            double[] point = [.. found];
             foreach (var weight in weights)
                 point[set.IndexOf(weight.Column, 0)] *= 2;
             using var sums = RiskSums.At(set, point, problem.Source);

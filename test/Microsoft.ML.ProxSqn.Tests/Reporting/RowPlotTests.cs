@@ -8,7 +8,10 @@ public class RowPlotTests
 {
     private const string Odd = "<b>&a_{1}\n";
 
-    private readonly Table _table = Table.Random(LossKind.Squared, 1, 200, 25) with { Names = [.. Enumerable.Range(0, 25).Select(j => $"{Odd}{j}")] };
+    private readonly Table _table = Table.Random(LossKind.Squared, 1, 200, 25) with
+    {
+        Names = [.. Enumerable.Range(0, 25).Select(j => $"{Odd}{j}")],
+    };
 
     [Fact]
     public void TheForestPlotHasTheSurestIntervalsUnderTheirNames()
@@ -16,7 +19,11 @@ public class RowPlotTests
         var report = _table.Infer();
         var (plot, first) = (report.PlotIntervals(standardized: false), report.Coefficients[0]);
         Assert.Equal([first.LowerBound, first.UpperBound], plot.Series.OfType<LineSeries>().ElementAt(1).Points.Select(point => point.X));
-        Expect.Close(first.Estimate * Naive.Deviation(_table, 0), report.PlotIntervals().Series.OfType<ScatterSeries>().First().Points[0].X, 1e-9);
+        Expect.Close(
+            first.Estimate * Naive.Deviation(_table, 0),
+            report.PlotIntervals().Series.OfType<ScatterSeries>().First().Points[0].X,
+            1e-9
+        );
         Assert.Equal(20, Texts(plot).Count(text => text.StartsWith("<b>&a_\u200B{1}\\u000A", StringComparison.Ordinal)));
         Assert.Contains("Estimates with 95% intervals", Texts(Table.Real(LossKind.Softmax).Infer().PlotIntervals()));
     }
@@ -39,6 +46,13 @@ public class RowPlotTests
     {
         using var folder = new TemporaryFolder();
         plot.SaveSvg(folder["plot.svg"]);
-        return [.. XDocument.Load(folder["plot.svg"]).Descendants().Where(element => element.Name.LocalName == "text").Select(text => text.Value)];
+        return
+        [
+            .. XDocument
+                .Load(folder["plot.svg"])
+                .Descendants()
+                .Where(element => element.Name.LocalName == "text")
+                .Select(text => text.Value),
+        ];
     }
 }

@@ -21,9 +21,14 @@ public class ConcaveTests
         var table = Draws.Rows(
             LossKind.Squared,
             16,
-            i => Enumerable.Range(0, 4).Select(j => (i >> j & 1) * 2.0 - 1).ToArray() is var x ? (x, 0.5 * x[0] + 1.5 * x[1] + 2.5 * x[2] - 5 * x[3]) : default
+            i =>
+                Enumerable.Range(0, 4).Select(j => (i >> j & 1) * 2.0 - 1).ToArray() is var x
+                    ? (x, 0.5 * x[0] + 1.5 * x[1] + 2.5 * x[2] - 5 * x[3])
+                    : default
         );
-        var report = table.Solve(options => (options.PenaltyShape, options.Concavity, options.L1Regularization, options.Tolerance) = (shape, concavity, 1, 1e-12));
+        var report = table.Solve(options =>
+            (options.PenaltyShape, options.Concavity, options.L1Regularization, options.Tolerance) = (shape, concavity, 1, 1e-12)
+        );
         Expect.Close([0, second, third, -5], report.Weights(), 1e-5);
     }
 
@@ -38,7 +43,10 @@ public class ConcaveTests
         Expect.Close(Objective(table, report, shape, report.Weights()), report.Objective, 1e-6, report.NullObjective);
         var lasso = table.Solve(set);
         Assert.True(report.Objective < Objective(table, lasso, shape, lasso.Weights()));
-        Assert.All(report.History.Zip(report.History.Skip(1)), pair => Assert.True(pair.Second.Objective <= pair.First.Objective * (1 + 1e-12)));
+        Assert.All(
+            report.History.Zip(report.History.Skip(1)),
+            pair => Assert.True(pair.Second.Objective <= pair.First.Objective * (1 + 1e-12))
+        );
         Assert.Null(report.DualityGap);
         Assert.Contains("stationary point", report.ToString());
         Assert.Empty(report.Warnings);
@@ -60,9 +68,25 @@ public class ConcaveTests
     public void AQuantileKeepsItsLargeWeightsUnshrunk()
     {
         var random = new Random(1);
-        var table = Draws.Rows(LossKind.Quantile, 500, _ => random.Normals(10) is var x ? (x, 3 * x[0] - 2 * x[1] + random.Normal()) : default);
+        var table = Draws.Rows(
+            LossKind.Quantile,
+            500,
+            _ => random.Normals(10) is var x ? (x, 3 * x[0] - 2 * x[1] + random.Normal()) : default
+        );
         var report = table.Solve(WithMcp + (options => options.L1Regularization = 0.08));
-        var oracle = table.Solve(options => (options.L1Regularization, options.FeatureRules) = (0, [new() { Index = 2, Count = 8, Exclude = true }]));
+        var oracle = table.Solve(options =>
+            (options.L1Regularization, options.FeatureRules) = (
+                0,
+                [
+                    new()
+                    {
+                        Index = 2,
+                        Count = 8,
+                        Exclude = true,
+                    },
+                ]
+            )
+        );
         Expect.Close(oracle.Weights(), report.Weights(), 1e-3);
     }
 
@@ -71,10 +95,32 @@ public class ConcaveTests
     {
         var table = Table.Random(LossKind.Squared, 1, 400, 14);
         var report = table.Solve(
-            WithMcp + (options => options.FeatureRules = [new() { Index = 0, UpperBound = 20 }, new() { Index = 13, PenaltyFactor = 0 }, new() { Index = 6, Count = 6, PenaltyFactor = 2 }])
+            WithMcp
+                + (
+                    options =>
+                        options.FeatureRules = [
+                            new() { Index = 0, UpperBound = 20 },
+                            new() { Index = 13, PenaltyFactor = 0 },
+                            new()
+                            {
+                                Index = 6,
+                                Count = 6,
+                                PenaltyFactor = 2,
+                            },
+                        ]
+                )
         );
         Assert.Equal(20, report.Weights()[0]);
-        IsStationary(table, report, Mcp, factor: j => j == 13 ? 0 : j is >= 6 and < 12 ? 2 : 1, first: 1);
+        IsStationary(
+            table,
+            report,
+            Mcp,
+            factor: j =>
+                j == 13 ? 0
+                : j is >= 6 and < 12 ? 2
+                : 1,
+            first: 1
+        );
     }
 
     [Theory]
@@ -86,7 +132,10 @@ public class ConcaveTests
         var table = Draws.Rows(
             loss,
             300,
-            _ => random.Normals(100) is var x && 1.5 * (x[0] - x[1] + x[2] - x[3]) is var z ? (x, loss == LossKind.Squared ? z + random.Normal() : random.Outcome(z)) : default
+            _ =>
+                random.Normals(100) is var x && 1.5 * (x[0] - x[1] + x[2] - x[3]) is var z
+                    ? (x, loss == LossKind.Squared ? z + random.Normal() : random.Outcome(z))
+                    : default
         );
         var kept = table.Fit(options => options.PenaltyShape = shape).Coefficients;
         Assert.Equal([0, 1, 2, 3], kept.Take(4).Select(weight => weight.Index).Order());
@@ -98,9 +147,15 @@ public class ConcaveTests
     public void APathGoesOnWhereItIsFlatAndEveryPointIsStationary()
     {
         var random = new Random(1);
-        var table = Draws.Rows(LossKind.Squared, 2000, _ => random.Normals(6) is var x ? (x, 10 * x[0] + 0.2 * x[1] + random.Normal()) : default);
+        var table = Draws.Rows(
+            LossKind.Squared,
+            2000,
+            _ => random.Normals(6) is var x ? (x, 10 * x[0] + 0.2 * x[1] + random.Normal()) : default
+        );
         var context = new MLContext(seed: 1);
-        var path = context.Regression.Trainers.ProxSqn(new ProxSqnRegressionTrainer.Options { PenaltyShape = Mcp }).FitPath(table.View(context));
+        var path = context
+            .Regression.Trainers.ProxSqn(new ProxSqnRegressionTrainer.Options { PenaltyShape = Mcp })
+            .FitPath(table.View(context));
         Assert.Equal((0, 6), (path.Points[0].NumberOfFeatures, path.Points[^1].NumberOfFeatures));
         Assert.All(path.Models, model => IsStationary(table, model.GetTrainingReport(), Mcp));
     }
@@ -117,12 +172,23 @@ public class ConcaveTests
             loss,
             300,
             i =>
-                random.Normals(2) is var x && !inAllRows ? ([x[0], i < 30 ? 1 : 0], i < 30 ? 0 : random.Outcome(x[0]))
-                : (x, x[0] + x[1] > 0 ? 1 : loss == LossKind.Softmax && x[0] + x[1] < -1 ? 2 : 0)
+                random.Normals(2) is var x && !inAllRows
+                    ? ([x[0], i < 30 ? 1 : 0], i < 30 ? 0 : random.Outcome(x[0]))
+                    : (
+                        x,
+                        x[0] + x[1] > 0 ? 1
+                        : loss == LossKind.Softmax && x[0] + x[1] < -1 ? 2
+                        : 0
+                    )
         );
         var set = WithMcp + (options => options.L1Regularization = 0.01);
         var report = table.Fit(set);
-        Expect.Warning(report, inAllRows ? "by 'Features[0]', 'Features[1]'." : "by 'Features[1]'.", "would grow without end", "L2Regularization");
+        Expect.Warning(
+            report,
+            inAllRows ? "by 'Features[0]', 'Features[1]'." : "by 'Features[1]'.",
+            "would grow without end",
+            "L2Regularization"
+        );
         Assert.False(report.Converged);
         Assert.InRange(report.Stages, 1, 60);
         Assert.Empty(table.Solve(set + (options => options.L2Regularization = 1e-3)).Warnings);
@@ -178,7 +244,13 @@ public class ConcaveTests
     }
 
     /// <summary>No small move of one weight lowers the objective by more than a hundredth of what l1 charges for it.</summary>
-    private static void IsStationary(Table table, TrainingReport report, PenaltyShape shape, Func<int, double>? factor = null, int first = 0)
+    private static void IsStationary(
+        Table table,
+        TrainingReport report,
+        PenaltyShape shape,
+        Func<int, double>? factor = null,
+        int first = 0
+    )
     {
         const double Step = 1e-5;
         var (weights, scales) = (report.Weights(), Scales(table));
@@ -189,20 +261,36 @@ public class ConcaveTests
             {
                 double[] moved = [.. weights];
                 moved[at] += step / scales[at % table.Width];
-                Assert.InRange((objective - Objective(table, report, shape, moved, factor)) / Step / report.L1Regularization, double.MinValue, 0.01);
+                Assert.InRange(
+                    (objective - Objective(table, report, shape, moved, factor)) / Step / report.L1Regularization,
+                    double.MinValue,
+                    0.01
+                );
             }
         }
     }
 
     private static double[] Scales(Table table) => [.. Enumerable.Range(0, table.Width).Select(j => Naive.Deviation(table, j))];
 
-    private static double Objective(Table table, TrainingReport report, PenaltyShape shape, double[] weights, Func<int, double>? factor = null)
+    private static double Objective(
+        Table table,
+        TrainingReport report,
+        PenaltyShape shape,
+        double[] weights,
+        Func<int, double>? factor = null
+    )
     {
         var (l1, scales) = (report.L1Regularization, Scales(table));
         var loss = table.X.Select(
-            (row, i) => Naive.Loss(table.Loss, table.Y[i], [.. report.Biases.Select((bias, k) => bias + row.Select((x, j) => x * weights[k * table.Width + j]).Sum())])
+            (row, i) =>
+                Naive.Loss(
+                    table.Loss,
+                    table.Y[i],
+                    [.. report.Biases.Select((bias, k) => bias + row.Select((x, j) => x * weights[k * table.Width + j]).Sum())]
+                )
         );
-        return loss.Average() + weights.Select((weight, at) => (factor?.Invoke(at) ?? 1) * Penalty(Math.Abs(weight) * scales[at % table.Width])).Sum();
+        return loss.Average()
+            + weights.Select((weight, at) => (factor?.Invoke(at) ?? 1) * Penalty(Math.Abs(weight) * scales[at % table.Width])).Sum();
 
         double Penalty(double u) =>
             report.L2Regularization * u * u / 2

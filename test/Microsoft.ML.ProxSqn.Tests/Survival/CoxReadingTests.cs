@@ -62,6 +62,27 @@ public class CoxReadingTests
         );
     }
 
+    [Theory]
+    [InlineData(PenaltyShape.Mcp)]
+    [InlineData(PenaltyShape.Scad)]
+    public void AConcavePenaltyLeavesStrongWeightsUnshrunkAndNamesOneThatRunsAway(PenaltyShape shape)
+    {
+        var random = new Random(1);
+        var table = Draws.Rows(LossKind.Squared, 400, _ => random.Normals(30) is var x ? (x, x[0] - x[1]) : default).Timed(random);
+        var given = table.Cox(options => (options.PenaltyShape, options.L1Regularization) = (shape, 0.15));
+        var oracle = (table with { X = [.. table.X.Select(row => row[..2])] }).Cox(options => options.L1Regularization = 0);
+        Assert.True(given is { Converged: true, Warnings: [] }, given.ToString());
+        Expect.Close([.. oracle.Weights(), .. new double[28]], given.Weights(), 1e-3);
+        Assert.InRange(table.Cox(options => options.PenaltyShape = shape).Coefficients.Count, 2, table.Cox().Coefficients.Count - 1);
+
+        var ordered = Draws.Rows(LossKind.Squared, 100, i => ([random.Normal(), -i], i + 1));
+        foreach (var l1 in new double?[] { 0.1, null })
+            Assert.Contains(
+                ordered.Cox(options => (options.PenaltyShape, options.L1Regularization) = (shape, l1)).Warnings,
+                warning => warning.Contains("weight of 'Features[1]' grows")
+            );
+    }
+
     [Fact]
     public void ALoadedModelsContributionsAddUpToItsScore()
     {
