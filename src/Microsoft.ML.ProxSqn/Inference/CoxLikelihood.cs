@@ -16,7 +16,7 @@ internal sealed class CoxLikelihood(TieMethod ties) : ILikelihood
         var (rows, weight) = (set.Problem.Source, set.Problem.Statistics.TotalWeight);
         using var snapshot = Snapshot.Take(set, point);
         using var contrasts = new Contrasts(RiskSums.At(set, point, rows), rows);
-        var (matrix, places, _) = ContrastGram.Of<double>(set, contrasts);
+        var (matrix, _) = ContrastGram.Of<double>(set, contrasts);
         using (matrix)
             return new Expansion(
                 weight * snapshot.Loss,
@@ -24,7 +24,7 @@ internal sealed class CoxLikelihood(TieMethod ties) : ILikelihood
                 SquareMatrix.Of(set.Count, Entry)
             );
 
-        unsafe double Entry(int i, int j) => weight * matrix.Row(places[i])[places[j]];
+        unsafe double Entry(int i, int j) => weight * matrix.Row(i)[j];
     }
 
     public Assessment Assess(WorkingSet set, double[] point)

@@ -31,8 +31,8 @@ internal sealed class CoxLoss(TieMethod ties, Timeline? timeline = null) : Loss,
         where T : unmanaged, INumberBase<T>
     {
         using var contrasts = Contrasts.Of(sample, mayUseAllRows: true);
-        var (matrix, places, hits) = ContrastGram.Of<T>(sample.Set, contrasts);
-        return new MatrixHessian<T>(matrix, places, i => hits[places[i]], sample.Rows.Resources);
+        var (matrix, hits) = ContrastGram.Of<T>(sample.Set, contrasts);
+        return new MatrixHessian<T>(matrix, [.. Enumerable.Range(0, hits.Length)], i => hits[i], sample.Rows.Resources);
     }
 
     public Hessian Products(HessianSample sample) =>
