@@ -141,6 +141,14 @@ public static class ProxSqnPlots
         return RowPlots.Contributions(explanation);
     }
 
+    /// <summary>A number's shape as a curve over the training rows' density, a category's as bars, or a pair's as a heat map.</summary>
+    /// <param name="shape">One from <c>GetShapes</c>.</param>
+    public static PlotModel PlotShape(this Shape shape)
+    {
+        ArgumentNullException.ThrowIfNull(shape);
+        return ShapePlots.Of(shape);
+    }
+
     /// <summary>Survival curves. The first ten are named, and the next hundred are gray.</summary>
     /// <param name="curves">From <c>PredictSurvival</c> or <c>GetBaselineSurvival</c>.</param>
     /// <param name="names">One for each curve. By default they are named by stratum and score.</param>

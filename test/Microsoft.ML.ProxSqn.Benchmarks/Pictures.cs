@@ -1,3 +1,4 @@
+using System.Diagnostics;
 using Microsoft.ML.Trainers.ProxSqn.Problems;
 
 namespace ProxSqn.Benchmarks;
@@ -29,6 +30,8 @@ internal static class Pictures
         var curves = context.Regression.Trainers.ProxSqnCoxRegression(cox).Fit(veterans).PredictSurvival(veterans);
         curves.DistinctBy(curve => curve.Stratum).PlotSurvival().SaveSvg(Path.Combine(folder, "survival.svg"));
 
+        DrawShapes(context, folder);
+
         using var table = new Table("curvatures", "curvature", "stages", "passes", "time");
         var problem = Problem.Parse("fashion:logistic:0.0003");
         var reports = Array.ConvertAll(
@@ -41,5 +44,24 @@ internal static class Pictures
             }
         );
         reports[0].PlotConvergence(reports[1..]).SaveSvg(Path.Combine(folder, "convergence.svg"));
+    }
+
+    /// <summary>The prices of ggplot2's diamonds, by their gamma deviance.</summary>
+    private static void DrawShapes(MLContext context, string folder)
+    {
+        var file = Path.GetTempFileName();
+        const string Export = "write.table(ggplot2::diamonds[c(7, 1:6)], commandArgs(TRUE), sep = ',', quote = FALSE, row.names = FALSE)";
+        using (var export = Process.Start("Rscript", ["-e", Export, file]))
+            export.WaitForExit();
+        string[] columns = ["Label", "carat", "cut", "color", "clarity", "depth", "table"];
+        var data = context.Data.LoadFromTextFile(file, [.. columns.Select((name, i) => new TextLoader.Column(name, i is >= 2 and <= 4 ? DataKind.String : DataKind.Single, i))], ',', hasHeader: true);
+        var shapes = context.Transforms.Categorical.OneHotEncoding([.. columns[2..5].Select(name => new InputOutputColumnPair(name))])
+            .Append(context.Transforms.Concatenate("Features", columns[1..]))
+            .Append(context.Regression.Trainers.ProxSqnTweedieRegression(new ProxSqnTweedieRegressionTrainer.Options { Power = 2 }).WithShapes())
+            .Fit(data);
+        File.Delete(file);
+        Console.WriteLine(shapes.GetTrainingReport());
+        foreach (var (name, image) in new[] { ("carat", "shape"), ("clarity", "shape-levels"), ("carat × clarity", "shape-pair") })
+            shapes.GetShapes().Single(shape => shape.Name == name).PlotShape().SaveSvg(Path.Combine(folder, image + ".svg"));
     }
 }

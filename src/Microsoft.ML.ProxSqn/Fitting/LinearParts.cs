@@ -3,6 +3,7 @@ using Microsoft.ML.Data;
 using Microsoft.ML.Trainers.ProxSqn.Explaining;
 using Microsoft.ML.Trainers.ProxSqn.Interop;
 using Microsoft.ML.Trainers.ProxSqn.Reporting;
+using Microsoft.ML.Trainers.ProxSqn.Scoring;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Fitting;
 
@@ -26,12 +27,9 @@ internal static class LinearParts
         var predicted = parameters is LinearMulticlassModelParametersBase or OneVersusAllModelParameters
             ? predictor.GetOutputSchema(view.Schema).Last(column => column.Type is KeyDataViewType)
             : (DataViewSchema.Column?)null;
-        var names = new SlotNames(
-            features,
-            predicted is { } key ? ClassLabels.Names(key) : null,
-            ExposureEstimator.FeaturesBehind(features.Name)
-        );
-        return new LinearPart(all[..last], predictor, weights, names, Groups(view, features, names))
+        var shapes = ShapeDescription.Of(predictor);
+        var names = new SlotNames(features, predicted is { } key ? ClassLabels.Names(key) : null, ExposureEstimator.FeaturesBehind(features.Name)) { Terms = shapes is null ? null : shapes.NameOf };
+        return new LinearPart(all[..last], predictor, weights, names, shapes?.Groups() ?? Groups(view, features, names))
         {
             // Every trainer of classes gives its answer this name.
             HasSeveralOutputs = predicted is { Name: not "PredictedLabel" },

@@ -1,3 +1,5 @@
+using Microsoft.ML.Trainers.ProxSqn.Hessians;
+using Microsoft.ML.Trainers.ProxSqn.Losses;
 using Microsoft.ML.Trainers.ProxSqn.WorkingSets;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Inference;

@@ -1,3 +1,4 @@
+using Microsoft.ML.Trainers.ProxSqn.Problems;
 using Microsoft.ML.Trainers.ProxSqn.Reporting;
 
 namespace Microsoft.ML.Trainers.ProxSqn;

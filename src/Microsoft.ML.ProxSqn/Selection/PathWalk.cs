@@ -38,7 +38,7 @@ internal sealed class PathWalk(Problem whole, FitSettings settings, Action<PathS
                 $"without its held-out rows a fold has {(whole.Loss.Domain == LabelDomain.Survival ? "no event to learn from" : "a single class or label value")}"
             );
 
-        var end = new PathEnd(folds.First, family);
+        var end = new PathEnd(folds.First, family, settings.LeastGain);
         var ending = Walk(path, folds, end.IsReached);
         if (PathEnd.Trusted(path.Points) is var trusted && trusted < path.Points.Count)
             (path, ending) = (path with { Points = path.Points[..trusted] }, PathEnding.Settled);

@@ -4,6 +4,7 @@ using Microsoft.ML.Trainers.ProxSqn.Hessians;
 using Microsoft.ML.Trainers.ProxSqn.Losses;
 using Microsoft.ML.Trainers.ProxSqn.Rows;
 using Microsoft.ML.Trainers.ProxSqn.Snapshots;
+using Microsoft.ML.Trainers.ProxSqn.Threading;
 using Microsoft.ML.Trainers.ProxSqn.WorkingSets;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Survival;
@@ -32,7 +33,7 @@ internal sealed class CoxLoss(TieMethod ties, Timeline? timeline = null) : Loss,
     {
         using var contrasts = Contrasts.Of(sample, mayUseAllRows: true);
         var (matrix, hits) = ContrastGram.Of<T>(sample.Set, contrasts);
-        return new MatrixHessian<T>(matrix, [.. Enumerable.Range(0, hits.Length)], i => hits[i], sample.Rows.Resources);
+        return new ContrastMatrix<T>(matrix, hits, sample.Rows.Resources);
     }
 
     public Hessian Products(HessianSample sample) =>
@@ -51,4 +52,10 @@ internal sealed class CoxLoss(TieMethod ties, Timeline? timeline = null) : Loss,
         Timeline.OrdersAnyPair() ? Vanishing : double.PositiveInfinity;
 
     private static UnreachableException NeedsAllRows() => new("A coupled loss cannot be evaluated on a chunk alone.");
+
+    private sealed class ContrastMatrix<T>(Gram<T> matrix, int[] hits, Resources resources) : MatrixHessian<T>(matrix, [.. Enumerable.Range(0, hits.Length)], resources)
+        where T : unmanaged, INumberBase<T>
+    {
+        public override int Hits(int i) => hits[i];
+    }
 }
