@@ -1,6 +1,5 @@
 using Microsoft.ML.Trainers.ProxSqn.Interop;
 using Microsoft.ML.Trainers.ProxSqn.Reporting;
-using Microsoft.ML.Trainers.ProxSqn.Snapshots;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Explaining;
 

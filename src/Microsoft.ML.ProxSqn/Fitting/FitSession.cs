@@ -12,7 +12,6 @@ using Microsoft.ML.Trainers.ProxSqn.Problems;
 using Microsoft.ML.Trainers.ProxSqn.Reporting;
 using Microsoft.ML.Trainers.ProxSqn.Rows;
 using Microsoft.ML.Trainers.ProxSqn.Selection;
-using Microsoft.ML.Trainers.ProxSqn.Terms;
 using Microsoft.ML.Trainers.ProxSqn.Threading;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Fitting;

@@ -1,5 +1,4 @@
 using Microsoft.ML.Trainers.ProxSqn.Reporting;
-using Microsoft.ML.Trainers.ProxSqn.Snapshots;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Fitting;
 

@@ -1,4 +1,3 @@
-using Microsoft.ML.Trainers.ProxSqn.Clusters;
 using Microsoft.ML.Trainers.ProxSqn.Folds;
 using Microsoft.ML.Trainers.ProxSqn.Selection;
 using Microsoft.ML.Trainers.ProxSqn.Stages;

@@ -9,7 +9,6 @@ using Microsoft.ML.Trainers.ProxSqn.Reporting;
 using Microsoft.ML.Trainers.ProxSqn.Rows;
 using Microsoft.ML.Trainers.ProxSqn.Selection;
 using Microsoft.ML.Trainers.ProxSqn.Shapes;
-using Microsoft.ML.Trainers.ProxSqn.Solvers;
 using Microsoft.ML.Trainers.ProxSqn.Terms;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Fitting;

@@ -1,5 +1,3 @@
-using Microsoft.ML.Trainers.ProxSqn.Hessians;
-using Microsoft.ML.Trainers.ProxSqn.Losses;
 using Microsoft.ML.Trainers.ProxSqn.WorkingSets;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Inference;

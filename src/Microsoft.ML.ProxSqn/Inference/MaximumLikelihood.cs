@@ -1,5 +1,4 @@
 using Microsoft.ML.Trainers.ProxSqn.Kernels;
-using Microsoft.ML.Trainers.ProxSqn.Losses;
 using Microsoft.ML.Trainers.ProxSqn.WorkingSets;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Inference;

@@ -1,6 +1,5 @@
 using Microsoft.ML.Data;
 using Microsoft.ML.Trainers.ProxSqn.Kernels;
-using Microsoft.ML.Trainers.ProxSqn.Problems;
 using Microsoft.ML.Trainers.ProxSqn.Rows;
 using Microsoft.ML.Trainers.ProxSqn.Threading;
 

@@ -1,5 +1,3 @@
-using Microsoft.ML.Trainers.ProxSqn.Reweighting;
-
 namespace Microsoft.ML.Trainers.ProxSqn.Penalties;
 
 /// <summary>MCP or SCAD, known by its tangent at a weight's size t = |u|/l1: the line l1²·(intercept + share·t), which lies above it.</summary>

@@ -1,4 +1,3 @@
-using Microsoft.ML.Trainers.ProxSqn.Inference;
 using Microsoft.ML.Trainers.ProxSqn.Kernels;
 using Microsoft.ML.Trainers.ProxSqn.Losses;
 using Microsoft.ML.Trainers.ProxSqn.Penalties;

@@ -1,4 +1,3 @@
-using Microsoft.ML.Trainers.ProxSqn.Problems;
 using Microsoft.ML.Trainers.ProxSqn.Reporting;
 
 namespace Microsoft.ML.Trainers.ProxSqn;

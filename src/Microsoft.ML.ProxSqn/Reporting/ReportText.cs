@@ -1,9 +1,5 @@
 using System.Globalization;
 using System.Text;
-using Microsoft.ML.Trainers.ProxSqn.Clusters;
-using Microsoft.ML.Trainers.ProxSqn.Hessians;
-using Microsoft.ML.Trainers.ProxSqn.Penalties;
-using Microsoft.ML.Trainers.ProxSqn.Stages;
 using static System.FormattableString;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Reporting;

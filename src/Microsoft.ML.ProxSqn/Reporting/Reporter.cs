@@ -1,5 +1,4 @@
 using Microsoft.ML.Trainers.ProxSqn.Folds;
-using Microsoft.ML.Trainers.ProxSqn.Penalties;
 using Microsoft.ML.Trainers.ProxSqn.Problems;
 using Microsoft.ML.Trainers.ProxSqn.Reweighting;
 using Microsoft.ML.Trainers.ProxSqn.Selection;

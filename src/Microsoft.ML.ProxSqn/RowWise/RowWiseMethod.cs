@@ -1,7 +1,5 @@
-using Microsoft.ML.Trainers.ProxSqn.Hessians;
 using Microsoft.ML.Trainers.ProxSqn.Kernels;
 using Microsoft.ML.Trainers.ProxSqn.Losses;
-using Microsoft.ML.Trainers.ProxSqn.Newton;
 using Microsoft.ML.Trainers.ProxSqn.Problems;
 using Microsoft.ML.Trainers.ProxSqn.Snapshots;
 using Microsoft.ML.Trainers.ProxSqn.Stages;

@@ -1,4 +1,3 @@
-using Microsoft.ML.Trainers.ProxSqn.Folds;
 using Microsoft.ML.Trainers.ProxSqn.Shapes;
 using static System.FormattableString;
 

@@ -1,6 +1,5 @@
 using Microsoft.ML.Data;
 using Microsoft.ML.Trainers.ProxSqn.Interop;
-using Microsoft.ML.Trainers.ProxSqn.Problems;
 using Microsoft.ML.Transforms;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Scoring;

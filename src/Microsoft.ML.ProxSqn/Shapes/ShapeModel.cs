@@ -1,4 +1,3 @@
-using Microsoft.ML.Trainers.ProxSqn.Inference;
 using static System.FormattableString;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Shapes;

@@ -1,5 +1,4 @@
 using Microsoft.ML.Trainers.ProxSqn.Certificates;
-using Microsoft.ML.Trainers.ProxSqn.Losses;
 using Microsoft.ML.Trainers.ProxSqn.Penalties;
 using Microsoft.ML.Trainers.ProxSqn.Problems;
 using Microsoft.ML.Trainers.ProxSqn.Reweighting;

@@ -1,7 +1,5 @@
 using Microsoft.ML.Trainers.ProxSqn.Binning;
-using Microsoft.ML.Trainers.ProxSqn.Folds;
 using Microsoft.ML.Trainers.ProxSqn.Kernels;
-using Microsoft.ML.Trainers.ProxSqn.Threading;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Terms;
 

@@ -1,7 +1,6 @@
 using System.Text.Json.Serialization;
 using Microsoft.Extensions.Logging;
 using Microsoft.ML.SearchSpace;
-using Microsoft.ML.Trainers.ProxSqn.Clusters;
 
 namespace Microsoft.ML.Trainers.ProxSqn;
 

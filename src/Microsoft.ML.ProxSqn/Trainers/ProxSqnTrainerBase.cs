@@ -5,7 +5,6 @@ using Microsoft.ML.Trainers.ProxSqn.Interop;
 using Microsoft.ML.Trainers.ProxSqn.Losses;
 using Microsoft.ML.Trainers.ProxSqn.Reporting;
 using Microsoft.ML.Trainers.ProxSqn.Rows;
-using Microsoft.ML.Trainers.ProxSqn.Selection;
 
 namespace Microsoft.ML.Trainers.ProxSqn;
 

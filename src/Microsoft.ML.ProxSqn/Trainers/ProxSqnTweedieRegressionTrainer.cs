@@ -4,7 +4,6 @@ using Microsoft.ML.Trainers.ProxSqn.Fitting;
 using Microsoft.ML.Trainers.ProxSqn.Interop;
 using Microsoft.ML.Trainers.ProxSqn.Losses;
 using Microsoft.ML.Trainers.ProxSqn.Reporting;
-using Microsoft.ML.Trainers.ProxSqn.Selection;
 
 namespace Microsoft.ML.Trainers.ProxSqn;
 
