@@ -6,7 +6,7 @@ namespace Microsoft.ML.Trainers.ProxSqn.Inference;
 /// <param name="Loss">Half the deviance.</param>
 /// <param name="Gradient">Its gradient.</param>
 /// <param name="Hessian">Its Hessian.</param>
-internal sealed record Expansion(double Loss, double[] Gradient, SquareMatrix Hessian);
+internal sealed record Derivatives(double Loss, double[] Gradient, SquareMatrix Hessian);
 
 /// <summary>What is known of the model at the estimate.</summary>
 /// <param name="Deviance">Twice the summed loss.</param>
@@ -34,7 +34,7 @@ internal interface ILikelihood
     /// <summary>Whether the dispersion is estimated. If not, it is 1.</summary>
     bool HasDispersion { get; }
 
-    Expansion At(WorkingSet set, double[] point);
+    Derivatives At(WorkingSet set, double[] point);
 
     Assessment Assess(WorkingSet set, double[] point);
 

@@ -49,8 +49,8 @@ internal static class ReportText
     /// <summary>One line on whether and how closely the fit converged.</summary>
     public static string Outcome(TrainingReport report)
     {
-        var proof = report.DualityGap is { } gap
-            ? Invariant($"is proved to be within a relative {gap:0.0e+0} of its minimum (the duality gap)")
+        var proof =
+            report.DualityGap is { } gap ? Invariant($"is proved to be within a relative {gap:0.0e+0} of its minimum (the duality gap)")
             : report.IsLocal ? $"is not convex{(report.Converged ? ", so this is a stationary point, and a lower one may exist" : "")}"
             : "was judged by the Newton decrement, as this problem has no duality gap";
         return Invariant(
@@ -60,7 +60,8 @@ internal static class ReportText
 
     /// <summary>The first few names, in quotes.</summary>
     public static string List(IReadOnlyList<string> names) =>
-        $"'{string.Join("', '", names.Take(MostNames))}'" + (names.Count > MostNames ? Invariant($" and {names.Count - MostNames:N0} more") : "");
+        $"'{string.Join("', '", names.Take(MostNames))}'"
+        + (names.Count > MostNames ? Invariant($" and {names.Count - MostNames:N0} more") : "");
 
     public static string Label(Coefficient coefficient) =>
         Printable(coefficient.ClassName is { } name ? $"{coefficient.Name} [{name}]" : coefficient.Name);

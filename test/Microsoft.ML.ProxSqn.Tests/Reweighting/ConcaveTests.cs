@@ -214,6 +214,15 @@ public class ConcaveTests
     }
 
     [Fact]
+    public void PlentifulRowsTakeOneFoldUnlessMoreAreAskedFor()
+    {
+        var random = new Random(1);
+        var table = Draws.Rows(LossKind.Squared, 13_000, _ => random.Normals(8) is var x ? (x, 0.05 * x.Sum() + random.Normal()) : default);
+        Assert.Equal(1, table.Fit(WithMcp).Path.NumberOfFolds);
+        Assert.Equal(3, table.Fit(WithMcp + (options => options.NumberOfFolds = 3)).Path.NumberOfFolds);
+    }
+
+    [Fact]
     public void ARefitAndALimitOnFeaturesWork()
     {
         var table = Table.Real(LossKind.Squared);
@@ -235,6 +244,11 @@ public class ConcaveTests
         Expect.Error<InvalidOperationException>(
             () => Ranks.Run(2, rank => table.Fit(WithMcp + (options => (options.Cluster, options.Concavity) = (rank, 3 + rank.Rank)))),
             "the option Concavity"
+        );
+
+        Expect.Error<ArgumentException>(
+            () => new MLContext().Regression.Trainers.ProxSqn(new ProxSqnRegressionTrainer.Options { PenaltyShape = Mcp }).WithShapes(),
+            "PenaltyShape.Mcp"
         );
 
         var copy = JsonSerializer.Deserialize<ProxSqnRegressionTrainer.Options>(
