@@ -9,7 +9,10 @@ namespace Microsoft.ML.Trainers.ProxSqn;
 /// <summary>Draws a shape: a number's as a curve over the data's density, a category's as bars, and a pair's as a heat map.</summary>
 internal static class ShapePlots
 {
-    private const int MostLevels = 24, MostCutLabels = 9, LongestLabel = 24, Shades = 64;
+    private const int MostLevels = 24,
+        MostCutLabels = 9,
+        LongestLabel = 24,
+        Shades = 64;
 
     /// <summary>The share of the plot's height that the density takes.</summary>
     private const double DensityHeight = 0.14;
@@ -35,8 +38,19 @@ internal static class ShapePlots
     {
         // A slot that only has a line has no range, so one unit stands in. Nor has one whose only value is beside NaN.
         var axis = shape.Axes[0];
-        var (left, right) = float.IsFinite(axis.Minimum) ? (axis.Minimum, axis.Maximum > axis.Minimum ? axis.Maximum : axis.Minimum + Math.Max(1.0, Math.Abs(axis.Minimum))) : (0.0, 1.0);
-        var (effects, densities) = (PlotStyle.Linear(AxisPosition.Left, Effect), new LinearAxis { Key = "density", Minimum = 0, IsAxisVisible = false, EndPosition = DensityHeight });
+        var (left, right) = float.IsFinite(axis.Minimum)
+            ? (axis.Minimum, axis.Maximum > axis.Minimum ? axis.Maximum : axis.Minimum + Math.Max(1.0, Math.Abs(axis.Minimum)))
+            : (0.0, 1.0);
+        var (effects, densities) = (
+            PlotStyle.Linear(AxisPosition.Left, Effect),
+            new LinearAxis
+            {
+                Key = "density",
+                Minimum = 0,
+                IsAxisVisible = false,
+                EndPosition = DensityHeight,
+            }
+        );
         (effects.StartPosition, effects.MinimumPadding, effects.MaximumPadding) = (DensityHeight + 0.02, 0.04, 0.04);
         plot.Axes.Add(PlotStyle.Linear(AxisPosition.Bottom, Label(axis.Name, PlotStyle.LongestName)));
         plot.Axes.Add(effects);
@@ -47,11 +61,29 @@ internal static class ShapePlots
             curve.Points.AddRange(ends[cell..(cell + 2)].Select(x => new DataPoint(x, shape.Values[cell] + shape.Slope * x)));
         plot.Series.Add(curve);
         if (shape.Table.Shares[^1] is > 0 and var missing)
-            plot.Series.Add(new LineSeries { Title = Invariant($"NaN ({missing:0.#%} of rows)"), Color = PlotStyle.Colors[1], LineStyle = LineStyle.Dash, StrokeThickness = 1.5, Points = { new(left, shape.MissingValue), new(right, shape.MissingValue) } });
+            plot.Series.Add(
+                new LineSeries
+                {
+                    Title = Invariant($"NaN ({missing:0.#%} of rows)"),
+                    Color = PlotStyle.Colors[1],
+                    LineStyle = LineStyle.Dash,
+                    StrokeThickness = 1.5,
+                    Points = { new(left, shape.MissingValue), new(right, shape.MissingValue) },
+                }
+            );
         if (axis.Density.Count == 0)
             return;
 
-        var (bars, width) = (new RectangleBarSeries { Title = "training rows", YAxisKey = densities.Key, FillColor = OxyColors.Silver, StrokeThickness = 0 }, (right - left) / axis.Density.Count);
+        var (bars, width) = (
+            new RectangleBarSeries
+            {
+                Title = "training rows",
+                YAxisKey = densities.Key,
+                FillColor = OxyColors.Silver,
+                StrokeThickness = 0,
+            },
+            (right - left) / axis.Density.Count
+        );
         for (var part = 0; part < axis.Density.Count; part++)
             bars.Items.Add(new RectangleBarItem(left + part * width, 0, left + (part + 1) * width, axis.Density[part]));
         plot.Axes.Add(densities);
@@ -62,9 +94,20 @@ internal static class ShapePlots
     {
         var (axis, names) = (shape.Axes[0], CellNames(shape.Axes[0]));
         var cells = Enumerable.Range(0, axis.CellCount).Where(cell => axis.Density[cell] > 0).ToList();
-        var shown = cells.OrderByDescending(cell => axis.Density[cell] * shape.Values[cell] * shape.Values[cell]).Take(MostLevels).OrderBy(cell => shape.Values[cell]).ToList();
+        var shown = cells
+            .OrderByDescending(cell => axis.Density[cell] * shape.Values[cell] * shape.Values[cell])
+            .Take(MostLevels)
+            .OrderBy(cell => shape.Values[cell])
+            .ToList();
         plot.Subtitle += shown.Count < cells.Count ? Invariant($"; the {shown.Count} of {cells.Count} levels that matter most") : "";
-        plot.Axes.Add(Indexed(AxisPosition.Left, "level (share of rows)", shown.Count, place => Invariant($"{names[shown[place]]} ({axis.Density[shown[place]]:0.#%})")));
+        plot.Axes.Add(
+            Indexed(
+                AxisPosition.Left,
+                "level (share of rows)",
+                shown.Count,
+                place => Invariant($"{names[shown[place]]} ({axis.Density[shown[place]]:0.#%})")
+            )
+        );
         plot.Axes.Add(PlotStyle.Linear(AxisPosition.Bottom, Effect));
         var bars = new RectangleBarSeries { FillColor = PlotStyle.Colors[0], StrokeThickness = 0 };
         for (var place = 0; place < shown.Count; place++)
@@ -83,9 +126,28 @@ internal static class ShapePlots
 
         // A category's names need the left side, where they have room.
         var isTurned = shape.Axes[0].Levels.Count > shape.Axes[1].Levels.Count;
-        plot.Axes.Add(OfCells(isTurned ? AxisPosition.Left : AxisPosition.Bottom, shape.Axes[0], met.Exists(cell => cell / length == shape.Axes[0].CellCount - 1)));
-        plot.Axes.Add(OfCells(isTurned ? AxisPosition.Bottom : AxisPosition.Left, shape.Axes[1], met.Exists(cell => cell % length == length - 1)));
-        plot.Axes.Add(new LinearColorAxis { Position = AxisPosition.Right, Title = Effect, AxisTitleDistance = 10, StringFormat = "G4", Minimum = -largest, Maximum = largest, Palette = OxyPalette.Interpolate(Shades, PlotStyle.Colors[0], OxyColors.White, PlotStyle.Colors[1]) });
+        plot.Axes.Add(
+            OfCells(
+                isTurned ? AxisPosition.Left : AxisPosition.Bottom,
+                shape.Axes[0],
+                met.Exists(cell => cell / length == shape.Axes[0].CellCount - 1)
+            )
+        );
+        plot.Axes.Add(
+            OfCells(isTurned ? AxisPosition.Bottom : AxisPosition.Left, shape.Axes[1], met.Exists(cell => cell % length == length - 1))
+        );
+        plot.Axes.Add(
+            new LinearColorAxis
+            {
+                Position = AxisPosition.Right,
+                Title = Effect,
+                AxisTitleDistance = 10,
+                StringFormat = "G4",
+                Minimum = -largest,
+                Maximum = largest,
+                Palette = OxyPalette.Interpolate(Shades, PlotStyle.Colors[0], OxyColors.White, PlotStyle.Colors[1]),
+            }
+        );
 
         var cells = new RectangleSeries { EdgeRenderingMode = EdgeRenderingMode.PreferSharpness };
         foreach (var cell in met)
@@ -110,11 +172,18 @@ internal static class ShapePlots
         // A cut lies between two cells, and NaN's label in the middle of the last.
         var (cuts, step) = (axis.Cuts, axis.Cuts.Count / MostCutLabels + 1);
         var numbers = Indexed(position, title, count, _ => "");
-        (numbers.MajorStep, numbers.LabelFormatter) = (0.5, at => at == axis.CellCount - 1 ? "NaN" : at % 1 == 0.5 && at < cuts.Count - (hasLast && step > 1 ? 1 : 0) && (int)at % step == 0 ? Invariant($"{cuts[(int)at]:G5}") : "");
+        (numbers.MajorStep, numbers.LabelFormatter) = (
+            0.5,
+            at =>
+                at == axis.CellCount - 1 ? "NaN"
+                : at % 1 == 0.5 && at < cuts.Count - (hasLast && step > 1 ? 1 : 0) && (int)at % step == 0 ? Invariant($"{cuts[(int)at]:G5}")
+                : ""
+        );
         return numbers;
     }
 
-    private static List<string> CellNames(ShapeAxis axis) => [.. ShortNames.Of([.. axis.Levels.Select(ReportText.Printable)], LongestLabel).Select(PlotStyle.Plain), "(others)"];
+    private static List<string> CellNames(ShapeAxis axis) =>
+        [.. ShortNames.Of([.. axis.Levels.Select(ReportText.Printable)], LongestLabel).Select(PlotStyle.Plain), "(others)"];
 
     /// <summary>An axis with so many places, at the whole numbers from 0.</summary>
     private static LinearAxis Indexed(AxisPosition position, string title, int count, Func<int, string> name) =>

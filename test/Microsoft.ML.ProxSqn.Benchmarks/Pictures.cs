@@ -54,10 +54,18 @@ internal static class Pictures
         using (var export = Process.Start("Rscript", ["-e", Export, file]))
             export.WaitForExit();
         string[] columns = ["Label", "carat", "cut", "color", "clarity", "depth", "table"];
-        var data = context.Data.LoadFromTextFile(file, [.. columns.Select((name, i) => new TextLoader.Column(name, i is >= 2 and <= 4 ? DataKind.String : DataKind.Single, i))], ',', hasHeader: true);
-        var shapes = context.Transforms.Categorical.OneHotEncoding([.. columns[2..5].Select(name => new InputOutputColumnPair(name))])
+        var data = context.Data.LoadFromTextFile(
+            file,
+            [.. columns.Select((name, i) => new TextLoader.Column(name, i is >= 2 and <= 4 ? DataKind.String : DataKind.Single, i))],
+            ',',
+            hasHeader: true
+        );
+        var shapes = context
+            .Transforms.Categorical.OneHotEncoding([.. columns[2..5].Select(name => new InputOutputColumnPair(name))])
             .Append(context.Transforms.Concatenate("Features", columns[1..]))
-            .Append(context.Regression.Trainers.ProxSqnTweedieRegression(new ProxSqnTweedieRegressionTrainer.Options { Power = 2 }).WithShapes())
+            .Append(
+                context.Regression.Trainers.ProxSqnTweedieRegression(new ProxSqnTweedieRegressionTrainer.Options { Power = 2 }).WithShapes()
+            )
             .Fit(data);
         File.Delete(file);
         Console.WriteLine(shapes.GetTrainingReport());

@@ -131,7 +131,13 @@ internal sealed class FitSession(IHostEnvironment environment, ProxSqnOptionsBas
             ) ?? source;
         var problem = new Problem(
             source.With(folds?.Training),
-            new ProblemKind(loss, options.FitBias || loss.IsRelative, options.Standardize, rules.Usual, shapes?.Limits ?? rules.ByColumn(source.Columns))
+            new ProblemKind(
+                loss,
+                options.FitBias || loss.IsRelative,
+                options.Standardize,
+                rules.Usual,
+                shapes?.Limits ?? rules.ByColumn(source.Columns)
+            )
             {
                 Blocks = Blocks(groups, source.Columns, loss, needsLargestL1: isPath || settings.L1 is null),
                 Concave = ConcaveShape.Of(options.PenaltyShape, options.Concavity),

@@ -28,7 +28,14 @@ internal static class LinearParts
             ? predictor.GetOutputSchema(view.Schema).Last(column => column.Type is KeyDataViewType)
             : (DataViewSchema.Column?)null;
         var shapes = ShapeDescription.Of(predictor);
-        var names = new SlotNames(features, predicted is { } key ? ClassLabels.Names(key) : null, ExposureEstimator.FeaturesBehind(features.Name)) { Terms = shapes is null ? null : shapes.NameOf };
+        var names = new SlotNames(
+            features,
+            predicted is { } key ? ClassLabels.Names(key) : null,
+            ExposureEstimator.FeaturesBehind(features.Name)
+        )
+        {
+            Terms = shapes is null ? null : shapes.NameOf,
+        };
         return new LinearPart(all[..last], predictor, weights, names, shapes?.Groups() ?? Groups(view, features, names))
         {
             // Every trainer of classes gives its answer this name.

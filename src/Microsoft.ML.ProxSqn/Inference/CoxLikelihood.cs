@@ -11,14 +11,14 @@ internal sealed class CoxLikelihood(TieMethod ties) : ILikelihood
 
     public bool HasDispersion => false;
 
-    public Expansion At(WorkingSet set, double[] point)
+    public Derivatives At(WorkingSet set, double[] point)
     {
         var (rows, weight) = (set.Problem.Source, set.Problem.Statistics.TotalWeight);
         using var snapshot = Snapshot.Take(set, point);
         using var contrasts = new Contrasts(RiskSums.At(set, point, rows), rows);
         var (matrix, _) = ContrastGram.Of<double>(set, contrasts);
         using (matrix)
-            return new Expansion(
+            return new Derivatives(
                 weight * snapshot.Loss,
                 Array.ConvertAll(snapshot.Gradient, slope => weight * slope),
                 SquareMatrix.Of(set.Count, Entry)

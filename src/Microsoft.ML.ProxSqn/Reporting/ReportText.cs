@@ -29,7 +29,9 @@ internal static class ReportText
             .. report.Shapes is { } shapes
                 ? ShapeTable.Lines(shapes, kept)
                 : WeightTable.Lines(report).Prepend(Invariant($"Kept {kept:N0} of {report.FeatureCount:N0} features{weights}:")),
-            Invariant($"Penalty: {(report.Concave is { } shape ? $"{shape}, " : "")}l1 = {report.L1Regularization:G4}, l2 = {report.L2Regularization:G4} ({report.PenaltyReason})."),
+            Invariant(
+                $"Penalty: {(report.Concave is { } shape ? $"{shape}, " : "")}l1 = {report.L1Regularization:G4}, l2 = {report.L2Regularization:G4} ({report.PenaltyReason})."
+            ),
         ];
         if (report.ExposureColumnName is { } exposure)
             lines.Add($"Exposure: these weights give the rate for one unit of '{Printable(exposure)}', and Score is that rate times it.");

@@ -16,7 +16,10 @@ internal sealed record ModelScaling(ColumnMap Map, PenaltyColumns Columns, doubl
             problem.Kind.Expansion is null ? problem.Source.Columns : new ColumnMap(problem.Width),
             problem.Penalties,
             problem.Statistics.Means
-        ) { IsRelative = problem.Loss.IsRelative };
+        )
+        {
+            IsRelative = problem.Loss.IsRelative,
+        };
 }
 
 /// <summary>A model as ML.NET stores it: floats, by feature.</summary>

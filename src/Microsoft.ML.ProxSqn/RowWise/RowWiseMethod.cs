@@ -94,7 +94,12 @@ internal sealed class RowWiseMethod(Problem problem, StepSettings settings, ulon
             state.Sweep(order);
         }
         var (from, point) = state.Result(snapshot);
-        return new Proposal(from, point, Backtracks, (_, length) => _stepScale = length < 1 ? _stepScale / 2 : Math.Min(Recovery * _stepScale, 1));
+        return new Proposal(
+            from,
+            point,
+            Backtracks,
+            (_, length) => _stepScale = length < 1 ? _stepScale / 2 : Math.Min(Recovery * _stepScale, 1)
+        );
     }
 
     public void Dispose() { }

@@ -74,7 +74,15 @@ internal sealed class CellKeys
                 : met == 1 ? (0, axis.Minimum)
                 : met == cuts.Length ? (met - 3, axis.Maximum)
                 : (met - 2, 0);
-            AddKey(first + met, f, !HasLine(function) || (met > 1 && met < cuts.Length) ? cell : met == 1 ? SlotMeaning.Below : SlotMeaning.Above, function, (values, slope) => values[cell] + slope * end);
+            AddKey(
+                first + met,
+                f,
+                !HasLine(function) || (met > 1 && met < cuts.Length) ? cell
+                    : met == 1 ? SlotMeaning.Below
+                    : SlotMeaning.Above,
+                function,
+                (values, slope) => values[cell] + slope * end
+            );
         }
     }
 
@@ -85,7 +93,10 @@ internal sealed class CellKeys
             baselines[k] += function.Values[k][^1];
         for (var level = 0; level < axis.Slots.Length; level++)
             AddKey(
-                AddTable([(new Condition(axis.Slots[level], axis.Cuts[level]), 1)], 2) + 1, f, level, function,
+                AddTable([(new Condition(axis.Slots[level], axis.Cuts[level]), 1)], 2) + 1,
+                f,
+                level,
+                function,
                 (values, _) => values[level] - values[^1]
             );
     }
@@ -96,7 +107,10 @@ internal sealed class CellKeys
         var first = AddTable([.. Parts(across, 0, along.Cells()), .. Parts(along, 1, 1)], function.Shares.Length);
         for (var cell = 0; cell < function.Shares.Length; cell++)
             AddKey(
-                first + Offset(across, 0, along.Cells(), cell / along.Cells()) + Offset(along, 1, 1, cell % along.Cells()), f, cell, function,
+                first + Offset(across, 0, along.Cells(), cell / along.Cells()) + Offset(along, 1, 1, cell % along.Cells()),
+                f,
+                cell,
+                function,
                 (values, _) => values[cell]
             );
 

@@ -50,7 +50,10 @@ internal sealed record ShapeDescription(int Format, ShapeModel Model, SlotMeanin
 
     /// <summary>The slots of each function.</summary>
     public IEnumerable<FeatureGroup> Groups() =>
-        Enumerable.Range(0, Slots.Length).GroupBy(slot => Slots[slot].Function).Select(slots => new FeatureGroup(Model.Functions[slots.Key].Name(), [.. slots]));
+        Enumerable
+            .Range(0, Slots.Length)
+            .GroupBy(slot => Slots[slot].Function)
+            .Select(slots => new FeatureGroup(Model.Functions[slots.Key].Name(), [.. slots]));
 
     /// <summary>A slot's name, or null if it is none of the shapes'.</summary>
     public string? NameOf(int slot) => slot < Slots.Length ? Slots[slot].Name(Model.Functions[Slots[slot].Function]) : null;

@@ -9,7 +9,9 @@ namespace Microsoft.ML.Trainers.ProxSqn.Scoring;
 internal readonly record struct SlotMeaning(int Function, int Cell)
 {
     /// <summary>It holds the feature itself, or is 1 where that lies below or above its line's range.</summary>
-    public const int Line = -1, Below = -2, Above = -3;
+    public const int Line = -1,
+        Below = -2,
+        Above = -3;
 
     public string Name(FunctionTable function) =>
         (Cell, function.Axes) switch

@@ -53,7 +53,8 @@ internal sealed class CoxLoss(TieMethod ties, Timeline? timeline = null) : Loss,
 
     private static UnreachableException NeedsAllRows() => new("A coupled loss cannot be evaluated on a chunk alone.");
 
-    private sealed class ContrastMatrix<T>(Gram<T> matrix, int[] hits, Resources resources) : MatrixHessian<T>(matrix, [.. Enumerable.Range(0, hits.Length)], resources)
+    private sealed class ContrastMatrix<T>(Gram<T> matrix, int[] hits, Resources resources)
+        : MatrixHessian<T>(matrix, [.. Enumerable.Range(0, hits.Length)], resources)
         where T : unmanaged, INumberBase<T>
     {
         public override int Hits(int i) => hits[i];

@@ -62,7 +62,7 @@ internal sealed class Outcomes(Arena arena)
                 count += EndsStep(keys, place, ends[stratum]) ? 1 : 0;
         }
 
-        var (placeOfRow, allSteps) = (arena.Array<int>(Count), arena.Array<Step>(count));
+        var (placeOfRow, allSteps) = (arena.Array<int>(Count), arena.Array<TimeStep>(count));
         var places = placeOfRow.Span;
         var steps = allSteps.Span;
         for (int place = 0, first = 0, events = 0, step = 0; place < rows.Length; place++)
@@ -71,7 +71,7 @@ internal sealed class Outcomes(Arena arena)
             (places[rows[place]], events) = (place, isEvent ? events : place + 1);
             if (!EndsStep(keys, place, ends[stratum]))
                 continue;
-            steps[step++] = new Step(first, events, place + 1, stratum, BitConverter.UInt64BitsToDouble(~keys[place] >> 1));
+            steps[step++] = new TimeStep(first, events, place + 1, stratum, BitConverter.UInt64BitsToDouble(~keys[place] >> 1));
             first = events = place + 1;
         }
         return new Timeline(placeOfRow, allSteps, _strataCount);

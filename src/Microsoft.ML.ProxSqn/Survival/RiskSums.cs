@@ -80,7 +80,7 @@ internal sealed class RiskSums : IDisposable
 
     /// <summary>The number of a step's events that have weight, and their mean weight.</summary>
     [MethodImpl(Jit.Inline)]
-    public static (int Count, double MeanWeight) EventsOf(in Step step, ReadOnlySpan<double> weights)
+    public static (int Count, double MeanWeight) EventsOf(in TimeStep step, ReadOnlySpan<double> weights)
     {
         var (count, total) = (0, 0.0);
         for (var i = step.Events; i < step.End; i++)
@@ -112,7 +112,7 @@ internal sealed class RiskSums : IDisposable
     }
 
     [MethodImpl(Jit.Inline)]
-    private static double Carry(ReadOnlySpan<Step> steps, ReadOnlySpan<double> levels, int step) =>
+    private static double Carry(ReadOnlySpan<TimeStep> steps, ReadOnlySpan<double> levels, int step) =>
         Timeline.StartsStratum(steps, step) ? 0
         : levels[step - 1] == levels[step] ? 1
         : Math.Exp(levels[step - 1] - levels[step]);

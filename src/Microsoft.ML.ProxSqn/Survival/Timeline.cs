@@ -9,19 +9,19 @@ namespace Microsoft.ML.Trainers.ProxSqn.Survival;
 /// <param name="End">The place after the last row.</param>
 /// <param name="Stratum">The stratum.</param>
 /// <param name="Time">The events' time.</param>
-internal readonly record struct Step(int First, int Events, int End, int Stratum, double Time);
+internal readonly record struct TimeStep(int First, int Events, int End, int Stratum, double Time);
 
 /// <summary>
 /// The rows by stratum and falling time, so that each risk set is a stratum's steps so far. A row's place is its position in that order.
 /// All folds share it: a row that one leaves out has a weight of 0.
 /// </summary>
-internal sealed class Timeline(Rented<int> places, Rented<Step> steps, int strata)
+internal sealed class Timeline(Rented<int> places, Rented<TimeStep> steps, int strata)
 {
     public int Rows => places.Length;
 
     public int Strata => strata;
 
-    public ReadOnlySpan<Step> Steps => steps.Span;
+    public ReadOnlySpan<TimeStep> Steps => steps.Span;
 
     /// <summary>By the rows' numbers.</summary>
     public ReadOnlySpan<int> Places => places.Span;
@@ -30,7 +30,7 @@ internal sealed class Timeline(Rented<int> places, Rented<Step> steps, int strat
     public static int PlaceOf(ReadOnlySpan<int> places, double label) => places[(int)Math.Abs(label) - 1];
 
     [MethodImpl(Jit.Inline)]
-    public static bool StartsStratum(ReadOnlySpan<Step> steps, int step) => step == 0 || steps[step - 1].Stratum != steps[step].Stratum;
+    public static bool StartsStratum(ReadOnlySpan<TimeStep> steps, int step) => step == 0 || steps[step - 1].Stratum != steps[step].Stratum;
 
     /// <summary>Whether any event is known to have come before that of another row of its stratum.</summary>
     public bool OrdersAnyPair()

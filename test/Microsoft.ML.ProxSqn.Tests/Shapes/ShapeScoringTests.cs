@@ -22,7 +22,13 @@ public class ShapeScoringTests
         Expect.Close(report.TrainingLoss, model.MeanLoss(table), 1e-5, report.NullTrainingLoss);
 
         var odd = Odd(table, float.PositiveInfinity, float.NegativeInfinity);
-        var sums = odd.X.Select(row => report.Shapes!.Baselines.Select((baseline, k) => baseline + model.GetShapes().Where(shape => shape.ClassIndex == k).Sum(shape => shape.GetValue(row))).ToArray());
+        var sums = odd.X.Select(row =>
+            report
+                .Shapes!.Baselines.Select(
+                    (baseline, k) => baseline + model.GetShapes().Where(shape => shape.ClassIndex == k).Sum(shape => shape.GetValue(row))
+                )
+                .ToArray()
+        );
         foreach (var rows in new[] { odd, odd with { IsSparse = true } })
             Expect.Close(sums.SelectMany(Centered), model.Margins(rows).SelectMany(Centered), 1e-4);
 
@@ -37,12 +43,24 @@ public class ShapeScoringTests
         for (var slot = 0; slot < 6; slot++)
         {
             var values = table.X.Select(row => row[slot]).Where(float.IsFinite).ToList();
-            Expect.Close(model.Margins(rows.With(slot, values.Max())).Select(z => z[0]), model.Margins(rows.With(slot, 3e38f)).Select(z => z[0]), 1e-4);
-            Expect.Close(model.Margins(rows.With(slot, values.Min())).Select(z => z[0]), model.Margins(rows.With(slot, -1e9f)).Select(z => z[0]), 1e-4);
+            Expect.Close(
+                model.Margins(rows.With(slot, values.Max())).Select(z => z[0]),
+                model.Margins(rows.With(slot, 3e38f)).Select(z => z[0]),
+                1e-4
+            );
+            Expect.Close(
+                model.Margins(rows.With(slot, values.Min())).Select(z => z[0]),
+                model.Margins(rows.With(slot, -1e9f)).Select(z => z[0]),
+                1e-4
+            );
         }
 
         // A feature that never was missing counts as its median.
-        Expect.Close(model.Margins(rows.With(2, table.X.Select(row => row[2]).Order().ElementAt(500))).Select(z => z[0]), model.Margins(rows.With(2, float.NaN)).Select(z => z[0]), 1e-4);
+        Expect.Close(
+            model.Margins(rows.With(2, table.X.Select(row => row[2]).Order().ElementAt(500))).Select(z => z[0]),
+            model.Margins(rows.With(2, float.NaN)).Select(z => z[0]),
+            1e-4
+        );
     }
 
     [Theory]
@@ -52,7 +70,10 @@ public class ShapeScoringTests
         var table = Bent.Table(loss, 600);
         var (model, odd) = (table.SolveShapes(), Odd(table));
         var loaded = Reloaded(Reloaded(model, table), table);
-        Assert.Equal(model.GetShapes().Select(shape => (shape.ToString(), shape.Values[0], shape.Slope)), loaded.GetShapes().Select(shape => (shape.ToString(), shape.Values[0], shape.Slope)));
+        Assert.Equal(
+            model.GetShapes().Select(shape => (shape.ToString(), shape.Values[0], shape.Slope)),
+            loaded.GetShapes().Select(shape => (shape.ToString(), shape.Values[0], shape.Slope))
+        );
 
         var input = _context.Transforms.SelectColumns("Features").Fit(odd.View(_context)).Transform(odd.View(_context));
         using var onnx = new MemoryStream();
@@ -75,7 +96,14 @@ public class ShapeScoringTests
         _context.Model.Save(model, rows.Schema, folder["shapes.zip"]);
         using (var file = File.Create(folder["shapes.idv"]))
             _context.Data.SaveAsBinary(rows, file);
-        Assert.Equal(model.Scores(rows), Outside.Dotnet("StockScorer", [folder["shapes"]]).Single().Split(' ').Select(text => float.Parse(text, System.Globalization.CultureInfo.InvariantCulture)));
+        Assert.Equal(
+            model.Scores(rows),
+            Outside
+                .Dotnet("StockScorer", [folder["shapes"]])
+                .Single()
+                .Split(' ')
+                .Select(text => float.Parse(text, System.Globalization.CultureInfo.InvariantCulture))
+        );
     }
 
     [Theory]
@@ -84,11 +112,25 @@ public class ShapeScoringTests
     public void AnExposureMultipliesTheScoreInEitherOrder(bool shapesFirst)
     {
         var (rates, random) = (Bent.Table(LossKind.Squared, 1500), new Random(1));
-        var table = rates with { Loss = LossKind.Poisson, Keys = [.. rates.Y.Select((_, i) => 1.0 + i % 4)], Y = [.. rates.Y.Select((z, i) => random.Poisson(Math.Exp(z) * (1 + i % 4)))] };
-        var trainer = _context.Regression.Trainers.ProxSqnPoissonRegression(new ProxSqnPoissonRegressionTrainer.Options { RelativeL1Regularization = 0.02 });
-        var model = Reloaded((shapesFirst ? trainer.WithShapes().WithExposure("Key") : trainer.WithExposure("Key").WithShapes()).Fit(table.View(_context)), table);
+        var table = rates with
+        {
+            Loss = LossKind.Poisson,
+            Keys = [.. rates.Y.Select((_, i) => 1.0 + i % 4)],
+            Y = [.. rates.Y.Select((z, i) => random.Poisson(Math.Exp(z) * (1 + i % 4)))],
+        };
+        var trainer = _context.Regression.Trainers.ProxSqnPoissonRegression(
+            new ProxSqnPoissonRegressionTrainer.Options { RelativeL1Regularization = 0.02 }
+        );
+        var model = Reloaded(
+            (shapesFirst ? trainer.WithShapes().WithExposure("Key") : trainer.WithExposure("Key").WithShapes()).Fit(table.View(_context)),
+            table
+        );
         Expect.Close(table.Y.Sum(), model.Scores(table.View(_context)).Sum(), 1e-3);
-        Expect.Close(model.Scores(table.View(_context)).Select((score, i) => score / table.Keys[i]), model.Scores((table with { Keys = table.Weights }).View(_context)).Select(score => (double)score), 1e-4);
+        Expect.Close(
+            model.Scores(table.View(_context)).Select((score, i) => score / table.Keys[i]),
+            model.Scores((table with { Keys = table.Weights }).View(_context)).Select(score => (double)score),
+            1e-4
+        );
         Assert.Contains("wave", model.GetShapes().Select(shape => shape.Name));
         Assert.Contains("log(Key)", model.Explain(table.View(_context)).First().Contributions.Select(part => part.Name));
     }
@@ -101,8 +143,15 @@ public class ShapeScoringTests
         var table = Bent.Table(loss, 800);
         var model = Reloaded(table.SolveShapes(), table);
         var (explained, margins) = (model.Explain(table.View(_context)).Take(30).ToList(), model.Margins(table));
-        Expect.Close(explained.Select((row, i) => margins[i][row.ClassIndex] - (table.Classes > 1 ? margins[i].Average() : 0)), explained.Select(row => row.Margin), 1e-4);
-        Assert.Equal(model.GetShapes().Select(shape => shape.Name).Distinct().Order(), explained[0].Contributions.Select(part => part.Name).Order());
+        Expect.Close(
+            explained.Select((row, i) => margins[i][row.ClassIndex] - (table.Classes > 1 ? margins[i].Average() : 0)),
+            explained.Select(row => row.Margin),
+            1e-4
+        );
+        Assert.Equal(
+            model.GetShapes().Select(shape => shape.Name).Distinct().Order(),
+            explained[0].Contributions.Select(part => part.Name).Order()
+        );
         Assert.Contains("holes is missing", model.GetCoefficients(table.View(_context).Schema).Select(weight => weight.Name));
     }
 
@@ -110,17 +159,36 @@ public class ShapeScoringTests
     public void AWholePipelineAnnouncesItsColumnsAndServesAPredictionEngine()
     {
         var random = new Random(1);
-        List<Visit> visits = [.. Enumerable.Range(0, 900).Select(i => (Hour: random.Next(24), Day: i % 7)).Select(at => new Visit { Hour = at.Hour, Day = $"d{at.Day}", Label = (at.Hour is > 6 and < 10 && at.Day < 5 ? 5 : 0) + random.NextSingle() })];
+        List<Visit> visits =
+        [
+            .. Enumerable
+                .Range(0, 900)
+                .Select(i => (Hour: random.Next(24), Day: i % 7))
+                .Select(at => new Visit
+                {
+                    Hour = at.Hour,
+                    Day = $"d{at.Day}",
+                    Label = (at.Hour is > 6 and < 10 && at.Day < 5 ? 5 : 0) + random.NextSingle(),
+                }),
+        ];
         var data = _context.Data.LoadFromEnumerable(visits);
-        var model = _context.Transforms.Categorical.OneHotEncoding("Days", "Day")
+        var model = _context
+            .Transforms.Categorical.OneHotEncoding("Days", "Day")
             .Append(_context.Transforms.Concatenate("Features", "Hour", "Days"))
             .Append(_context.Regression.Trainers.ProxSqn().WithShapes())
             .Append(_context.Transforms.CopyColumns("Cells", "FeaturesShapes"))
             .Fit(data);
-        Assert.Equal(["Hour", "Day", "Label", "Days", "Features", "FeaturesShapes", "Score", "Cells"], model.Transform(data).Schema.Where(column => !column.IsHidden).Select(column => column.Name));
+        Assert.Equal(
+            ["Hour", "Day", "Label", "Days", "Features", "FeaturesShapes", "Score", "Cells"],
+            model.Transform(data).Schema.Where(column => !column.IsHidden).Select(column => column.Name)
+        );
         Assert.Contains("Hour × Days", model.GetShapes().Select(shape => shape.Name));
         using var engine = _context.Model.CreatePredictionEngine<Visit, Prediction>(model);
-        Expect.Close([5.5, 0.5], [engine.Predict(new() { Hour = 8, Day = "d1" }).Score, engine.Predict(new() { Hour = 8, Day = "d6" }).Score], 0.4);
+        Expect.Close(
+            [5.5, 0.5],
+            [engine.Predict(new() { Hour = 8, Day = "d1" }).Score, engine.Predict(new() { Hour = 8, Day = "d6" }).Score],
+            0.4
+        );
         Assert.InRange(engine.Predict(new() { Hour = float.NaN, Day = "new" }).Score, -1, 6);
     }
 
@@ -145,7 +213,15 @@ public class ShapeScoringTests
     {
         float[] values = [float.NaN, 3e38f, -1e20f, 0, 1, .. more];
         var rows = table.Slice(0, 2 * table.Width * values.Length);
-        return rows with { X = [.. rows.X.Select((row, i) => row.Select((own, j) => j == i % table.Width ? values[i / table.Width % values.Length] : own).ToArray())] };
+        return rows with
+        {
+            X =
+            [
+                .. rows.X.Select(
+                    (row, i) => row.Select((own, j) => j == i % table.Width ? values[i / table.Width % values.Length] : own).ToArray()
+                ),
+            ],
+        };
     }
 
     private ITransformer Reloaded(ITransformer model, Table table)

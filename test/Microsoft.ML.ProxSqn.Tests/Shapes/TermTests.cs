@@ -26,12 +26,22 @@ public class TermTests
     {
         var table = Small(loss);
         using var terms = new Terms(table);
-        var (problem, columns) = (terms.Problem, Enumerable.Range(0, terms.Problem.Width).Where(column => !terms.Problem.Penalties.IsConstant(column)).ToList());
-        var written = table with { X = [.. table.X.Select(row => columns.Select(column => (float)terms.Value(row, column)).ToArray())], Names = null };
+        var (problem, columns) = (
+            terms.Problem,
+            Enumerable.Range(0, terms.Problem.Width).Where(column => !terms.Problem.Penalties.IsConstant(column)).ToList()
+        );
+        var written = table with
+        {
+            X = [.. table.X.Select(row => columns.Select(column => (float)terms.Value(row, column)).ToArray())],
+            Names = null,
+        };
         var plain = written.Solve(options =>
         {
             (options.RelativeL1Regularization, options.ExampleWeightColumnName) = (0.05, "Weight");
-            options.FeatureRules = [.. columns.Select((column, j) => new FeatureRule { Index = j, PenaltyFactor = problem.Penalties.LimitsOf(column).Factor })];
+            options.FeatureRules =
+            [
+                .. columns.Select((column, j) => new FeatureRule { Index = j, PenaltyFactor = problem.Penalties.LimitsOf(column).Factor }),
+            ];
         });
 
         using var solver = new PathSolver(problem, new StepSettings(StepsPerStage: 1), 1);
@@ -52,12 +62,19 @@ public class TermTests
         var table = isWeighted ? Small(loss) : Bent.Table(loss, 9000, levels: 8);
         using var terms = new Terms(table);
         var (problem, random) = (terms.Problem, new Random(1));
-        var live = Enumerable.Range(0, problem.Width).Where(column => problem.Statistics.Variances[column] > 0.1 || problem.Statistics.NonZeros[column] == problem.Statistics.Rows).ToList();
+        var live = Enumerable
+            .Range(0, problem.Width)
+            .Where(column => problem.Statistics.Variances[column] > 0.1 || problem.Statistics.NonZeros[column] == problem.Statistics.Rows)
+            .ToList();
         var all = live.SelectMany(column => Enumerable.Range(column * problem.Stride, problem.Loss.Outputs)).ToList();
         BitHessian? last = null;
         for (var round = 0; round < 2; round++)
         {
-            var set = new WorkingSet(problem, all.Where((_, i) => i < 3 - round || random.Next(all.Count) < 150).ToList(), new Penalty(problem.Penalties, 1, 0));
+            var set = new WorkingSet(
+                problem,
+                all.Where((_, i) => i < 3 - round || random.Next(all.Count) < 150).ToList(),
+                new Penalty(problem.Penalties, 1, 0)
+            );
             var point = new double[set.Count];
             point[set.IndexOf(live[0], 0)] = 1;
             using var snapshot = Snapshot.Take(set, point);
@@ -66,7 +83,9 @@ public class TermTests
             last = BitHessian.Of(terms.Basis, sample, last);
             for (var i = 0; i < set.Count; i += 7)
             {
-                double[] unit = new double[set.Count], expected = new double[set.Count], found = new double[set.Count];
+                double[] unit = new double[set.Count],
+                    expected = new double[set.Count],
+                    found = new double[set.Count];
                 unit[i] = 1;
                 exact.Multiply(unit, expected);
                 last.Multiply(unit, found);
@@ -81,28 +100,48 @@ public class TermTests
         var random = new Random(1);
         foreach (var length in new[] { 32, 96, 32 * 70 })
         {
-            var (sets, weights) = (new byte[5 * length], Enumerable.Range(0, length).Select(at => (byte)(at < 24 ? random.Next(128) : 127)).ToArray());
+            var (sets, weights) = (
+                new byte[5 * length],
+                Enumerable.Range(0, length).Select(at => (byte)(at < 24 ? random.Next(128) : 127)).ToArray()
+            );
             random.NextBytes(sets);
             sets.AsSpan(0, 2 * length).Fill(length > 96 ? byte.MaxValue : (byte)0x5D);
             var shared = BitSets.Shared(sets.AsSpan(0, length), sets.AsSpan(length), weights);
             for (var k = 0; k < 4; k++)
-                Assert.Equal(Enumerable.Range(0, length).Sum(at => weights[at] * byte.PopCount((byte)(sets[at] & sets[(k + 1) * length + at]))), System.Runtime.Intrinsics.Vector128.GetElement(shared, k));
+                Assert.Equal(
+                    Enumerable.Range(0, length).Sum(at => weights[at] * byte.PopCount((byte)(sets[at] & sets[(k + 1) * length + at]))),
+                    System.Runtime.Intrinsics.Vector128.GetElement(shared, k)
+                );
         }
     }
 
     [Fact]
     public void ACodeKeepsTheOrderAndNearlyTheValue() =>
-        Expect.ForAll(CsCheck.Gen.Select(CsCheck.Gen.Int[0, 1 << 20], CsCheck.Gen.Int[1, 3000]), 60, draw =>
-        {
-            var random = new Random(draw.Item1);
-            var (ties, grain) = (random.NextDouble(), Math.Pow(10, random.Next(5)));
-            float[] values = [.. Enumerable.Range(0, draw.Item2).Select(_ => random.NextDouble() < ties ? random.Next(2) : (float)(Math.Round(grain * random.Normal()) / grain)).Order()];
-            var ordinal = new Ordinal(0, values, hasMissing: true);
-            var codes = Array.ConvertAll(values, ordinal.Encode);
-            Assert.Equal(codes.Order(), codes);
-            Assert.DoesNotContain(codes, code => code.Code == ordinal.Encode(RowBuffer.Missing).Code);
-            Expect.Close(values.Select(value => (double)value), codes.Select(code => ordinal.Median + ordinal.Starts[code.Code] + code.Fraction * ordinal.Rises[code.Code]), ordinal.HasFractions ? 5e-3 : 1e-9);
-        });
+        Expect.ForAll(
+            CsCheck.Gen.Select(CsCheck.Gen.Int[0, 1 << 20], CsCheck.Gen.Int[1, 3000]),
+            60,
+            draw =>
+            {
+                var random = new Random(draw.Item1);
+                var (ties, grain) = (random.NextDouble(), Math.Pow(10, random.Next(5)));
+                float[] values =
+                [
+                    .. Enumerable
+                        .Range(0, draw.Item2)
+                        .Select(_ => random.NextDouble() < ties ? random.Next(2) : (float)(Math.Round(grain * random.Normal()) / grain))
+                        .Order(),
+                ];
+                var ordinal = new Ordinal(0, values, hasMissing: true);
+                var codes = Array.ConvertAll(values, ordinal.Encode);
+                Assert.Equal(codes.Order(), codes);
+                Assert.DoesNotContain(codes, code => code.Code == ordinal.Encode(RowBuffer.Missing).Code);
+                Expect.Close(
+                    values.Select(value => (double)value),
+                    codes.Select(code => ordinal.Median + ordinal.Starts[code.Code] + code.Fraction * ordinal.Rises[code.Code]),
+                    ordinal.HasFractions ? 5e-3 : 1e-9
+                );
+            }
+        );
 
     private static Table Small(LossKind loss)
     {
@@ -118,7 +157,15 @@ public class TermTests
         public Terms(Table table)
         {
             var (loss, view, budget) = (Rig.LossOf(table.Loss), table.View(new MLContext()), new MemoryBudget(1 << 30, 100));
-            var reader = new DataViewReader(_resources, view, new InputColumns(view.Schema["Features"], view.Schema["Label"], view.Schema["Weight"], null), loss.Domain) { KeepsMissing = true };
+            var reader = new DataViewReader(
+                _resources,
+                view,
+                new InputColumns(view.Schema["Features"], view.Schema["Label"], view.Schema["Weight"], null),
+                loss.Domain
+            )
+            {
+                KeepsMissing = true,
+            };
             using var loader = new RowLoader(_resources, reader, budget, null);
             var stored = loader.Load(null, []);
             var book = new Codebook(stored, _ => FeatureLimits.None, _ => -1, 1);
@@ -147,12 +194,13 @@ public class TermTests
         private bool Holds(float[] row, Axis axis, Side side)
         {
             var variable = Basis.Book.Variables[axis.Variable];
-            return side.IsNegated != side.Kind switch
-            {
-                SideKind.Level => row[variable.SlotOf(side)] != 0,
-                SideKind.Missing => float.IsNaN(row[variable.SlotOf(side)]),
-                _ => Number(row, (Ordinal)variable) >= ((Ordinal)variable).Cuts[side.First],
-            };
+            return side.IsNegated
+                != side.Kind switch
+                {
+                    SideKind.Level => row[variable.SlotOf(side)] != 0,
+                    SideKind.Missing => float.IsNaN(row[variable.SlotOf(side)]),
+                    _ => Number(row, (Ordinal)variable) >= ((Ordinal)variable).Cuts[side.First],
+                };
         }
     }
 }

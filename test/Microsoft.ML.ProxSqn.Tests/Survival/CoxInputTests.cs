@@ -130,7 +130,8 @@ public class CoxInputTests
         Expect.Error<ArgumentException>(() => Cohorts.Trainer(options => options.Curvature = CurvatureKind.RankOne), "no mini-batch steps");
         Expect.Error<ArgumentException>(() => Cohorts.Trainer(options => options.BatchSize = 10), "BatchSize");
         Expect.Error<ArgumentException>(() => Cohorts.Trainer().WithShapes(), "WithShapes", "Cox");
-        Expect.Error<ArgumentException>(() => Ranks.Run(2, rank => Cohorts.Trainer(options => options.Cluster = rank)),
+        Expect.Error<ArgumentException>(
+            () => Ranks.Run(2, rank => Cohorts.Trainer(options => options.Cluster = rank)),
             "cannot run on a Cluster"
         );
     }
