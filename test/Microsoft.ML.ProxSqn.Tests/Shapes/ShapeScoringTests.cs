@@ -21,11 +21,11 @@ public class ShapeScoringTests
         var report = model.GetTrainingReport();
         Expect.Close(report.TrainingLoss, model.MeanLoss(table), 1e-5, report.NullTrainingLoss);
 
-        var odd = Odd(table, float.PositiveInfinity, float.NegativeInfinity);
+        var (odd, shapes) = (Odd(table, float.PositiveInfinity, float.NegativeInfinity), model.GetShapes());
         var sums = odd.X.Select(row =>
             report
                 .Shapes!.Baselines.Select(
-                    (baseline, k) => baseline + model.GetShapes().Where(shape => shape.ClassIndex == k).Sum(shape => shape.GetValue(row))
+                    (baseline, k) => baseline + shapes.Where(shape => shape.ClassIndex == k).Sum(shape => shape.GetValue(row))
                 )
                 .ToArray()
         );
