@@ -20,6 +20,15 @@ internal static class Pictures
             .Infer(diabetes)
             .PlotIntervals()
             .SaveSvg(Path.Combine(folder, "intervals.svg"), height: 380);
+        var veterans = SampleData.LoadVeterans(context);
+        var cox = new ProxSqnCoxRegressionTrainer.Options
+        {
+            LabelColumnName = "Days",
+            EventColumnName = "Died",
+            StrataColumnName = "CellType",
+        };
+        var curves = context.Regression.Trainers.ProxSqnCoxRegression(cox).Fit(veterans).PredictSurvival(veterans);
+        curves.DistinctBy(curve => curve.Stratum).PlotSurvival().SaveSvg(Path.Combine(folder, "survival.svg"));
 
         DrawShapes(context, folder);
 

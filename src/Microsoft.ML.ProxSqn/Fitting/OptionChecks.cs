@@ -111,7 +111,7 @@ internal static class OptionChecks
     private static void NotNegative(string name, double? value) =>
         Require(name, value, value is >= 0 and < double.PositiveInfinity, "a finite number that is 0 or more");
 
-    private static void ColumnName(string name, string? value)
+    public static void ColumnName(string name, string? value)
     {
         if (value is not null && string.IsNullOrWhiteSpace(value))
             throw new ArgumentException($"{name} is empty. Give the name of a column.", name);

@@ -15,6 +15,7 @@ internal static class ShapeChecks
             Dense = "Without l1 every one of the many candidate terms would get a weight. Leave it unset";
         var (option, cure) = options switch
         {
+            ProxSqnCoxRegressionTrainer.Options => ("Cox regression", "Bin a feature and one-hot encode it for a bent effect"),
             ProxSqnMultiOutputTrainer.Options or ProxSqnMultiLabelTrainer.Options => (
                 "a vector label",
                 "Fit each output with a trainer of its own"

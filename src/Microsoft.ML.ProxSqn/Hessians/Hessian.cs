@@ -14,7 +14,7 @@ internal abstract class Hessian : IDisposable
     /// <summary>The share of a residual below which a solve would only chase its errors, with a digit to spare.</summary>
     public virtual double Precision => 100 * Rounding * Rounding;
 
-    /// <summary>What reading one of its columns costs, as a share of a product.</summary>
+    /// <summary>What reading one of its columns costs, as a share of a product. At 1, sweeps over the coordinates are out of reach.</summary>
     public virtual double ColumnCost => 0.3;
 
     /// <summary>Whether the next Hessian may take entries from it, so that it should be kept until that is built.</summary>

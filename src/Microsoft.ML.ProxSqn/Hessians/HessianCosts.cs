@@ -78,6 +78,14 @@ internal readonly struct HessianCosts
     /// <summary>Building a matrix takes the memory of up to this many.</summary>
     private const double MatrixCopies = 3;
 
+    /// <summary>
+    /// A coupled loss's pass costs this many times another's. Its matrix serves about so many sweeps, each of which is worth so many
+    /// of the gradient steps that its other form is limited to.
+    /// </summary>
+    private const double CoupledPass = 3,
+        CoupledSweeps = 30,
+        StepsPerSweep = 10;
+
     private readonly Problem _problem;
 
     // The coordinates, the rows of all matrices together, and the usual length of such a row. With one matrix of all coordinates they are equal.
@@ -165,6 +173,8 @@ internal readonly struct HessianCosts
         var (totals, classes) = (problem.Source.Totals, problem.Loss.Outputs);
         var perClass = (double)size / classes;
         IsPrecise = precise;
+        if (problem.Loss is ICoupledLoss)
+            (common, rare) = (size, 0);
         _samplesPairs =
             !_doubles
             && problem.Loss.RowHessian.IsCoupled
@@ -193,6 +203,8 @@ internal readonly struct HessianCosts
         // Sweeps run on one thread, so they count double beside the building.
         _columnProductRow = 2 * (classes == 1 ? 1 : ClassColumns) * (totals.IsSparse ? entries : size / DensePerSparse);
         _columnRow = margins + ColumnSetUp * _columnProductRow;
+        if (problem.Loss is ICoupledLoss)
+            (_columnProductRow, _products) = (StepsPerSweep * 2 * margins, CoupledSweeps);
     }
 
     /// <summary>The rows to sample: what the time of about one pass buys.</summary>
@@ -201,7 +213,7 @@ internal readonly struct HessianCosts
         get
         {
             var source = _problem.Source;
-            var pass = _problem.PassCost(source) * source.Policy.RelativeCost;
+            var pass = _problem.PassCost(source) * source.Policy.RelativeCost * (_problem.Loss is ICoupledLoss ? CoupledPass : 1);
             var perRow = Math.Min(FitsMatrix ? _matrixRow : double.PositiveInfinity, _columnRow + _products * _columnProductRow);
             if (source.Cluster is not null && !source.Policy.SumsHessians)
                 perRow += SentByte * source.Totals.Bytes / source.Totals.Rows;
@@ -236,7 +248,7 @@ internal readonly struct HessianCosts
     public InnerSolver SolverFor(Snapshot snapshot, double rows, CurvatureKind kind) =>
         !Array.TrueForAll(snapshot.Set.Regularizer.Blocks, block => block.HasHessian) ? InnerSolver.ProxOnly
         : (kind == CurvatureKind.HessianFree && snapshot.Set.Penalty.Movable == Movable.All)
-        || (kind == CurvatureKind.Auto && SuitsProducts(snapshot, rows))
+        || (_problem.Loss is ICoupledLoss ? !PrefersMatrix(rows) : kind == CurvatureKind.Auto && SuitsProducts(snapshot, rows))
             ? InnerSolver.Gradient
         : InnerSolver.ActiveSet;
 
@@ -267,14 +279,16 @@ internal readonly struct HessianCosts
         if (_problem.Kind.Expansion is IOwnHessians own)
             return own.Build(sample, this, solver, last);
         var rows = sample.Rows.Totals.Rows;
-        if ((solver != InnerSolver.Gradient || sample.Rows.Policy.SumsHessians) && PrefersMatrix(rows))
-            return _problem.Loss is OutputsLoss
-                    ? (
-                        _doubles
-                            ? new OutputHessian<double>(sample, rows * _matrixRow)
-                            : new OutputHessian<float>(sample, rows * _matrixRow)
-                    )
-                : _doubles ? new GramHessian<double>(sample, rows * _matrixRow)
+        var isMatrix = (solver != InnerSolver.Gradient || sample.Rows.Policy.SumsHessians) && PrefersMatrix(rows);
+        if (_problem.Loss is ICoupledHessian coupled)
+            return !isMatrix ? coupled.Products(sample)
+                : _doubles ? coupled.Matrix<double>(sample)
+                : coupled.Matrix<float>(sample);
+        if (isMatrix && _problem.Loss is OutputsLoss)
+            return _doubles ? new OutputHessian<double>(sample, rows * _matrixRow) : new OutputHessian<float>(sample, rows * _matrixRow);
+        if (isMatrix)
+            return _doubles
+                ? new GramHessian<double>(sample, rows * _matrixRow)
                 : new GramHessian<float>(sample, rows * _matrixRow, _samplesPairs);
         return _problem.Stride == 1 ? new ColumnHessian(sample) : new ClassColumnHessian(sample);
     }
@@ -285,7 +299,7 @@ internal readonly struct HessianCosts
     private bool PrefersMatrix(double rows)
     {
         var matrix = rows * _matrixRow + EntrySetUp * _height * _side + 2 * _products * MatrixProduct;
-        return (long)_height * _side <= LargestDoubleMatrix * LargestDoubleMatrix / 4
+        return (long)_height * _side <= LargestDoubleMatrix * LargestDoubleMatrix / (_problem.Loss is ICoupledLoss ? 1 : 4)
             || _problem.Source.Policy.SumsHessians
             || (FitsMatrix && matrix <= rows * (_columnRow + _products * Math.Min(_columnProductRow, _rowProductRow)));
     }

@@ -17,6 +17,9 @@ internal sealed record Assessment(double Deviance, SquareMatrix Information, dou
 {
     /// <summary>The parameters that the likelihood has beside the weights and biases.</summary>
     public int ScaleParameters { get; init; }
+
+    /// <summary>For times to an event, the events' weight, which is what the BIC counts as observations.</summary>
+    public double? Events { get; init; }
 }
 
 /// <summary>Takes one row's score, the gradient of its unweighted loss on the working set, with its weight and its sampling key or 0.</summary>

@@ -16,6 +16,9 @@ internal sealed record InputColumns(
     public DataViewSchema.Column? SamplingKey { get; init; }
 
     public DataViewSchema.Column? Time { get; init; }
+
+    /// <summary>What makes the labels, unless they are the label column's own values.</summary>
+    public ILabelSource? LabelSource { get; init; }
 }
 
 /// <summary>
@@ -116,12 +119,13 @@ internal sealed class DataViewReader(Resources resources, IDataView view, InputC
                 columns.Weight ?? columns.Label,
                 columns.Offset ?? columns.Label,
                 columns.SamplingKey ?? columns.Time ?? columns.Label,
+                .. columns.LabelSource?.Columns ?? [],
             ]);
             _features = _cursor.GetGetter<VBuffer<float>>(columns.Features);
             _vector = VectorReader.LayoutOf(columns.Label, domain) is { IsVector: true } layout
                 ? VectorReader.For(_cursor, columns.Label, layout)
                 : null;
-            _label = _vector ?? NumberReader.For(_cursor, columns.Label);
+            _label = _vector ?? columns.LabelSource?.Open(_cursor) ?? NumberReader.For(_cursor, columns.Label);
             _weight = columns.Weight is { } weight ? NumberReader.For(_cursor, weight) : null;
             _offset = columns.Offset is { } offset ? NumberReader.For(_cursor, offset) : null;
             _key =

@@ -11,7 +11,7 @@ internal sealed class LabelCheck(string column, LabelDomain domain)
 {
     private readonly double _lowest = domain switch
     {
-        LabelDomain.Real or LabelDomain.Numbers => -float.MaxValue,
+        LabelDomain.Real or LabelDomain.Numbers or LabelDomain.Survival => -float.MaxValue,
         LabelDomain.Positive => double.Epsilon,
         _ => 0,
     };

@@ -70,7 +70,9 @@ internal sealed class NewtonSteps(Snapshot snapshot, QuadraticModel model, Metri
     {
         var distance = HessianSchedule.Distance(snapshot, curvature);
         using var search =
-            snapshot.Set.Problem.Loss.HasKink || distance > LongStep ? new SampleLineSearch(snapshot, model.Sample.Rows, step) : null;
+            snapshot.Set.Problem.Loss is not ICoupledLoss and var loss && (loss.HasKink || distance > LongStep)
+                ? new SampleLineSearch(snapshot, model.Sample.Rows, step)
+                : null;
         var length = search?.Length(mayLengthen: distance > LongStep) ?? 1;
         return new FirstStep(step, decrease, distance, length, model.IsIllConditioned(step, curvature));
     }

@@ -59,6 +59,9 @@ internal sealed class StoredModel
                 );
         }
 
+        if (loss.IsRelative)
+            Array.Clear(biases);
+
         // Softmax is blind to a shift of all biases. glmnet's convention makes them add up to zero.
         var shift = biases.Length > 1 && loss.RowHessian.IsCoupled ? biases.Average() : 0;
         Biases = new float[biases.Length];

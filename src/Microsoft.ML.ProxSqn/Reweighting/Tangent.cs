@@ -22,8 +22,9 @@ internal static class Tangent
         return set.Restrict(tangent).Value(point) + tangent.Intercept;
     }
 
+    /// <summary>The tangent itself.</summary>
     [MethodImpl(Jit.Hot)]
-    private static Penalty At(WorkingSet set, double[] point, Penalty penalty)
+    public static Penalty At(WorkingSet set, double[] point, Penalty penalty)
     {
         if (!IsConcave(set.Problem, penalty))
             return penalty;

@@ -1,3 +1,4 @@
+using Microsoft.ML.Trainers.ProxSqn.Snapshots;
 using Microsoft.ML.Trainers.ProxSqn.Solvers;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Selection;
@@ -78,8 +79,9 @@ internal sealed class PathEnd(IPathSolver first, PenaltyFamily family, Func<int,
             return true;
 
         // Separate outputs do not all come to pass through their rows at once, so going on would last as long as the slowest, at ever more cost.
-        var isCheap = !problem.Loss.Labels.IsVector && PathCosts.IsCheap(problem, last.First.Model.Weights.Length);
-        if (!last.Loss.Exceeds(lowest.Loss, Significance) || isCheap)
+        // A model that all but orders a coupled loss's rows takes many stages, however few they are.
+        var isCheap = problem.Loss is { Labels.IsVector: false } and not ICoupledLoss && PathCosts.IsCheap(problem, last.First.Model.Weights.Length);
+        if (isCheap || !last.Loss.Exceeds(lowest.Loss, Significance))
             return false;
 
         var noise = BeyondNoise * problem.Coordinates * first.Dispersion / (2 * problem.Statistics.Rows);
