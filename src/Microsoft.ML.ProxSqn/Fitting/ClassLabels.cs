@@ -84,7 +84,7 @@ internal static class ClassLabels
     /// <summary>Each class's name, or its number if the key has no values.</summary>
     public static string[] Names(DataViewSchema.Column label)
     {
-        var count = ((KeyDataViewType)((label.Type as VectorDataViewType)?.ItemType ?? label.Type)).Count;
+        var count = KeyCount(label);
         if (count > MostClasses)
         {
             throw new ArgumentException(
@@ -100,7 +100,7 @@ internal static class ClassLabels
     {
         if (
             label.Annotations.Schema.GetColumnOrNull("KeyValues")?.Type is not VectorDataViewType values
-            || (ulong)values.Size != ((KeyDataViewType)label.Type).Count
+            || (ulong)values.Size != KeyCount(label)
         )
             return null;
         Func<DataViewSchema.Column, string[]> read = KeyValues<ReadOnlyMemory<char>>;
@@ -108,6 +108,9 @@ internal static class ClassLabels
             ? read(label)
             : (string[])read.Method.GetGenericMethodDefinition().MakeGenericMethod(values.ItemType.RawType).Invoke(null, [label])!;
     }
+
+    private static ulong KeyCount(DataViewSchema.Column keys) =>
+        ((KeyDataViewType)((keys.Type as VectorDataViewType)?.ItemType ?? keys.Type)).Count;
 
     /// <summary>ML.NET fails on a null array when it has no values to sort.</summary>
     private static ValueToKeyMappingTransformer Fit(ValueToKeyMappingEstimator toKeys, IDataView data, string label)
