@@ -1,18 +1,15 @@
 using System.Diagnostics;
 using Microsoft.ML.Runtime;
 using Microsoft.ML.Trainers.ProxSqn.Clusters;
-using Microsoft.ML.Trainers.ProxSqn.Flaws;
 using Microsoft.ML.Trainers.ProxSqn.Folds;
 using Microsoft.ML.Trainers.ProxSqn.Interop;
 using Microsoft.ML.Trainers.ProxSqn.Kernels;
-using Microsoft.ML.Trainers.ProxSqn.Loading;
 using Microsoft.ML.Trainers.ProxSqn.Losses;
 using Microsoft.ML.Trainers.ProxSqn.Penalties;
 using Microsoft.ML.Trainers.ProxSqn.Problems;
 using Microsoft.ML.Trainers.ProxSqn.Reporting;
 using Microsoft.ML.Trainers.ProxSqn.Rows;
 using Microsoft.ML.Trainers.ProxSqn.Selection;
-using Microsoft.ML.Trainers.ProxSqn.Solvers;
 using Microsoft.ML.Trainers.ProxSqn.Threading;
 
 namespace Microsoft.ML.Trainers.ProxSqn.Fitting;
@@ -79,128 +76,106 @@ internal sealed class FitSession(IHostEnvironment environment, ProxSqnOptionsBas
 
     private FitResult Fit(TrainingInput input, ModelWeights? start, bool isPath, Resources resources, FitLog log)
     {
-        var (names, width) = (input.Names, input.Width);
+        var (names, features) = (input.Names, input.Schema[options.FeatureColumnName]);
         var loss = (scalarLoss as OutputsLoss)?.Of(names.Classes!.Length) ?? scalarLoss ?? new SoftmaxLoss(names.Classes!.Length);
-
-        var seed = options.Seed ?? NonPublic.SeedOf(environment) ?? DefaultSeed;
-        if (_cluster is not null)
-            seed = RankAgreement.Check(_cluster, options, isPath, seed, input, start, Inference?.Call);
-        var settings = OptionChecks.ToSettings(options, seed);
-        Inference?.Prepare(input, settings.Seed, _cluster?.Rank ?? 0);
-        var rules = input.Rules;
-        var groups = new ResolvedGroups(options, rules, input.Schema[options.FeatureColumnName], names, width);
-        start?.CheckAgainst(options.FeatureColumnName, width, names.Classes);
+        var settings = Settle(input, start, isPath);
+        var groups = new ResolvedGroups(options, input.Rules, features, names, input.Width);
+        start?.CheckAgainst(options.FeatureColumnName, input.Width, names.Classes);
+        IModelForm form = options.Shapes is { } shapes
+            ? new ShapeForm(shapes, input, features, settings)
+            : new LinearForm(input.Rules, settings, start, isPath);
 
         var foldReader =
             isPath || settings.ChoosesPenalty ? input.FoldReader(resources, loss.Domain, SplitMix.At(settings.Seed, -2)) : null;
-        var reader = foldReader ?? input.Reader(resources, loss.Domain);
-
-        using var member = RunningFits.InProcess.Join(resources.Arena);
-        var budget = new MemoryBudget(
-            options.MaximumMemoryInBytes ?? MemoryBudget.DefaultBytes(),
-            Problem.BytesPerColumn(options is { GroupClasses: false, CustomPenalty: null } ? OutputBatches.Least(loss) : loss)
-        )
-        {
-            Classes = loss.Outputs,
-            Noun =
-                loss is not OutputsLoss ? "classes"
-                : options.GroupClasses ? "outputs (far less without GroupClasses)"
-                : "outputs",
-            Member = member,
-            IsShared = options.MaximumMemoryInBytes is null,
-        };
         var spillFolder = options.SpillToDisk ? options.SpillFolder ?? NonPublic.TemporaryFolderOf(environment) : null;
-        using var shapes = options.Shapes is { } shapeOptions
-            ? new ShapeFitting(shapeOptions, input, input.Schema[options.FeatureColumnName], settings)
-            : null;
-        using var loader = new RowLoader(resources, reader, budget, spillFolder)
-        {
-            StatisticsClasses =
-                shapes is not null || (foldReader is not null && input.Basis == FoldBasis.ValidationData) ? null
-                : loss.Domain == LabelDomain.Classes ? loss.Outputs
-                : 0,
-            Labels = loss.Labels,
-        };
-        var source = loader.Load(_cluster, rules.NeverZero);
-        JitWarmUp.End();
-        input.Labels.CompareRanks(_cluster);
-        if (loader.SpillFailure is { } failure)
-            log.Warn(failure);
-        if (source.Totals.Rows == 0)
-            throw Inference?.EmptyHalf() ?? NoUsableRow(input, loader.RowsSkipped);
-
-        loss = input.Survival?.Loss() ?? loss;
-        var folds = foldReader?.Divide(source, options.NumberOfFolds, loss.Domain);
-        var left = budget with { Bytes = budget.Bytes - (loader.Storage == RowStorage.Memory ? source.OwnTotals.Bytes : 0) };
-        source =
-            shapes?.Encode(
-                source,
-                folds?.Training,
-                coded => new RowLoader(resources, coded, left, loader.SpillFailure is null ? spillFolder : null) { IsExpanded = true }
-            ) ?? source;
-        var problem = new Problem(
-            source.With(folds?.Training),
-            new ProblemKind(
-                loss,
-                options.FitBias || loss.IsRelative,
-                options.Standardize,
-                rules.Usual,
-                shapes?.Limits ?? rules.ByColumn(source.Columns)
-            )
-            {
-                Blocks = Blocks(groups, source.Columns, loss, needsLargestL1: isPath || settings.L1 is null),
-                Concave = ConcaveShape.Of(options.PenaltyShape, options.Concavity),
-            },
-            new WorkCounter(),
-            loader.Statistics
+        using var rows = new TrainingRows(resources, options, loss, spillFolder);
+        rows.Read(
+            foldReader ?? input.Reader(resources, loss.Domain),
+            _cluster,
+            input.Rules.NeverZero,
+            takesStatistics: form.KeepsRows && (foldReader is null || input.Basis != FoldBasis.ValidationData)
         );
-        if (folds?.Training is not null)
-            CheckBothHaveRows(input, problem.Statistics, loader.RowsSkipped);
-        ClassLabels.CheckNotIdentifiers(options.LabelColumnName, problem.Statistics);
-        if (loss is UserLoss own)
-            problem = problem.With(own.For(problem.Statistics, options.FitBias));
+        JitWarmUp.End();
+        CheckRead(input, rows, log);
+        loss = input.Survival?.Loss() ?? loss;
+        if (foldReader is not null)
+            rows.Divide(foldReader);
 
+        var limits = form.Prepare(rows);
+        var kind = new ProblemKind(loss, options.FitBias || loss.IsRelative, options.Standardize, input.Rules.Usual, limits)
+        {
+            Blocks = Blocks(groups, rows.All.Columns, loss, needsLargestL1: isPath || settings.L1 is null),
+            Concave = ConcaveShape.Of(options.PenaltyShape, options.Concavity),
+        };
+        var problem = Pose(input, rows, kind);
         var reporter = new Reporter(problem, settings, names, log, options.Progress)
         {
-            RowsSkipped = loader.RowsSkipped,
-            Storage = (shapes?.Loader ?? loader).Storage,
-            Folds = folds,
+            RowsSkipped = rows.Skipped,
+            Storage = rows.Storage,
+            Folds = rows.Folds,
             Groups = groups.All,
             OffsetColumn = options.OffsetColumnName,
             ExposureColumn = input.ExposureColumn,
             FoldColumn = options.TimeColumnName ?? options.SamplingKeyColumnName,
         };
         var warnings = new DataWarnings(log);
-        WarnOfData(input, problem, loader.RowsSkipped, warnings);
-        if (folds is not null)
-            warnings.OfFolds(folds, options.SamplingKeyColumnName, options.TimeColumnName);
-        if (Inference?.TryEstimate(problem, input, log, loader.RowsSkipped) == true)
+        WarnOfData(input, problem, rows, warnings);
+        if (Inference?.TryEstimate(problem, input, log, rows.Skipped) == true)
             return new FitResult(input.Schema, names.Classes, []);
 
         var reading = _clock.Elapsed;
-        using var fitter = new Fitter(problem, folds, settings, reporter.OnStage, reporter.OnPathStep);
-        var shaped = shapes?.Fit(problem, folds, reporter);
-        var fits =
-            shaped is { } own0 ? [own0.Fit]
-            : isPath ? fitter.FitPath()
-            : [fitter.Fit(start?.ToModel(source.Columns).InUnitsOf(problem.Loss))];
-        var baselines = input.Survival?.Conclude(problem, fits, names, log);
-        var (choosing, proving) = (shaped?.Choosing ?? fitter.Choosing.Elapsed, new TimeSpan(fits.Sum(fit => fit.Solution.Proving.Ticks)));
-        var solving = _clock.Elapsed - reading - choosing - proving;
-        var times = new PhaseTimes
+        var fitted = form.Fit(problem, rows.Folds, reporter);
+        var baselines = input.Survival?.Conclude(problem, fitted.Fits, names, log);
+        var times = Times(reading, fitted);
+        (loss as UserLoss)?.CheckNullLoss(fitted.Fits[0].Solution.NullLoss, problem.Statistics.Rows);
+        warnings.OfFlaws(
+            fitted.Flaws,
+            column => column < rows.All.Width ? names.Feature(form.SlotOf(problem, column)) : null,
+            column => loss is OutputsLoss ? names.Classes![column - rows.All.Width] : options.LabelColumnName
+        );
+        return new FitResult(input.Schema, names.Classes, reporter.Conclude(fitted.Fits, isPath, times)) { Baselines = baselines };
+    }
+
+    /// <summary>The settings, which all ranks agree on.</summary>
+    private FitSettings Settle(TrainingInput input, ModelWeights? start, bool isPath)
+    {
+        var seed = options.Seed ?? NonPublic.SeedOf(environment) ?? DefaultSeed;
+        if (_cluster is not null)
+            seed = RankAgreement.Check(_cluster, options, isPath, seed, input, start, Inference?.Call);
+        var settings = OptionChecks.ToSettings(options, seed);
+        Inference?.Prepare(input, settings.Seed, _cluster?.Rank ?? 0);
+        return settings;
+    }
+
+    private void CheckRead(TrainingInput input, TrainingRows rows, FitLog log)
+    {
+        input.Labels.CompareRanks(_cluster);
+        if (rows.SpillFailure is { } failure)
+            log.Warn(failure);
+        if (rows.All.Totals.Rows == 0)
+            throw Inference?.EmptyHalf() ?? NoUsableRow(input, rows.Skipped);
+    }
+
+    private Problem Pose(TrainingInput input, TrainingRows rows, ProblemKind kind)
+    {
+        var problem = new Problem(rows.Training, kind, new WorkCounter(), rows.Statistics);
+        if (rows.Folds?.Training is not null)
+            CheckBothHaveRows(input, problem.Statistics, rows.Skipped);
+        ClassLabels.CheckNotIdentifiers(options.LabelColumnName, problem.Statistics);
+        return kind.Loss is UserLoss own ? problem.With(own.For(problem.Statistics, options.FitBias)) : problem;
+    }
+
+    private PhaseTimes Times(TimeSpan reading, FittedModels fitted)
+    {
+        var proving = new TimeSpan(fitted.Fits.Sum(fit => fit.Solution.Proving.Ticks));
+        var solving = _clock.Elapsed - reading - fitted.Choosing - proving;
+        return new PhaseTimes
         {
             Reading = reading,
-            Choosing = choosing,
-            Solving = solving < default(TimeSpan) ? default : solving,
+            Choosing = fitted.Choosing,
+            Solving = solving < TimeSpan.Zero ? TimeSpan.Zero : solving,
             Proving = proving,
         };
-        (loss as UserLoss)?.CheckNullLoss(fits[0].Solution.NullLoss, problem.Statistics.Rows);
-        warnings.OfFlaws(
-            shaped?.Flaws ?? fitter.Flaws ?? DataFlaws.None,
-            column => column < source.Width ? names.Feature(shapes?.SlotOf(column) ?? source.Columns.FeatureOf(column)) : null,
-            column => loss is OutputsLoss ? names.Classes![column - source.Width] : options.LabelColumnName
-        );
-        return new FitResult(input.Schema, names.Classes, reporter.Conclude(fits, isPath, times)) { Baselines = baselines };
     }
 
     private IBlockPenalty? Blocks(ResolvedGroups groups, ColumnMap columns, Loss loss, bool needsLargestL1)
@@ -214,10 +189,10 @@ internal sealed class FitSession(IHostEnvironment environment, ProxSqnOptionsBas
             : groups.ToPenalty(columns, layout);
     }
 
-    private void WarnOfData(TrainingInput input, Problem problem, long skipped, DataWarnings warnings)
+    private void WarnOfData(TrainingInput input, Problem problem, TrainingRows rows, DataWarnings warnings)
     {
-        if (skipped > 0)
-            warnings.OfSkippedRows(skipped, problem.Source.Totals.Rows, SkipCause.Describe(input, options));
+        if (rows.Skipped > 0)
+            warnings.OfSkippedRows(rows.Skipped, problem.Source.Totals.Rows, SkipCause.Describe(input, options));
         if (input.Offsets is { } offsets)
             warnings.OfOffsets(options.OffsetColumnName!, offsets);
         if (input.HasNumericClasses)
@@ -226,6 +201,8 @@ internal sealed class FitSession(IHostEnvironment environment, ProxSqnOptionsBas
             warnings.OfOutputs(options.LabelColumnName, input.Names.Classes!, problem, isSparse: options.L1Regularization is not 0);
         else
             warnings.OfClassShares(options.LabelColumnName, input.Names.Classes, problem.Loss.Domain, problem.Statistics);
+        if (rows.Folds is { } folds)
+            warnings.OfFolds(folds, options.SamplingKeyColumnName, options.TimeColumnName);
     }
 
     private void CheckBothHaveRows(TrainingInput input, ColumnStatistics statistics, long skipped)

@@ -28,7 +28,7 @@ internal static class SurvivalScoring
         );
 
         static SavedBaselines? Read(ITransformer predictor) =>
-            NonPublic.TrainSchemaOf(predictor) is { } schema ? SavedBaselines.Read(schema) : null;
+            NonPublic.TrainingSchemaOf(predictor) is { } schema ? SavedBaselines.Read(schema) : null;
     }
 
     /// <summary>The columns are checked at once, and the rows are read on demand.</summary>

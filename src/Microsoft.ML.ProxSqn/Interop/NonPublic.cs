@@ -77,13 +77,15 @@ internal static partial class NonPublic
             New(type, [Environment, .. parts], environment, model, calibrator);
     }
 
-    public static MaximumEntropyModelParameters MaximumEntropyModel(
+    /// <summary>A maximum entropy model, or a linear one, whose scores are Wx + b. Either needs two outputs or more.</summary>
+    public static TModel MulticlassModel<TModel>(
         IHostEnvironment environment,
         VBuffer<float>[] weights,
         float[] biases,
         string[]? classNames
-    ) =>
-        New<MaximumEntropyModelParameters>(
+    )
+        where TModel : LinearMulticlassModelParametersBase =>
+        New<TModel>(
             [
                 Environment,
                 typeof(VBuffer<float>[]),
@@ -115,39 +117,6 @@ internal static partial class NonPublic
             classNames,
             null
         );
-
-    /// <summary>The model whose scores are Wx + b. It needs two outputs or more.</summary>
-    public static LinearMulticlassModelParameters VectorModel(
-        IHostEnvironment environment,
-        VBuffer<float>[] weights,
-        float[] biases,
-        string[] names
-    ) =>
-        New<LinearMulticlassModelParameters>(
-            [
-                Environment,
-                typeof(VBuffer<float>[]),
-                typeof(float[]),
-                typeof(int),
-                typeof(int),
-                typeof(string[]),
-                typeof(ModelStatisticsBase),
-            ],
-            environment,
-            weights,
-            biases,
-            biases.Length,
-            weights[0].Length,
-            names,
-            null
-        );
-
-    /// <summary>The runs that a transformer from <see cref="DropSlots"/> drops.</summary>
-    public static IEnumerable<(int First, int Last)> DroppedSlots(ITransformer dropping)
-    {
-        int[] Ends(string name) => ((int[][])Field(dropping.GetType(), name).GetValue(dropping)!)[0];
-        return Ends("SlotsMin").Zip(Ends("SlotsMax"));
-    }
 
     /// <summary>The class names that a model was trained with, or null if it kept none.</summary>
     public static string[]? ClassNames(LinearMulticlassModelParametersBase model) =>
@@ -194,7 +163,7 @@ internal static partial class NonPublic
         TModel model,
         DataViewSchema schema,
         string features,
-        string label,
+        string? label,
         string predictedLabel = "PredictedLabel"
     )
         where TModel : class =>
@@ -208,78 +177,6 @@ internal static partial class NonPublic
             "Score",
             predictedLabel
         );
-
-    /// <summary>Concatenates a vector and a number. Unlike the public Concatenate, it leaves the vector's slot names as they are.</summary>
-    public static ITransformer AppendSlot(IHostEnvironment environment, string output, string vector, string number)
-    {
-        var type = Type(Data, "Microsoft.ML.Data.ColumnConcatenatingTransformer+ColumnOptions");
-        (string Name, string? Alias)[] sources = [(vector, vector), (number, null)];
-        var columns = Array.CreateInstance(type, 1);
-        columns.SetValue(New(type, [typeof(string), typeof(IEnumerable<(string, string)>)], output, sources), 0);
-        return New<ColumnConcatenatingTransformer>([Environment, columns.GetType()], environment, columns);
-    }
-
-    /// <summary>The schema that a prediction transformer was made with, which it saves.</summary>
-    public static DataViewSchema? TrainSchemaOf(ITransformer predictor) =>
-        predictor.GetType().GetField("TrainSchema", Any)?.GetValue(predictor) as DataViewSchema;
-
-    /// <summary>The interface of a transformed view that can write itself into an ONNX graph.</summary>
-    public static Type ExportableView => Type(Data, "Microsoft.ML.Model.OnnxConverter.ITransformCanSaveOnnx");
-
-    /// <summary>Makes a column of an ONNX graph by an operator on another, if the graph has that one.</summary>
-    public static void AddOnnxNode(object graph, string operation, string column, string source, DataViewType type)
-    {
-        var text = typeof(string);
-        if (Call("ContainsColumn", [text], source) is not true)
-            return;
-        var input = Call("GetVariableName", [text], source);
-        var output = Call("AddIntermediateVariable", [typeof(DataViewType), text, typeof(bool)], type, column, false);
-        Call("CreateNode", [text, text, text, text, text], operation, input, output, Call("GetNodeName", [text], operation), "");
-
-        object? Call(string name, Type[] signature, params object?[] arguments) =>
-            Method(graph.GetType(), name, signature).Invoke(graph, BindingFlags.DoNotWrapExceptions, null, arguments, null);
-    }
-
-    /// <summary>The view that one of ML.NET's transforms or caches reads. Null for any other view.</summary>
-    public static IDataView? SourceOf(IDataView view)
-    {
-        var (transform, cache) = (Type(Data, "Microsoft.ML.Data.IDataTransform"), Type(Data, "Microsoft.ML.Data.CacheDataView"));
-        return (IDataView?)(
-            transform.IsInstanceOfType(view) ? Property(transform, "Source").GetValue(view)
-            : cache.IsInstanceOfType(view) ? Field(cache, "_subsetInput").GetValue(view)
-            : null
-        );
-    }
-
-    /// <summary>The transformer whose output a view is, if it is one that adds columns row by row.</summary>
-    public static ITransformer? TransformerOf(IDataView view)
-    {
-        var mapped = Type(Data, "Microsoft.ML.Data.RowToRowMapperTransform");
-        var mapper = mapped.IsInstanceOfType(view) ? Field(mapped, "_mapper").GetValue(view) : null;
-
-        // Other mappers may throw when asked.
-        var known = Type(Data, "Microsoft.ML.Data.RowToRowTransformerBase+MapperBase");
-        return known.IsInstanceOfType(mapper) ? (ITransformer?)Method(known, "GetTransformer", []).Invoke(mapper, null) : null;
-    }
-
-    /// <summary>The columns that a concatenation or a one-to-one transformer makes a column of. None for other transformers.</summary>
-    public static string[] InputsOf(ITransformer transformer, string output) =>
-        transformer switch
-        {
-            ColumnConcatenatingTransformer => (
-                (IEnumerable<(string Output, string[] Inputs)>)Property(transformer.GetType(), "Columns").GetValue(transformer)!
-            )
-                .Last(column => column.Output == output)
-                .Inputs,
-            OneToOneTransformerBase =>
-            [
-                .. (((string Output, string Input)[])Field(typeof(OneToOneTransformerBase), "ColumnPairs").GetValue(transformer)!)
-                    .Where(column => column.Output == output)
-                    .Select(column => column.Input)
-                    .TakeLast(1),
-            ],
-            _ => [],
-        };
 
     private static SchemaShape.Column ScalarColumn(string name, DataViewType type, bool isKey, SchemaShape? annotations) =>
         New<SchemaShape.Column>(

@@ -46,14 +46,14 @@ internal static class VectorScoring
         var (context, chain, rows) = (
             StockContext.Shared,
             new TransformerChain<ITransformer>(),
-            (IDataView)new EmptyView(columns.ToSchema())
+            (IDataView)new StandInView(columns.ToSchema())
         );
 
         var whole = ModelOf(environment, model, names, model.Features, feature => feature);
         int[] used = [.. model.Weights.Select(weight => weight.Index).DefaultIfEmpty().Distinct().Order()];
         var isNarrowed = (long)model.Features * names.Length > MostDenseWeights && 2 * used.Length < model.Features;
         if (isNarrowed)
-            Append(NonPublic.DropSlots(environment, Used, features.Name, Gaps([-1, .. used, model.Features])));
+            Append(NonPublic.KeepSlots(environment, Used, features.Name, used, model.Features));
         var (scored, source) = isNarrowed
             ? (ModelOf(environment, model, names, used.Length, feature => Array.BinarySearch(used, feature)), Used)
             : (whole, features.Name);
@@ -99,7 +99,7 @@ internal static class VectorScoring
             NonPublic.InputsOf(steps[at - 1], Used)[0],
             new VectorDataViewType(NumberDataViewType.Single, width)
         );
-        var model = NonPublic.VectorModel(StockContext.Shared, whole, biases, names!);
+        var model = NonPublic.MulticlassModel<LinearMulticlassModelParameters>(StockContext.Shared, whole, biases, names!);
         return
         [
             .. steps[..(at - 1)],
@@ -117,17 +117,13 @@ internal static class VectorScoring
     )
     {
         var byOutput = model.Weights.ToLookup(weight => weight.ClassIndex, weight => (slotOf(weight.Index), (float)weight.Weight));
-        return NonPublic.VectorModel(
+        return NonPublic.MulticlassModel<LinearMulticlassModelParameters>(
             environment,
             [.. names.Select((_, k) => ModelWeights.ToBuffer([.. byOutput[k]], slots, isDense: false))],
             model.Biases,
             names
         );
     }
-
-    /// <summary>The runs of slots between some rising ones. None may be open-ended, as the ONNX export would list it to the last integer.</summary>
-    private static (int First, int? Last)[] Gaps(int[] kept) =>
-        [.. kept.Zip(kept[1..], (before, after) => (First: before + 1, Last: (int?)after - 1)).Where(run => run.First <= run.Last)];
 
     private static DataViewSchema TrainingSchema(DataViewSchema.DetachedColumn features, string[] names)
     {

@@ -25,16 +25,8 @@ internal sealed class StockChain(DataViewSchema schema)
     private readonly List<ITransformer> _steps = [];
 
     /// <summary>Some of a column's slots, in rising order.</summary>
-    public Vector Gather(Vector from, int[] slots)
-    {
-        if (slots.Length == from.Length)
-            return from;
-        var gaps = slots
-            .Prepend(-1)
-            .Zip(slots.Append(from.Length), (before, after) => (before + 1, (int?)after - 1))
-            .Where(gap => gap.Item1 <= gap.Item2);
-        return Add(slots.Length, name => NonPublic.DropSlots(_context, name, from.Name, [.. gaps]));
-    }
+    public Vector Gather(Vector from, int[] slots) =>
+        slots.Length == from.Length ? from : Add(slots.Length, name => NonPublic.KeepSlots(_context, name, from.Name, slots, from.Length));
 
     /// <summary>Replaces NaN by a value.</summary>
     public Vector Impute(Vector from, float value) =>
@@ -49,7 +41,7 @@ internal sealed class StockChain(DataViewSchema schema)
                             ? MissingValueReplacingEstimator.ReplacementMode.DefaultValue
                             : MissingValueReplacingEstimator.ReplacementMode.Minimum
                     )
-                    .Fit(new SingleRow(from.Name, Filled(value == 0 ? 0 : from.Length, value), TypeOf(from)))
+                    .Fit(new StandInView(from.Name, Filled(value == 0 ? 0 : from.Length, value), TypeOf(from)))
         );
 
     /// <summary>(x − offset)·scale. The result is dense if it has no zeros.</summary>
@@ -61,14 +53,18 @@ internal sealed class StockChain(DataViewSchema schema)
     {
         List<Neuron> all = outputs.Count > 1 ? outputs : [.. outputs, new Neuron(0, [])];
         var weights = all.ConvertAll(output => ModelWeights.ToBuffer(output.Inputs, from.Length, isDense: false));
-        _steps.Add(
-            NonPublic.LinearLayer(_context, [.. weights], [.. all.Select(output => output.Bias)], SchemaOf(from), from.Name, NewName())
+        var layer = NonPublic.MulticlassModel<LinearMulticlassModelParameters>(
+            _context,
+            [.. weights],
+            [.. all.Select(output => output.Bias)],
+            null
         );
+        _steps.Add(NonPublic.MulticlassTransformer(_context, layer, SchemaOf(from), from.Name, label: null, predictedLabel: NewName()));
         if (!_temporary.Contains("Score"))
             _temporary.Add("Score");
         return Add(
             all.Count,
-            name => _context.Transforms.CopyColumns(name, "Score").Fit(new SingleRow("Score", [], TypeOf(new("Score", all.Count))))
+            name => _context.Transforms.CopyColumns(name, "Score").Fit(new StandInView("Score", [], TypeOf(new("Score", all.Count))))
         );
     }
 
@@ -81,14 +77,14 @@ internal sealed class StockChain(DataViewSchema schema)
         var marks = Affine(Affine(excesses, null, float.PositiveInfinity), Filled(excesses.Length, float.PositiveInfinity), 1);
         var truths = Add(
             marks.Length,
-            name => _context.Transforms.IndicateMissingValues(name, marks.Name).Fit(new SingleRow(marks.Name, [], TypeOf(marks)))
+            name => _context.Transforms.IndicateMissingValues(name, marks.Name).Fit(new StandInView(marks.Name, [], TypeOf(marks)))
         );
         var ones = Add(
             marks.Length,
             name =>
                 _context
                     .Transforms.Conversion.ConvertType(name, truths.Name, DataKind.Single)
-                    .Fit(new SingleRow(truths.Name, [], TypeOf(truths, BooleanDataViewType.Instance)))
+                    .Fit(new StandInView(truths.Name, [], TypeOf(truths, BooleanDataViewType.Instance)))
         );
         return Affine(ones, Filled(ones.Length, -floor), 1);
     }
@@ -101,14 +97,14 @@ internal sealed class StockChain(DataViewSchema schema)
             name =>
                 _context
                     .Transforms.Conversion.MapValueToKey(name, from.Name, keys.Length)
-                    .Fit(new SingleRow(from.Name, keys, TypeOf(new(from.Name, keys.Length))))
+                    .Fit(new StandInView(from.Name, keys, TypeOf(new(from.Name, keys.Length))))
         );
         return Add(
             keys.Length,
             name =>
                 _context
                     .Transforms.Conversion.MapKeyToVector(name, numbers.Name, outputCountVector: true)
-                    .Fit(new SingleRow(numbers.Name, [], TypeOf(numbers, new KeyDataViewType(typeof(uint), keys.Length))))
+                    .Fit(new StandInView(numbers.Name, [], TypeOf(numbers, new KeyDataViewType(typeof(uint), keys.Length))))
         );
     }
 
@@ -118,7 +114,7 @@ internal sealed class StockChain(DataViewSchema schema)
             own =>
                 _context
                     .Transforms.Concatenate(name ?? own, [.. parts.Select(part => part.Name)])
-                    .Fit(new SingleRow(parts.Select(part => part.Name), [], TypeOf(parts[0]))),
+                    .Fit(new StandInView(parts.Select(part => part.Name), [], TypeOf(parts[0]))),
             name
         );
 
@@ -126,7 +122,7 @@ internal sealed class StockChain(DataViewSchema schema)
     public TransformerChain<ITransformer> Finish() =>
         new([
             .. _steps,
-            _context.Transforms.DropColumns([.. _temporary]).Fit(new SingleRow(_temporary, [], new(NumberDataViewType.Single, 1))),
+            _context.Transforms.DropColumns([.. _temporary]).Fit(new StandInView(_temporary, [], new(NumberDataViewType.Single, 1))),
         ]);
 
     private static float[] Filled(int length, float value) => [.. Enumerable.Repeat(value, length)];
@@ -134,7 +130,7 @@ internal sealed class StockChain(DataViewSchema schema)
     private static VectorDataViewType TypeOf(Vector vector, PrimitiveDataViewType? item = null) =>
         new(item ?? NumberDataViewType.Single, vector.Length);
 
-    private static DataViewSchema SchemaOf(Vector vector) => new SingleRow(vector.Name, [], TypeOf(vector)).Schema;
+    private static DataViewSchema SchemaOf(Vector vector) => new StandInView(vector.Name, [], TypeOf(vector)).Schema;
 
     private Vector Add(int length, Func<string, ITransformer> step, string? name = null)
     {

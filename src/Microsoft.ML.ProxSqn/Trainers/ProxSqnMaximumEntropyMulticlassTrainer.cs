@@ -53,7 +53,7 @@ public sealed class ProxSqnMaximumEntropyMulticlassTrainer
         var parameters =
             weights.Length == 1
                 ? NonPublic.SingleClassModel(Environment, model.Features, names)
-                : NonPublic.MaximumEntropyModel(Environment, weights, model.Biases, names);
+                : NonPublic.MulticlassModel<MaximumEntropyModelParameters>(Environment, weights, model.Biases, names);
         return NonPublic.MulticlassTransformer(
             Environment,
             parameters,

@@ -17,7 +17,7 @@ public static class ProxSqnModelExtensions
     {
         ArgumentNullException.ThrowIfNull(model);
         ArgumentNullException.ThrowIfNull(inputSchema);
-        return new CoefficientCollection(LinearParts.Of(model, new EmptyView(inputSchema)));
+        return new CoefficientCollection(LinearParts.Of(model, new StandInView(inputSchema)));
     }
 
     /// <summary>

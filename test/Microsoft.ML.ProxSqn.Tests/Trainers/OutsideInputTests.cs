@@ -1,3 +1,4 @@
+using Microsoft.ML.Trainers;
 using Microsoft.ML.Trainers.ProxSqn.Interop;
 
 namespace ProxSqn.Tests.Trainers;
@@ -14,7 +15,12 @@ public class OutsideInputTests
     public void AStartingModelWithBadIndicesIsRefused(int first, int second)
     {
         var sound = new VBuffer<float>(13, new float[13]);
-        var start = NonPublic.MaximumEntropyModel(_context, [sound, sound, new(13, 2, [1, 1], [first, second])], [0, 0, 0], null);
+        var start = NonPublic.MulticlassModel<MaximumEntropyModelParameters>(
+            _context,
+            [sound, sound, new(13, 2, [1, 1], [first, second])],
+            [0, 0, 0],
+            null
+        );
         var trainer = _context.MulticlassClassification.Trainers.ProxSqnMaximumEntropy(l1Regularization: 0.01);
         Expect.Error<ArgumentException>(() => trainer.Fit(Table.Real(LossKind.Softmax).View(_context), start), "starting model is damaged");
     }
@@ -26,7 +32,7 @@ public class OutsideInputTests
     {
         var (data, weights) = (Table.Real(LossKind.Softmax).View(_context), new VBuffer<float>(13, 1, [value], [2]));
         var trainer = _context.MulticlassClassification.Trainers.ProxSqnMaximumEntropy(l1Regularization: 0.01);
-        var start = NonPublic.MaximumEntropyModel(_context, [weights, weights, weights], [value, 0, 1], null);
+        var start = NonPublic.MulticlassModel<MaximumEntropyModelParameters>(_context, [weights, weights, weights], [value, 0, 1], null);
         Expect.SameOptimum(trainer.Fit(data).GetTrainingReport(), trainer.Fit(data, start).GetTrainingReport());
     }
 

@@ -1,17 +1,21 @@
 using Microsoft.ML.Data;
 
-namespace Microsoft.ML.Trainers.ProxSqn.Scoring;
+namespace Microsoft.ML.Trainers.ProxSqn.Interop;
 
-/// <summary>One row with one vector, on which an estimator is fitted to get just the transformer that is wanted. Without values it is a schema alone.</summary>
-internal sealed class SingleRow : IDataView
+/// <summary>
+/// Stands in for data: a schema with no rows, or with one whose columns all hold one vector. An estimator is fitted on it to get just the
+/// transformer that is wanted. And transformers make views of it that can be traced, as their output schemas cannot.
+/// </summary>
+internal sealed class StandInView : IDataView
 {
-    private readonly float[] _values;
+    private readonly float[] _values = [];
 
-    public SingleRow(string name, float[] values, VectorDataViewType type)
+    public StandInView(DataViewSchema schema) => Schema = schema;
+
+    public StandInView(string name, float[] values, VectorDataViewType type)
         : this([name], values, type) { }
 
-    /// <summary>The same vector under several names.</summary>
-    public SingleRow(IEnumerable<string> names, float[] values, VectorDataViewType type)
+    public StandInView(IEnumerable<string> names, float[] values, VectorDataViewType type)
     {
         var schema = new DataViewSchema.Builder();
         foreach (var name in names)
@@ -30,7 +34,7 @@ internal sealed class SingleRow : IDataView
     public DataViewRowCursor[] GetRowCursorSet(IEnumerable<DataViewSchema.Column> columnsNeeded, int n, Random? rand = null) =>
         [new Cursor(this)];
 
-    private sealed class Cursor(SingleRow view) : DataViewRowCursor
+    private sealed class Cursor(StandInView view) : DataViewRowCursor
     {
         private long _position = -1;
 
@@ -49,7 +53,9 @@ internal sealed class SingleRow : IDataView
         public override ValueGetter<TValue> GetGetter<TValue>(DataViewSchema.Column column)
         {
             ValueGetter<VBuffer<float>> getter = (ref VBuffer<float> row) => row = new(view._values.Length, [.. view._values]);
-            return (ValueGetter<TValue>)(Delegate)getter;
+            return getter as ValueGetter<TValue> ?? NoRow;
         }
+
+        private static void NoRow<TValue>(ref TValue value) => throw new InvalidOperationException("The cursor is on no row.");
     }
 }
