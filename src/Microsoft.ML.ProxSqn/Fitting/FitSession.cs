@@ -64,6 +64,7 @@ internal sealed class FitSession(IHostEnvironment environment, ProxSqnOptionsBas
                 resources.ThrowIfCancelled
             );
             var result = Fit(input, start, isPath, resources, log);
+            JitWarmUp.End();
             _cluster?.Finish();
             return result;
         }
@@ -95,7 +96,7 @@ internal sealed class FitSession(IHostEnvironment environment, ProxSqnOptionsBas
             input.Rules.NeverZero,
             takesStatistics: form.KeepsRows && (foldReader is null || input.Basis != FoldBasis.ValidationData)
         );
-        JitWarmUp.End();
+        JitWarmUp.OnSolving();
         CheckRead(input, rows, log);
         loss = input.Survival?.Loss() ?? loss;
         if (foldReader is not null)

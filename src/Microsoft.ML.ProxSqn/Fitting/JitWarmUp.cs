@@ -15,7 +15,8 @@ namespace Microsoft.ML.Trainers.ProxSqn.Fitting;
 
 /// <summary>
 /// Compiling the solver takes some tenths of a second, while fitting a pipeline's transforms and reading keep only one core busy. So
-/// before a process's first solve, another thread fits a few made-up rows and throws the result away.
+/// before a process's first solve, another thread fits a few made-up rows and throws the result away. If the real solve begins
+/// first, that thread goes on with <see cref="CompileAhead"/>.
 /// </summary>
 internal static class JitWarmUp
 {
@@ -27,7 +28,8 @@ internal static class JitWarmUp
 
     private const long MostBytes = 16 << 20;
     private static int _hasBegun;
-    private static volatile bool _isOver;
+    private static volatile bool _isSolving,
+        _isOver;
 
     /// <summary>Starts it, unless it has run before. The user's own loss must not run where nobody would catch its exceptions.</summary>
     /// <param name="options">The checked options.</param>
@@ -46,8 +48,11 @@ internal static class JitWarmUp
             }.UnsafeStart();
     }
 
-    /// <summary>Ends it for good, as a real solve needs the cores.</summary>
-    public static void End() => _isOver = true;
+    /// <summary>Ends the made-up fits, which from here on would only wait for the same methods as the real one.</summary>
+    public static void OnSolving() => _isSolving = true;
+
+    /// <summary>Ends it for good, as a real fit has compiled what it needs.</summary>
+    public static void End() => (_isSolving, _isOver) = (true, true);
 
     /// <summary>Fits made-up rows of this width, with the same kind of steps as the settings ask for.</summary>
     public static Solution Fit(Loss loss, FitSettings given, int width, Func<bool> isCanceled)
@@ -82,12 +87,27 @@ internal static class JitWarmUp
     {
         try
         {
-            Fit(loss, settings, DenseWidth, () => _isOver);
-            Fit(loss, settings, SparseWidth, () => _isOver);
+            if (TryFit(DenseWidth))
+                TryFit(SparseWidth);
+            else
+                CompileAhead.Run(loss, () => _isOver);
         }
         catch (Exception)
         {
-            // Mostly a real fit has begun. An exception here would end the process, and a real fit meets any true fault itself.
+            // An exception here would end the process, and a real fit meets any true fault itself.
+        }
+
+        bool TryFit(int width)
+        {
+            try
+            {
+                Fit(loss, settings, width, () => _isSolving);
+                return true;
+            }
+            catch (OperationCanceledException)
+            {
+                return false;
+            }
         }
     }
 

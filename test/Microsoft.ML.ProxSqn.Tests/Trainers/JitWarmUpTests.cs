@@ -1,5 +1,6 @@
 using Microsoft.ML.Trainers.ProxSqn.Fitting;
 using Microsoft.ML.Trainers.ProxSqn.Losses;
+using Microsoft.ML.Trainers.ProxSqn.Survival;
 
 namespace ProxSqn.Tests.Trainers;
 
@@ -18,5 +19,18 @@ public class JitWarmUpTests
             new Loss[] { new SquaredErrorLoss(), new LogisticLoss(), new SoftmaxLoss(3), new TweedieDevianceLoss(2) },
             loss => Assert.Contains(JitWarmUp.Fit(loss, settings, width, () => false).Model.Weights, weight => weight.Column == 0)
         );
+    }
+
+    [Fact]
+    public void CompilingAheadTakesEveryListedMethodAndStopsWhenTold()
+    {
+        foreach (var loss in new Loss[] { new SquaredErrorLoss(), new SoftmaxLoss(3), new CoxLoss(TieMethod.Efron) })
+        {
+            var (all, few) = (0, 0);
+            CompileAhead.Run(loss, () => ++all < 0);
+            CompileAhead.Run(loss, () => ++few == 3);
+            Assert.InRange(all, 100, 1000);
+            Assert.Equal(3, few);
+        }
     }
 }
