@@ -67,17 +67,17 @@ internal sealed class CoxRows : ICoupledRows
     }
 
     /// <summary>
-    /// One <see cref="MarginRange">wild</see> row would rule every risk set that it is in, so it counts as an average row. Tells whether a
-    /// training row was wild.
+    /// Turns the distances into margins. One <see cref="MarginRange">wild</see> row would rule every risk set that it is in, so it gets an
+    /// average row's. Tells whether there was one, and whether one was a training row.
     /// </summary>
     [MethodImpl(Jit.Hot)]
-    private bool Tame(RiskSums all, MarginRange range)
+    private (bool Any, bool InTraining) Tame(RiskSums all, MarginRange range)
     {
         Span<double> margins = all.Margins,
             weights = all.Weights,
             own = _sums.Margins,
             training = _sums.Weights;
-        var (furthest, trainsOnWild) = (new LargestRows(range.Few), false);
+        var (furthest, any, inTraining) = (new LargestRows(range.Few), false, false);
         for (var i = 0; i < margins.Length; i++)
         {
             if (margins[i] * margins[i] > furthest.Least && weights[i] > 0)
@@ -88,9 +88,25 @@ internal sealed class CoxRows : ICoupledRows
         {
             var isWild = margins[i] * margins[i] > wildFrom;
             margins[i] = isWild ? own[i] - margins[i] : own[i];
-            trainsOnWild |= isWild && training[i] > 0;
+            (any, inTraining) = (any || isWild, inTraining || (isWild && training[i] > 0));
         }
-        return trainsOnWild;
+        return (any, inTraining);
+    }
+
+    /// <summary>
+    /// Sums all rows, and gives by how much their loss exceeds the training rows'. The far end of a skewed feature looks wild too, but its
+    /// times bear its margins out. So rows are tamed only if that lowers the loss.
+    /// </summary>
+    private double SumAll(RiskSums all, MarginRange range, CoxLoss loss, Arena arena)
+    {
+        var wild = Tame(all, range);
+        all.Sum();
+        var tamed = all.Total() - (wild.InTraining ? LossOf(all.Margins, _sums.Weights, loss, arena) : _sums.Total());
+        if (!wild.Any || !(LossOf(_sums.Margins, all.Weights, loss, arena) - _sums.Total() < tamed))
+            return tamed;
+        _sums.Margins.CopyTo(all.Margins);
+        all.Sum();
+        return all.Total() - _sums.Total();
     }
 
     /// <summary>
@@ -99,15 +115,13 @@ internal sealed class CoxRows : ICoupledRows
     [MethodImpl(Jit.Hot)]
     private void Judge(RiskSums all, MarginRange range, CoxLoss loss, Arena arena)
     {
-        var rest = Tame(all, range) ? -TrainingLoss(all.Margins, loss, arena) : -_sums.Total();
-        all.Sum();
+        var rest = SumAll(all, range, loss, arena);
         Span<double> values = _sums.Values,
             training = _sums.Weights,
             weights = all.Weights,
             terms = all.Values,
             expected = all.Expected;
         double heldOut = 0;
-        rest += all.Total();
         foreach (var step in all.Timeline.Steps)
         {
             for (var i = step.First; i < step.End; i++)
@@ -123,12 +137,12 @@ internal sealed class CoxRows : ICoupledRows
             values[i] += training[i] > 0 ? 0 : rest;
     }
 
-    private double TrainingLoss(ReadOnlySpan<double> margins, CoxLoss loss, Arena arena)
+    private static double LossOf(ReadOnlySpan<double> margins, ReadOnlySpan<double> weights, CoxLoss loss, Arena arena)
     {
-        using var tamed = new RiskSums(loss, arena);
-        margins.CopyTo(tamed.Margins);
-        _sums.Weights.CopyTo(tamed.Weights);
-        tamed.Sum();
-        return tamed.Total();
+        using var sums = new RiskSums(loss, arena);
+        margins.CopyTo(sums.Margins);
+        weights.CopyTo(sums.Weights);
+        sums.Sum();
+        return sums.Total();
     }
 }

@@ -43,6 +43,25 @@ public class CoxChoiceTests
         Assert.True(lost.Max() < 0.3 && lost.Average() < 0.08, string.Join(", ", lost));
     }
 
+    [Theory]
+    [InlineData(-2)]
+    [InlineData(2)]
+    public void TheFarEndOfASkewedFeatureIsNoFlaw(double weight)
+    {
+        var random = new Random(1);
+        var table = Draws.Rows(
+            LossKind.Squared,
+            600,
+            _ =>
+            {
+                var x = random.Normals(10);
+                x[0] = Math.Exp(x[0]);
+                return (x, -Math.Log(1 - random.NextDouble()) * Math.Exp(-weight * x[0] - x[1]));
+            }
+        );
+        Expect.Close(weight, table.Cox().Weights()[0], 0.15, unit: 0);
+    }
+
     [Fact]
     public void TheHeldOutLossIsThatOfAllRowsLessThatOfTheTrainingRows()
     {
