@@ -2,6 +2,7 @@ using System.Diagnostics;
 using Microsoft.ML.Trainers.ProxSqn.Binning;
 using Microsoft.ML.Trainers.ProxSqn.Flaws;
 using Microsoft.ML.Trainers.ProxSqn.Folds;
+using Microsoft.ML.Trainers.ProxSqn.Losses;
 using Microsoft.ML.Trainers.ProxSqn.Penalties;
 using Microsoft.ML.Trainers.ProxSqn.Problems;
 using Microsoft.ML.Trainers.ProxSqn.Rows;
@@ -35,6 +36,9 @@ internal sealed class TermSearch(Problem coded, Codebook book, Func<int, Feature
     private const double UsualGain = 0.01,
         LeastUsualSize = 400,
         SizePerRoot = 15;
+
+    /// <summary>A loss with a corner makes a linear program, whose last solve takes some ten times the stages. Its usual size is this share.</summary>
+    private const double SizeWithCorner = 1.0 / 3;
 
     /// <summary>Lines up to this many, with so many rows each, are quickly fitted with next to no penalty: this share of the shapes' own.</summary>
     private const double FewLines = 1000,
@@ -114,10 +118,13 @@ internal sealed class TermSearch(Problem coded, Codebook book, Func<int, Feature
     }
 
     /// <summary>A step's work grows at least as the square of the model's size, and so must its gain.</summary>
-    private double? LeastGain(int weights) =>
-        weights < FirstWeights
+    private double? LeastGain(int weights)
+    {
+        var usual = Math.Max(LeastUsualSize, SizePerRoot * Math.Cbrt(coded.Statistics.Rows));
+        return weights < FirstWeights
             ? null
-            : UsualGain * Math.Pow(weights / Math.Max(LeastUsualSize, SizePerRoot * Math.Cbrt(coded.Statistics.Rows)), 2);
+            : UsualGain * Math.Pow(weights / usual / (coded.Loss is ISmoothedLoss ? SizeWithCorner : 1), 2);
+    }
 
     /// <summary>Whether the lines fall short of the shapes' held-out loss even on the rows that they are fitted to. That saves their path.</summary>
     private bool IsOutOfReach(ValidatedPath shapes, Problem straight)
