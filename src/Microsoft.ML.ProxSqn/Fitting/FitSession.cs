@@ -1,6 +1,7 @@
 using System.Diagnostics;
 using Microsoft.ML.Runtime;
 using Microsoft.ML.Trainers.ProxSqn.Clusters;
+using Microsoft.ML.Trainers.ProxSqn.Flaws;
 using Microsoft.ML.Trainers.ProxSqn.Folds;
 using Microsoft.ML.Trainers.ProxSqn.Interop;
 using Microsoft.ML.Trainers.ProxSqn.Kernels;
@@ -121,19 +122,20 @@ internal sealed class FitSession(IHostEnvironment environment, ProxSqnOptionsBas
         };
         var warnings = new DataWarnings(log);
         WarnOfData(input, problem, rows, warnings);
-        if (Inference?.TryEstimate(problem, input, log, rows.Skipped) == true)
+        if (Inference is { IsSelecting: false })
+        {
+            WarnOfFlaws(Inference.Survey(problem, input, settings.Seed), problem, input, form, warnings);
+            Inference.Estimate(problem, input, log, rows.Skipped);
             return new FitResult(input.Schema, names.Classes, []);
+        }
 
         var reading = _clock.Elapsed;
         var fitted = form.Fit(problem, rows.Folds, reporter);
         var baselines = input.Survival?.Conclude(problem, fitted.Fits, names, log);
         var times = Times(reading, fitted);
         (loss as UserLoss)?.CheckNullLoss(fitted.Fits[0].Solution.NullLoss, problem.Statistics.Rows);
-        warnings.OfFlaws(
-            fitted.Flaws,
-            column => column < rows.All.Width ? names.Feature(form.SlotOf(problem, column)) : null,
-            column => loss is OutputsLoss ? names.Classes![column - rows.All.Width] : options.LabelColumnName
-        );
+        WarnOfFlaws(fitted.Flaws, problem, input, form, warnings);
+        reporter.HasWildValues = fitted.Flaws.WildValues.Count > 0;
         return new FitResult(input.Schema, names.Classes, reporter.Conclude(fitted.Fits, isPath, times)) { Baselines = baselines };
     }
 
@@ -204,6 +206,30 @@ internal sealed class FitSession(IHostEnvironment environment, ProxSqnOptionsBas
             warnings.OfClassShares(options.LabelColumnName, input.Names.Classes, problem.Loss.Domain, problem.Statistics);
         if (rows.Folds is { } folds)
             warnings.OfFolds(folds, options.SamplingKeyColumnName, options.TimeColumnName);
+    }
+
+    private void WarnOfFlaws(DataFlaws flaws, Problem problem, TrainingInput input, IModelForm form, DataWarnings warnings)
+    {
+        var width = problem.Source.Width;
+        warnings.OfFlaws(
+            flaws,
+            NameOf,
+            wild =>
+                wild.Column switch
+                {
+                    WildValue.Weight => ("weight", options.ExampleWeightColumnName ?? "PositiveInstanceWeight", wild.Value),
+                    WildValue.Offset when input.ExposureColumn is { } exposure => ("exposure", exposure, Math.Exp(wild.Value)),
+                    WildValue.Offset => ("offset", options.OffsetColumnName!, wild.Value),
+                    _ when wild.Column < width => ("feature", NameOf(wild.Column), wild.Value),
+                    _ => (
+                        "label",
+                        problem.Loss is OutputsLoss ? input.Names.Classes![wild.Column - width] : options.LabelColumnName,
+                        wild.Value
+                    ),
+                }
+        );
+
+        string NameOf(int column) => input.Names.Feature(form.SlotOf(problem, column));
     }
 
     private void CheckBothHaveRows(TrainingInput input, ColumnStatistics statistics, long skipped)

@@ -1,4 +1,5 @@
 using Microsoft.ML.Runtime;
+using Microsoft.ML.Trainers.ProxSqn.Flaws;
 using Microsoft.ML.Trainers.ProxSqn.Inference;
 using Microsoft.ML.Trainers.ProxSqn.Kernels;
 using Microsoft.ML.Trainers.ProxSqn.Loading;
@@ -33,7 +34,8 @@ internal sealed class InferenceSession(IHostEnvironment environment, ProxSqnOpti
     /// <summary>What the ranks must agree on beside the options.</summary>
     public string Call => $"Infer({kind})";
 
-    private bool IsSelecting => _halves is not null && _selection is null;
+    /// <summary>Whether the rows being read are those to select on.</summary>
+    public bool IsSelecting => _halves is not null && _selection is null;
 
     public InferenceReport Run(IDataView data)
     {
@@ -109,11 +111,17 @@ internal sealed class InferenceSession(IHostEnvironment environment, ProxSqnOpti
                 )
             );
 
-    /// <summary>Estimates from the rows that were loaded, unless they are those to select on.</summary>
-    public bool TryEstimate(Problem problem, TrainingInput input, FitLog log, long skipped)
+    /// <summary>The wild values that would bend the estimates. Features that repeat others are named as aliased instead.</summary>
+    public DataFlaws Survey(Problem problem, TrainingInput input, ulong seed)
     {
-        if (IsSelecting)
-            return false;
+        var columns = Features(input).Select(problem.Source.Columns.ColumnOf).ToHashSet();
+        var found = FlawSurvey.Run(problem, null, seed).WildValues;
+        return new(found.FindAll(wild => wild.Column < 0 || wild.Column >= problem.Width || columns.Contains(wild.Column)), []);
+    }
+
+    /// <summary>Estimates from the rows that were loaded.</summary>
+    public void Estimate(Problem problem, TrainingInput input, FitLog log, long skipped)
+    {
         var free = problem.Kind with { UsualLimits = FeatureLimits.None, Limits = null, Blocks = null };
         _report = new InferenceReporter(
             new Problem(problem.Source, free, problem.Work, problem.Statistics),
@@ -128,7 +136,6 @@ internal sealed class InferenceSession(IHostEnvironment environment, ProxSqnOpti
             WeightColumn = options.ExampleWeightColumnName,
             RowsSkipped = skipped,
         }.Estimate(Features(input));
-        return true;
     }
 
     private List<int> Features(TrainingInput input) =>

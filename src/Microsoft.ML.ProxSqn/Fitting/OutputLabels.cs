@@ -24,7 +24,7 @@ internal static class OutputLabels
             throw new ArgumentException(
                 ReportText.Printable(
                     count < 2
-                        ? $"The label column '{label.Name}' has only one {noun}, but ML.NET's vector scores need two or more. Give mlContext.{single} a scalar label."
+                        ? $"The label column '{label.Name}' has only one {noun}, or none, but ML.NET's vector scores need two or more. Give mlContext.{single} a scalar label."
                         : FormattableString.Invariant(
                             $"The label column '{label.Name}' has {count:N0} {noun}s, and {ClassLabels.MostClasses:N0} is the most. "
                         ) + "If few of them occur, make keys of those with MapValueToKey."

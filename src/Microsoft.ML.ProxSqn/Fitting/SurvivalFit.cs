@@ -50,7 +50,7 @@ internal sealed class SurvivalFit(ProxSqnCoxRegressionTrainer.Options options)
 
     private void WarnOfEvents(Problem problem, List<SurvivalCurve> curves, FitLog log)
     {
-        var idle = curves.FindAll(curve => curve.LogHazards.Length == 0);
+        var (idle, timeline) = (curves.FindAll(curve => curve.LogHazards.Length == 0), ((CoxLoss)problem.Loss).Timeline);
         if (idle.Count == curves.Count)
         {
             log.Warn(
@@ -58,12 +58,18 @@ internal sealed class SurvivalFit(ProxSqnCoxRegressionTrainer.Options options)
                     + "It must be true or 1 where the event was seen, and false or 0 for a censored row."
             );
         }
-        else if (!((CoxLoss)problem.Loss).Timeline.OrdersAnyPair())
+        else if (!timeline.OrdersAnyPair())
         {
             log.Warn(
                 $"No row outlasts another's event{(Columns.Strata is null ? "" : $" within a stratum of '{Columns.Strata}'")}, as when all times in "
                     + $"'{Columns.Time}' are tied, so there is no order to learn and the model has no features. "
                     + $"Give finer times{(Columns.Strata is null ? "" : " or larger strata")}."
+            );
+        }
+        else if (problem.Source.Split is not null && timeline.CountEvents() == problem.Statistics.PositiveRows)
+        {
+            log.Warn(
+                $"validationData has no event in '{Columns.Event}', so it cannot judge the penalty. Give it rows with events, or leave it out."
             );
         }
         else if (idle.Count > 0)

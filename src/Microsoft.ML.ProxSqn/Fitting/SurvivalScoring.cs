@@ -106,7 +106,7 @@ internal static class SurvivalScoring
                 : throw new ArgumentException(
                     ReportText.Printable(
                         FormattableString.Invariant(
-                            $"The strata column '{baselines.StrataColumn}' holds '{strata.Names[stratum]}' in row {cursor.Position + 1:N0}, "
+                            $"The strata column '{baselines.StrataColumn}' holds {(strata.Names[stratum] is { Length: > 0 } name ? $"'{name}'" : "a missing value or an unknown key")} in row {cursor.Position + 1:N0}, "
                         ) + "but no training row did, so it has no baseline hazard. Filter such rows out, or train on that stratum too."
                     )
                 );

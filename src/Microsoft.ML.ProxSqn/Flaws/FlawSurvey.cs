@@ -25,7 +25,7 @@ internal static class FlawSurvey
         var rows = given.Split is null ? pool ?? given : problem.Source;
         var lanes = rows.Lanes(rows.Totals.PassCost(1), WildValues.BytesPerColumn * (problem.Width + 1L));
         using var wild = new WildValues(problem, lanes);
-        var derived = new DerivedColumns(problem, rows, lanes, seed);
+        var (derived, wildRows) = (new DerivedColumns(problem, rows, lanes, seed), new WildRows(problem, lanes));
         rows.Sweep(
             lanes,
             1,
@@ -34,12 +34,20 @@ internal static class FlawSurvey
                 while (chunks.MoveNext())
                 {
                     wild.Add(chunks);
+                    wildRows.Add(chunks);
                     derived.Add(chunks);
                 }
             }
         );
         (rows == pool ? problem.Work.OfPool() : problem.Work).AddPasses(1, rows.Totals.Rows);
         var found = wild.Find(rows.Cluster);
+        var ofRows = wildRows.Find(rows.Cluster);
+
+        // The columns' means are then those of the heavy rows, from which ordinary values look wild.
+        if (ofRows?.Column == WildValue.Weight)
+            return new DataFlaws([ofRows], derived.Find());
+        if (ofRows is not null)
+            found.Insert(0, ofRows);
         if (found.Count > 0)
         {
             given.Prepare(block => Mark(block, found, given.Columns));
@@ -58,13 +66,11 @@ internal static class FlawSurvey
         {
             for (var row = 0; row < buckets.Length; row++)
             {
-                if (
-                    wild.Includes(
-                        wild.Column < columns.Count
-                            ? block.ValueOf(row, columns.FeatureOf(wild.Column))
-                            : block.WholeLabelOf(row)[wild.Column - columns.Count]
-                    )
-                )
+                var value =
+                    wild.Column == WildValue.Offset ? block.OffsetOf(row)
+                    : wild.Column < columns.Count ? block.ValueOf(row, columns.FeatureOf(wild.Column))
+                    : block.WholeLabelOf(row)[wild.Column - columns.Count];
+                if (wild.Includes(value))
                     buckets[row] |= Split.Unjudged;
             }
         }

@@ -8,13 +8,16 @@ using Microsoft.ML.Trainers.ProxSqn.Rows;
 namespace Microsoft.ML.Trainers.ProxSqn.Flaws;
 
 /// <summary>A few values that lie far beyond all others of their column.</summary>
-/// <param name="Column">The column. Those after the last are the label's outputs.</param>
+/// <param name="Column">The column, <see cref="Offset"/> or <see cref="Weight"/>. Those after the last are the label's outputs.</param>
 /// <param name="Value">The nearest of them.</param>
 /// <param name="Rows">How many there are.</param>
 /// <param name="Ratio">How many times as far from the mean that one is as any ordinary value.</param>
 /// <param name="Mean">The column's mean.</param>
 internal sealed record WildValue(int Column, double Value, long Rows, double Ratio, double Mean)
 {
+    public const int Offset = -1,
+        Weight = -2;
+
     /// <summary>Whether a value of the column is one of them.</summary>
     public bool Includes(double value) => 2 * Math.Abs(value - Mean) > Math.Abs(Value - Mean);
 }

@@ -34,7 +34,7 @@ internal sealed class FoldReader(IBlockReader training, IBlockReader? validation
     public FoldPlan Divide(RowSource source, int folds, LabelDomain domain)
     {
         if (validation is not null)
-            return new FoldPlan(basis, [new Split(0, 2)]);
+            return new FoldPlan(basis, [new Split(0, 2) { IsGiven = true }]);
         if (source.Cluster is { } cluster)
             _sample.Combine(cluster);
 

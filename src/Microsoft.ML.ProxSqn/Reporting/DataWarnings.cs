@@ -92,6 +92,10 @@ internal sealed class DataWarnings(FitLog log)
             .Where(output => output.Spread > 0)
             .OrderBy(output => output.Spread)
             .ToList();
+        if (names.Where((_, k) => outputs[k].Variance == 0).ToList() is { Count: > 0 } constant)
+            log.Warn(
+                $"The label column '{column}' has the same value in every row for {Some(constant)}, so there is nothing to learn there."
+            );
         if (isSparse && spreads is [var least, .., var most] && most.Spread > UnlikeUnits * least.Spread)
         {
             log.Warn(
@@ -123,17 +127,18 @@ internal sealed class DataWarnings(FitLog log)
     }
 
     /// <param name="flaws">The flaws.</param>
-    /// <param name="nameOf">A column's feature's name, or null for the label.</param>
-    /// <param name="labelOf">The name of the label, or of its output, that a column after the features stands for.</param>
-    public void OfFlaws(DataFlaws flaws, Func<int, string?> nameOf, Func<int, string> labelOf)
+    /// <param name="nameOf">A column's feature's name.</param>
+    /// <param name="cite">A wild value's column and value, in the user's terms.</param>
+    public void OfFlaws(DataFlaws flaws, Func<int, string> nameOf, Func<WildValue, (string Role, string Name, double Value)> cite)
     {
         if (flaws.WildValues.Count > 0)
         {
             var values = flaws.WildValues.Select(wild =>
-                Invariant(
-                    $"{(nameOf(wild.Column) is { } name ? $"the feature '{name}'" : $"the label '{labelOf(wild.Column)}'")} is {(float)wild.Value}"
-                ) + (wild.Rows > 1 ? Invariant($" or further out in {wild.Rows:N0} rows") : " in one row")
-            );
+            {
+                var (role, name, value) = cite(wild);
+                return Invariant($"the {role} '{name}' is {(float)value}")
+                    + (wild.Rows > 1 ? Invariant($" or further out in {wild.Rows:N0} rows") : " in one row");
+            });
             log.Warn(
                 $"Some values lie far beyond all others of their column: {Some(values, "; ")}. Such a value bends the weights. "
                     + "If it is a mistake or stands for a missing one, correct it or drop its row with FilterRowsByColumn."

@@ -23,7 +23,7 @@ internal sealed class FitWarnings(Problem problem, FitSettings settings, FitLog 
     private const int FewRows = 1000;
 
     /// <summary>What is wrong with the penalty, given or chosen.</summary>
-    public void OfPenalty(Fit fit)
+    public void OfPenalty(Fit fit, bool hasWildValues)
     {
         var isEmpty = fit.LargestL1 > 0 && fit.L1 >= fit.LargestL1;
         if (fit.LargestL1 == 0 && problem is { Loss: QuantileLoss, Statistics.ResponseVariance: > 0 })
@@ -58,7 +58,11 @@ internal sealed class FitWarnings(Problem problem, FitSettings settings, FitLog 
         {
             log.Warn(
                 "No penalized feature lowered the loss on held-out rows, so the model has none. "
-                    + "Give more rows or other features, or set RelativeL1Regularization to keep the strongest anyway."
+                    + (
+                        hasWildValues
+                            ? "The values far beyond all others may hide the signal, so mend those first. If they are true labels, use Huber's or the quantile loss."
+                            : "Give more rows or other features, or set RelativeL1Regularization to keep the strongest anyway."
+                    )
             );
         }
     }

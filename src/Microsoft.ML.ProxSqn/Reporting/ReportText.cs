@@ -100,6 +100,10 @@ internal static class ReportText
         var (name, loss, baseline, caveat) = report is { ValidationLoss: { } held, NullValidationLoss: { } heldNull }
             ? ("Held-out", held, heldNull, report.Path?.NumberOfFolds == 1 ? " It is from a single split." : "")
             : ("Training", report.TrainingLoss, report.NullTrainingLoss, " No rows were held out.");
+
+        // At the same l1 a fold may keep features, so its loss is not that of an empty model.
+        if (report.Coefficients.Count == 0)
+            return Invariant($"{name} loss: {baseline:G5}, without features.{caveat}");
         var change = baseline > 0 ? Invariant($" ({Math.Abs(1 - loss / baseline):0.0%} {(loss <= baseline ? "lower" : "higher")})") : "";
         return Invariant($"{name} loss: {loss:G5}, against {baseline:G5} without features{change}.{caveat}");
     }

@@ -30,6 +30,8 @@ internal sealed class Reporter(Problem problem, FitSettings settings, SlotNames 
     /// <summary>The sampling key or time that the folds go by.</summary>
     public string? FoldColumn { get; init; }
 
+    public bool HasWildValues { get; set; }
+
     public void OnStage(StageRecord stage)
     {
         log.Detail(
@@ -75,7 +77,7 @@ internal sealed class Reporter(Problem problem, FitSettings settings, SlotNames 
         var path = search is null ? null : Describe(search);
         var chosen = isPath ? path!.SelectedIndex : 0;
         var warnings = new FitWarnings(problem, settings, log);
-        warnings.OfPenalty(fits[chosen]);
+        warnings.OfPenalty(fits[chosen], HasWildValues);
         warnings.OfWideData(fits[chosen]);
         warnings.OfSolution(
             fits.Find(fit => fit.Solution.Termination != Termination.Converged)?.Solution ?? fits[chosen].Solution,
@@ -160,6 +162,7 @@ internal sealed class Reporter(Problem problem, FitSettings settings, SlotNames 
             NullTrainingLoss = fit.Solution.NullLoss,
             Standardize = fit.Standardize,
             ClassNames = names.Classes,
+            HasBias = !problem.Loss.IsRelative,
             Tolerance = settings.Goal.Tolerance,
             Concave = problem.Kind.Concave,
             IsLocal = Tangent.IsConcave(problem, fit.Solution.Penalty),

@@ -130,6 +130,8 @@ public sealed class TrainingReport
 
     internal IReadOnlyList<string>? ClassNames { get; init; }
 
+    internal bool HasBias { get; init; } = true;
+
     internal double Tolerance { get; init; }
 
     /// <summary>The penalties that were validated, in the order in which they were tried.</summary>

@@ -17,7 +17,7 @@ internal static class WeightTable
     public static IEnumerable<string> Lines(TrainingReport report)
     {
         var shown = report.Coefficients.Take(MostRows).ToList();
-        var biases = report.Biases.Take(MostBiases).ToList();
+        var biases = report.Biases.Take(report.HasBias ? MostBiases : 0).ToList();
         var classes = ShortNames.Of(
             [.. report.ClassNames?.Take(MostBiases).Select(ReportText.Printable) ?? []],
             LongestName - "(bias) []".Length

@@ -134,6 +134,8 @@ internal sealed unsafe class RowBlock : IDisposable
 
     public double WeightOf(int row) => Has(BlockParts.Weights) ? new ReadOnlySpan<double>(Weights, Count)[row] : 1;
 
+    public double OffsetOf(int row) => Has(BlockParts.Offsets) ? new ReadOnlySpan<double>(Offsets, Count)[row] : 0;
+
     [MethodImpl(Jit.Hot)]
     public float ValueOf(int row, int feature)
     {

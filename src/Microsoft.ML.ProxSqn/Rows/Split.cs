@@ -17,11 +17,19 @@ internal sealed record Split(int Part, int Parts, bool IsForward = false)
     /// <summary>The part of a row that stands for many observations, and whose weight is therefore divided among all parts.</summary>
     public const int EveryPart = ushort.MaxValue / BucketsPerPart;
 
-    /// <summary>Marks the bucket of a row that is never held out, and that otherwise goes with its part.</summary>
+    /// <summary>Marks the bucket of a row that is never held out. Every fold trains on it, as the final fit will.</summary>
     public const ushort Unjudged = 1 << 15;
 
+    private const int UnjudgedParts = Unjudged / BucketsPerPart;
+
+    /// <summary>Whether the held-out part is the user's validation data, none of which is ever trained on.</summary>
+    public bool IsGiven { get; init; }
+
     [MethodImpl(Jit.Inline)]
-    public bool TrainsOn(int part) => IsForward ? part < Part : part != Part;
+    public bool TrainsOn(int part) =>
+        part >= UnjudgedParts ? !IsGiven || part - UnjudgedParts != Part
+        : IsForward ? part < Part
+        : part != Part;
 
     /// <summary>
     /// Whether so large a share of all rows is enough to train on: half of what even parts would give. With less, as after a tiny
@@ -45,10 +53,7 @@ internal sealed record Split(int Part, int Parts, bool IsForward = false)
             if (part == EveryPart)
                 training[i] = weights[i] - (heldOut[i] = weights[i] * ShareOf(keys[i], weights[i]));
             else
-                (training[i], heldOut[i]) = (
-                    weights[i] * (TrainsOn(part % (Unjudged / BucketsPerPart)) ? 1 : 0),
-                    weights[i] * (part == Part ? 1 : 0)
-                );
+                (training[i], heldOut[i]) = (weights[i] * (TrainsOn(part) ? 1 : 0), weights[i] * (part == Part ? 1 : 0));
         }
     }
 

@@ -41,5 +41,8 @@ internal sealed record FitSettings(StepSettings Steps, Goal Goal, ulong Seed)
         : loss is ISmoothedLoss ? Goal with { Tolerance = 1e-9 }
         : Goal with { Tolerance = 1e-12, IsProved = false };
 
+    /// <summary>Whether several features have wild values. If those share a row, any good model has weights that cancel on it.</summary>
+    public bool MustCancel { get; init; }
+
     public bool ChoosesPenalty => L1 is null && RelativeL1 is null;
 }

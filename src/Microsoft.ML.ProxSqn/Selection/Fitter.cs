@@ -123,9 +123,10 @@ internal sealed class Fitter(
         // A solver holds a gradient over all columns, which the folds should have the room of. One that met tied labels alone knows λmax.
         if (pool is null && problem.Loss is not ISmoothedLoss && problem.GradientLength > problem.Source.Totals.Rows)
             DisposeSolvers();
+        var choice = settings with { MustCancel = Flaws.WildValues.Count(wild => wild.Column >= 0 && wild.Column < problem.Width) > 1 };
         var path =
-            (pool is null ? null : new PoolSearch(problem, pool, settings).Choose(folds!, given, grids, onPoint))
-            ?? new PenaltyChoice(problem, folds!, settings, grids, onPoint).Run(given);
+            (pool is null ? null : new PoolSearch(problem, pool, choice).Choose(folds!, given, grids, onPoint))
+            ?? new PenaltyChoice(problem, folds!, choice, grids, onPoint).Run(given);
         Choosing.Stop();
         return path;
     }

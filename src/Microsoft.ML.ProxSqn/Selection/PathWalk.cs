@@ -40,7 +40,7 @@ internal sealed class PathWalk(Problem whole, FitSettings settings, Action<PathS
 
         var end = new PathEnd(folds.First, family, settings.LeastGain);
         var ending = Walk(path, folds, end.IsReached);
-        if (PathEnd.Trusted(path.Points) is var trusted && trusted < path.Points.Count)
+        if (!settings.MustCancel && PathEnd.Trusted(path.Points) is var trusted && trusted < path.Points.Count)
             (path, ending) = (path with { Points = path.Points[..trusted] }, PathEnding.Settled);
         return path with
         {

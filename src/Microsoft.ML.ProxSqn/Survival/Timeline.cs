@@ -42,4 +42,12 @@ internal sealed class Timeline(Rented<int> places, Rented<TimeStep> steps, int s
         }
         return false;
     }
+
+    public int CountEvents()
+    {
+        var events = 0;
+        foreach (var step in Steps)
+            events += step.End - step.Events;
+        return events;
+    }
 }

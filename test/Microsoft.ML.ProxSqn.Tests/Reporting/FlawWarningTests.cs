@@ -29,6 +29,49 @@ public class FlawWarningTests
         Assert.Empty((table with { Loss = LossKind.Huber }).Fit().Warnings);
     }
 
+    [Theory]
+    [InlineData(LossKind.Squared, 9999)]
+    [InlineData(LossKind.Logistic, -999)]
+    [InlineData(LossKind.Poisson, 7)]
+    [InlineData(LossKind.Tweedie, -50)]
+    public void AWildOffsetIsNamed(LossKind loss, double offset)
+    {
+        var table = Clean(loss) with { Offsets = [.. Enumerable.Range(0, 600).Select(i => Math.Log(1 - i % 10 / 10.0))] };
+        Assert.Empty(table.Fit(options => options.OffsetColumnName = "Offset").Warnings);
+        table.Offsets[17] = offset;
+        Assert.Contains(
+            table.Fit(options => options.OffsetColumnName = "Offset").Warnings,
+            warning => warning.Contains($"the offset 'Offset' is {offset} in one row")
+        );
+    }
+
+    [Fact]
+    public void AWeightThatOutweighsAllOthersIsNamedAndNoFeatureIsBlamed()
+    {
+        var table = Clean(LossKind.Squared);
+        table.Weights[Array.FindIndex(table.X, row => row[3] == 1)] = 999_999;
+        var warnings = table.Fit(options => options.ExampleWeightColumnName = "Weight").Warnings;
+        Assert.Contains(warnings, warning => warning.Contains("the weight 'Weight' is 999999 in one row"));
+        Assert.DoesNotContain(warnings, warning => warning.Contains("the feature"));
+    }
+
+    [Fact]
+    public void InferNamesAWildCellOfAFeatureThatItEstimates()
+    {
+        var table = Clean(LossKind.Squared);
+        table.X[17][5] = 9999;
+        Assert.Contains(table.Infer().Warnings, warning => warning.Contains("'x5' is 9999 in one row"));
+        Assert.Empty(table.Infer(set: options => options.FeatureRules = [new() { Index = 5, Exclude = true }]).Warnings);
+    }
+
+    [Fact]
+    public void AModelThatAWildLabelEmptiedSaysSo()
+    {
+        var table = Clean(LossKind.Squared);
+        table.Y[3] = 1e7;
+        Assert.Contains(table.Fit().Warnings, warning => warning.Contains("so the model has none") && warning.Contains("mend those first"));
+    }
+
     [Fact]
     public void ADerivedColumnIsNamedWithItsParts() =>
         Expect.Warning(

@@ -1,4 +1,5 @@
 using Microsoft.ML.Trainers.ProxSqn.Selection;
+using ProxSqn.Tests.Survival;
 
 namespace ProxSqn.Tests.Selection;
 
@@ -49,6 +50,41 @@ public class FlawTests
         var (rows, bytes) = flaw == Flaw.MisspeltLabels ? (250_000, 18 << 20) : (150_000, 1 << 20);
         var lost = Lost(flaw, loss, folds, new Random(1), rows, 1, bytes, out var report);
         Assert.True(lost <= 0.02 && report is { Converged: true, MiniBatchRows: > 0, Passes: <= 20 }, $"{lost:P0} lost. {report}");
+    }
+
+    /// <summary>That row swells every feature's deviation, so the good models lie decades further down the path than on clean rows.</summary>
+    [Theory]
+    [InlineData(LossKind.Squared, false)]
+    [InlineData(LossKind.Logistic, false)]
+    [InlineData(LossKind.Poisson, false)]
+    [InlineData(LossKind.Squared, true)]
+    public void ARowOfPlaceholdersDoesNotEndThePath(LossKind loss, bool isCox)
+    {
+        var random = new Random(1);
+        var clean = Flawed.Clean(loss, random, 400, 1);
+        clean = isCox ? clean.Timed(random) with { Keys = new double[400] } : clean;
+        double Loss(Table table, double? l1) =>
+            isCox
+                ? clean.NaiveLoss(table.Cox(options => options.L1Regularization = l1).Weights())
+                : Naive.MeanLoss(clean, table.Fit(options => options.L1Regularization = l1));
+        for (var row = 0; row < 6; row++)
+        {
+            var flawed = clean with { X = [.. clean.X.Select((x, i) => i == row ? Array.ConvertAll(x, _ => 9999f) : x)] };
+            Assert.True(Loss(flawed, null) < 0.8 * Loss(flawed, 1e-8) + 0.2 * Loss(flawed, 1e9), $"row {row}");
+        }
+    }
+
+    [Fact]
+    public void AWildRowOfTheValidationDataIsNotTrainedOn()
+    {
+        var (random, context) = (new Random(1), new MLContext(1));
+        var (training, heldOut) = (Flawed.Clean(LossKind.Squared, random, 300, 1), Flawed.Clean(LossKind.Squared, random, 300, 1));
+        var report = context
+            .Regression.Trainers.ProxSqn()
+            .Fit(training.View(context), heldOut.With(Flaw.WildCell, random).View(context))
+            .GetTrainingReport();
+        Expect.Close(Naive.MeanLoss(training, report), report.TrainingLoss, 1e-5);
+        Assert.Equal(300, report.RowsUsed);
     }
 
     [Fact]

@@ -95,6 +95,20 @@ public class CoxChoiceTests
     }
 
     [Fact]
+    public void ValidationDataWithoutEventsIsNamed()
+    {
+        var (all, context) = (Cohorts.Random(1, 200, 6), new MLContext());
+        IEnumerable<string> Warnings(Table heldOut) =>
+            Cohorts.Trainer().Fit(all.Slice(0, 150).SurvivalView(context), heldOut.SurvivalView(context)).GetTrainingReport().Warnings;
+        var heldOut = all.Slice(150, 50);
+        Assert.Empty(Warnings(heldOut));
+        Assert.Contains(
+            Warnings(heldOut with { Y = [.. heldOut.Y.Select(time => -Math.Abs(time))] }),
+            warning => warning.StartsWith("validationData has no event", StringComparison.Ordinal)
+        );
+    }
+
+    [Fact]
     public void EachModelOfAPathHasItsOwnBaseline()
     {
         var data = Cohorts.Veterans().SurvivalView(new MLContext());
