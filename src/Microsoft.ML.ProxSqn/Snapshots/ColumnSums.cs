@@ -15,6 +15,9 @@ internal sealed class ColumnSums
     /// <summary>Each range unpacks all rows, so more of them would gain little.</summary>
     private const int MostRanges = 8;
 
+    /// <summary>Clearing a column's sums, and fetching them from memory, costs as much as adding so many values.</summary>
+    private const double ColumnCost = 20;
+
     private readonly Problem _problem;
     private readonly RowSource _rows;
     private readonly LaneSums _sums;
@@ -89,8 +92,8 @@ internal sealed class ColumnSums
             Ranges.Balanced(
                 _problem.Width,
                 Math.Min(_problem.Resources.Threads, MostRanges),
-                _problem.Width + _rows.Totals.SparseValues,
-                column => 1 + nonZeros[column]
+                ColumnCost * _problem.Width + (double)_rows.Totals.SparseValues / _rows.Totals.Rows * _problem.Statistics.Rows,
+                column => ColumnCost + nonZeros[column]
             ),
             (_, first, end) =>
             {

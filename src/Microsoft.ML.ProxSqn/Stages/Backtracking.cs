@@ -14,7 +14,7 @@ internal static class Backtracking
     private const double Cut = 0.3;
 
     /// <summary>
-    /// The next snapshot: at the proposal, or part of the way there, or else the old one. Also the share of the way that it is.
+    /// The next snapshot: at the proposal, or part of the way there, or else at the old point. Also the share of the way that it is.
     /// A rise in P up to <paramref name="noise"/> is taken for rounding.
     /// </summary>
     public static (Snapshot Next, double Length) Advance(Proposal proposed, SampleStore samples, double noise)
@@ -23,6 +23,11 @@ internal static class Backtracking
         var set = snapshot.Set;
         var step = Vectors.Difference(proposal, snapshot.Point);
         var slope = Vectors.Dot(snapshot.Gradient, step) + set.Regularizer.Change(snapshot.Point, proposal);
+
+        // A gradient that is larger than the rows makes room for the next, and is taken again in the rare case that no step holds.
+        var makesRoom = set.Problem.Source is { Policy.HasRandomAccess: true } rows && 8L * snapshot.Sums.Length > rows.Totals.Bytes;
+        if (makesRoom)
+            snapshot.Dispose();
         for (var length = 1.0; double.IsFinite(slope); backtracks--)
         {
             var point = new double[step.Length];
@@ -37,6 +42,6 @@ internal static class Backtracking
                 break;
             length *= Cut;
         }
-        return (snapshot, 0);
+        return (makesRoom ? Snapshot.Take(set, snapshot.Point) : snapshot, 0);
     }
 }

@@ -18,7 +18,7 @@ internal sealed record StepSettings(
 /// <param name="From">The stage's snapshot, on the working set that the steps were taken on.</param>
 /// <param name="Point">Their end.</param>
 /// <param name="Backtracks">How often the way there is shortened if it fails to lower P, before it is given up.</param>
-/// <param name="Learn">Hears of the next snapshot, and the share of the way that it is. If that is 0, it is the old one.</param>
+/// <param name="Learn">Hears of the next snapshot, and the share of the way that it is. If that is 0, it is at the old point.</param>
 internal sealed record Proposal(Snapshot From, double[] Point, int Backtracks, Action<Snapshot, double> Learn);
 
 /// <summary>A way to take the steps between two snapshots.</summary>
