@@ -139,13 +139,23 @@ internal static unsafe class ClassProducts
             for (var i = 0; i < rows.Count; i++)
             {
                 var length = rows.Row(i, out var values, out var indices);
-                int from = 0,
-                    to = 0;
-                foreach (var column in new ReadOnlySpan<int>(indices, length))
-                    (from, to) = (from + (column < first ? 1 : 0), to + (column < end ? 1 : 0));
+                var (from, to) = (CountBelow(indices, length, first), CountBelow(indices, length, end));
                 Scatter(values + from, indices + from, to - from, c + i * stride, stride, total);
             }
         }
+    }
+
+    /// <summary>How many of a row's columns lie below a limit.</summary>
+    [MethodImpl(Jit.Inline)]
+    private static int CountBelow(int* columns, int length, int limit)
+    {
+        var (count, at) = (Vector256<int>.Zero, 0);
+        for (; at + 8 <= length; at += 8)
+            count -= Vector256.LessThan(Vector256.Load(columns + at), Vector256.Create(limit));
+        var below = Vector256.Sum(count);
+        for (; at < length; at++)
+            below += columns[at] < limit ? 1 : 0;
+        return below;
     }
 
     /// <summary>result = start + Σ values·matrix[places], with the sums in registers.</summary>
@@ -186,28 +196,21 @@ internal static unsafe class ClassProducts
         }
     }
 
-    /// <summary>matrix[places] += values·coefficients, with those in registers.</summary>
+    /// <summary>matrix[places] += values·coefficients. The rows of rare columns are not in the cache, so they are asked for ahead.</summary>
     [MethodImpl(Jit.Inline)]
     private static void Scatter(float* values, int* places, nint count, double* coefficients, nint stride, double* matrix)
     {
-        nint k = 0;
-        for (; k + 16 <= stride; k += 16)
+        const int Ahead = 8;
+        for (nint at = 0; at < count; at++)
         {
-            Vector512<double> low = Vector512.Load(coefficients + k),
-                high = Vector512.Load(coefficients + k + 8);
-            for (nint at = 0; at < count; at++)
+            var value = Vector512.Create(Simd.LoadDouble(values + at));
+            double* row = matrix + places[at] * stride,
+                ahead = matrix + places[Math.Min(at + Ahead, count - 1)] * stride;
+            for (nint k = 0; k < stride; k += 8)
             {
-                var value = Vector512.Create(Simd.LoadDouble(values + at));
-                var row = matrix + places[at] * stride + k;
-                Simd.MultiplyAdd(value, low, Vector512.Load(row)).Store(row);
-                Simd.MultiplyAdd(value, high, Vector512.Load(row + 8)).Store(row + 8);
+                Simd.Prefetch(ahead + k);
+                Simd.MultiplyAdd(value, Vector512.Load(coefficients + k), Vector512.Load(row + k)).Store(row + k);
             }
-        }
-        for (nint at = 0; k < stride && at < count; at++)
-        {
-            var row = matrix + places[at] * stride + k;
-            Simd.MultiplyAdd(Vector512.Create(Simd.LoadDouble(values + at)), Vector512.Load(coefficients + k), Vector512.Load(row))
-                .Store(row);
         }
     }
 
