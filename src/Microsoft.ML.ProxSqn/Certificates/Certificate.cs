@@ -34,6 +34,9 @@ internal sealed class Certificate(
     /// <summary>Each round mends what the matrix's errors left, for as long as it cuts the residual to this share.</summary>
     private const double Contraction = 0.7;
 
+    /// <summary>The same for a first attempt on a sample of rows in memory. One more stage is cheap there, and leaves far less to mend.</summary>
+    private const double QuickContraction = 0.3;
+
     private const int MostRounds = 30;
 
     /// <summary>The share of the budget that the Newton decrement must fall to, where it stands in for a gap.</summary>
@@ -154,7 +157,8 @@ internal sealed class Certificate(
     {
         using IDualPoint correction =
             loss is ICoupledLoss ? new SlopesAhead(snapshot, step.Metric) : new DualCorrection(snapshot, model.Sample);
-        var reachable = 0.0;
+        var isStageCheap = _failures == 0 && schedule.Inflation > 1 && snapshot.Set.Problem.Source.Policy.HasRandomAccess;
+        var (reachable, contraction) = (0.0, isStageCheap ? QuickContraction : Contraction);
         for (var round = 0; round < MostRounds; round++)
         {
             var residual = step.Residual;
@@ -172,7 +176,7 @@ internal sealed class Certificate(
             if (!isBalancing && reachable > budget)
                 break;
             step.Restart(snapshot.Set.Slopes(correction.Sums));
-            if (!isBalancing && round > 0 && !(step.Residual < Contraction * residual) && !insist)
+            if (!isBalancing && round > 0 && !(step.Residual < contraction * residual) && !insist)
                 break;
         }
         return (false, reachable);

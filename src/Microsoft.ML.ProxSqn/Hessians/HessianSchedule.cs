@@ -54,13 +54,14 @@ internal sealed class HessianSchedule(Problem problem, SampleStore samples, doub
     /// <summary>So many slow stages in a row are more than a passing effect of a changing support.</summary>
     private const int MostSlowStages = 3;
 
-    /// <summary>A Hessian is expected to be used for as many products as the last, and at least for so many.</summary>
-    private const double LeastProducts = 20;
+    /// <summary>A Hessian is expected to be used for as many products as the last: at first for so many, and at least.</summary>
+    private const double FirstProducts = 20,
+        LeastProducts = 12;
 
     private QuadraticModel? _model;
     private double _modelDrift,
         _sampleDrift;
-    private double _products = LeastProducts;
+    private double _products = FirstProducts;
     private double _lastDecrease = double.PositiveInfinity;
     private int _slowStages,
         _failures;
