@@ -62,17 +62,17 @@ internal sealed class PenaltyChoice(Problem whole, FoldPlan plan, FitSettings se
 
     /// <summary>
     /// On text, standardizing makes a word that occurs once as good as any, and a little ridge in the features' own units mostly does
-    /// better. If it does, that one further path is the search.
+    /// better. If it clearly does, that one further path is the search.
     /// </summary>
     private List<ValidatedPath> OnWideSparseRows(ValidatedPath lasso)
     {
         var unscaled = lasso.Family with { Standardize = false };
-        return
-            lasso.Family.Standardize
-            && Walk(Mixes(unscaled).FirstOrDefault(unscaled), lasso.FoldProblems) is { Obstacle: null } mix
-            && Lowest([mix]).Mean < Lowest([lasso]).Mean
-            ? [mix]
-            : WithMixes(lasso, isBeaten: false);
+        if (!lasso.Family.Standardize || Walk(Mixes(unscaled).FirstOrDefault(unscaled), lasso.FoldProblems) is not { Obstacle: null } mix)
+            return WithMixes(lasso, isBeaten: false);
+        if (ClearlyBeat([mix], [lasso]))
+            return [mix];
+        var scaled = WithMixes(lasso, isBeaten: false);
+        return Lowest([mix]).Mean < Lowest(scaled).Mean ? [mix] : scaled;
     }
 
     /// <summary>Where paths are expensive, a lasso that the other scaling clearly beats gets no mixes.</summary>

@@ -194,6 +194,33 @@ public class ChoiceTests
         Assert.Equal([1, 5, 3], [Folds(new()), Folds(new() { NumberOfFolds = 5 }), Folds(new() { NumberOfFolds = 3 })]);
     }
 
+    /// <summary>The first 200 words are common and tell the label. Where their units differ widely, only a scaled model can use them all.</summary>
+    [Theory]
+    [InlineData(1, false)]
+    [InlineData(1000, true)]
+    public void OnTextTheFullSearchDropsScalingOnlyForAClearGain(double units, bool isScaled)
+    {
+        var random = new Random(1);
+        var table = Rows(
+            LossKind.Squared,
+            600,
+            _ =>
+            {
+                var x = Enumerable.Range(0, 20_000).Select(j => random.NextDouble() < (j < 200 ? 0.1 : 0.005) ? 1.0 : 0).ToList();
+                return (
+                    x.Select((word, j) => j % 2 == 0 ? word : word / units),
+                    x.Take(200).Select((word, j) => word / (1 + j / 20)).Sum() + random.Normal()
+                );
+            }
+        ) with
+        {
+            IsSparse = true,
+        };
+        var report = table.Fit(options => options.PenaltySearch = PenaltySearch.Full);
+        Assert.Equal(isScaled, report.Standardize);
+        Assert.True(report.ValidationLoss <= table.Fit().ValidationLoss);
+    }
+
     [Fact]
     public void APathThatIsStillFallingAtItsEndWarns()
     {
